@@ -1,0 +1,9 @@
+version: 1
+portfolio:
+  - {exposure: 1, pd: 0.15, rho: 0.1}
+  - {exposure: 2, pd: 0.25, rho: 0.05}
+measures:
+  - {name: senior, type: tranche, attach: 1, detach: 3}
+  - {name: var, type: var, level: 0.9}
+  - {name: es, type: expected_shortfall, level: 0.7}
+accuracy: {relative: 0.08}
