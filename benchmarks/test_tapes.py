@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 from qcompile.ir.problem import Portfolio
+from qcompile.parsing.values import OBLIGOR_NUMBERS
 from qcompile.spec import load
-from qcompile.spec.values import OBLIGOR_NUMBERS
 
 ROWS = 2**20
 ROUNDS = 9

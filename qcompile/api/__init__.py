@@ -1,1 +1,1 @@
-"""The functions behind the commands, one to a file. Import them from `qcompile`."""
+"""The functions behind the commands. Each checks its arguments and calls `pricing`."""

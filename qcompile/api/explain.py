@@ -1,8 +1,9 @@
 """`explain`: the IR after each pass, and why each choice was made."""
 
-from qcompile.api.budget import budget_warnings, measure_errors
 from qcompile.api.inputs import Overrides, Spec, goal_of, heading, problem_of
-from qcompile.passes.planner import Planner
+from qcompile.measures.planner import Planner
+from qcompile.passes.pipeline import compile_plan
+from qcompile.pricing.errors import budget_warnings, measure_errors
 from qcompile.results import ExplainedCircuit, Explanation, PassStep
 
 
@@ -20,7 +21,7 @@ def explain(
     problem = problem_of(spec, overrides, measure)
     circuits, warnings = [], []
     for plan in Planner(problem).plans():
-        drafts, _ = plan.compile(goal)
+        drafts, _ = compile_plan(plan, goal)
         warnings += budget_warnings(plan, drafts, problem.estimator)
         for draft in drafts:
             steps = tuple(PassStep(name, reason, str(ir)) for name, reason, ir in draft.history)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
+from qcompile.api.presenter import Presenter
 from qcompile.errors import InputError
 from qcompile.ir.gates import Target
 from qcompile.ir.problem import NettingSet, Problem
@@ -65,8 +66,8 @@ def goal_of(target: str, optimize: str | None, seed: int) -> Goal:
 
 def heading(problem: Problem, warnings: Sequence[str]) -> dict[str, Any]:
     """The fields that every result begins with."""
-    book = _summary(problem)
-    return {"spec": problem.source, "book": book, "warnings": tuple(warnings), "_problem": problem}
+    shown = {"spec": problem.source, "book": _summary(problem), "warnings": tuple(warnings)}
+    return shown | {"_problem": problem, "_presenter": Presenter()}
 
 
 def _summary(problem: Problem) -> BookSummary:

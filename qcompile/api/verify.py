@@ -1,8 +1,9 @@
 """`verify`: the emitted gates of every circuit, checked against the model."""
 
-from qcompile.api.budget import budget_warnings
 from qcompile.api.inputs import Overrides, Spec, goal_of, heading, problem_of, within
-from qcompile.passes.planner import Planner
+from qcompile.measures.planner import Planner
+from qcompile.passes.pipeline import compile_plan
+from qcompile.pricing.errors import budget_warnings
 from qcompile.results import Verification
 from qcompile.verification.checks import FEWEST_PATHS, MOST_PATHS, verify_draft
 
@@ -27,7 +28,7 @@ def verify(
     problem = problem_of(spec, overrides, measure)
     circuits, warnings = [], []
     for plan in Planner(problem).plans():
-        drafts, _ = plan.compile(goal)
+        drafts, _ = compile_plan(plan, goal)
         warnings += budget_warnings(plan, drafts, problem.estimator)
         circuits += [verify_draft(plan.measure.name, draft, paths, seed) for draft in drafts]
     return Verification(

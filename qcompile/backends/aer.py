@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qcompile import progress
-from qcompile.backends.backend import Encoded
+from qcompile.backends.backend import Backend, Encoded
 from qcompile.errors import InputError, RunError
 from qcompile.estimators import Noise, Request, Sampler
 from qcompile.ir.arrays import Floats, Ints
@@ -27,7 +27,7 @@ _WHAT_TO_TRY = (
 )
 
 
-class AerBackend:
+class AerBackend(Backend):
     name = "aer"
     note = "The circuits were executed on Aer's ideal simulator."
 

@@ -9,7 +9,7 @@ import numpy as np
 from qcompile.estimators import Emulator, Sampler
 from qcompile.ir.circuit import Circuit
 from qcompile.passes.draft import Draft, Goal
-from qcompile.passes.lower import search_step
+from qcompile.passes.lowering.lower import search_step
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +45,14 @@ class Backend(Protocol):
     def goal(self, asked: Goal) -> Goal:
         """What circuits for this back end should be cheap in."""
 
+    def adopted(self, measure: str, draft: Draft) -> Draft:
+        """The draft as it will be sampled, which differs where shots of another are in hand."""
+        return draft
+
     def sampler(self, encoded: Encoded) -> Sampler: ...
 
 
-class EmulatorBackend:
+class EmulatorBackend(Backend):
     name = "emulator"
     note = "No circuit was executed: shots were drawn from the compiled circuit's amplitude."
 

@@ -1,1 +1,1 @@
-"""Distributions, and the exact and Monte Carlo answers."""
+"""The engines that value a model, a folder each, and the laws and answers that they share."""

@@ -1,6 +1,7 @@
 """The result of a classical method."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -15,4 +16,5 @@ class Answer:
     value: float
     interval: tuple[float, float] | None = None
     exact: bool = False
-    extras: dict[str, float] = field(default_factory=dict)
+    extras: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qcompile.classical.grouping import totals_by
 from qcompile.ir.arrays import Floats, Ints
+from qcompile.ir.grouping import totals_by
 from qcompile.ir.payoffs import ROUNDING, whole_units
 
 _TIE = 1e-6

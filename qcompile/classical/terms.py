@@ -1,13 +1,13 @@
 """The independent terms that a loss is a sum of, and their cumulants in each scenario."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from qcompile.ir.arrays import Floats, Ints
+from qcompile.ir.arrays import Floats, Ints, chunks
 
 ORDERS = 6
 """Cumulants kept. A summary holds them in its first columns, and log P[L = 0] in its last."""
@@ -203,12 +203,6 @@ def _bennett(variance: Floats, jump: float) -> Floats:
         slope = np.log1p(reach / variance)
         reach -= ((variance + reach) * slope - reach - exponent) / slope
     return jump * reach
-
-
-def chunks(rows: int, width: int, entries: int) -> Iterator[slice]:
-    """Slices of the rows of a table, each of about `entries` entries and at least one row."""
-    step = max(1, entries // max(width, 1))
-    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
 
 
 def binomial_pmf(count: int, p: Floats) -> Floats:

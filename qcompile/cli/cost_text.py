@@ -117,7 +117,7 @@ def _diagnostic_lines(figures: dict[str, Any], prefix: str = "") -> Iterator[str
 
 
 def _machine_lines(measure: "MeasureCost") -> Iterator[str]:
-    from qcompile.machines.wording import duration
+    from qcompile.phrases import duration
 
     code, opinion = measure.surface_code, measure.second_opinion
     if code is None:

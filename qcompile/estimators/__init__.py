@@ -5,12 +5,12 @@ from qcompile.estimators.amplitude import (
     estimate_amplitude,
     reachable,
 )
-from qcompile.estimators.canonical import phase_bits, phase_shots
 from qcompile.estimators.emulator import Emulator
-from qcompile.estimators.methods import DEFAULT_METHOD, METHODS
-from qcompile.estimators.noisy import Forecast
+from qcompile.estimators.methods.canonical import phase_bits, phase_shots
+from qcompile.estimators.methods.registry import DEFAULT_METHOD, METHODS
+from qcompile.estimators.noise.rounds import Forecast
+from qcompile.estimators.quantile.search import QuantileEstimate, search_quantile
 from qcompile.estimators.sampler import Calibration, Exhausted, Noise, Request, Sampler
-from qcompile.estimators.search import QuantileEstimate, search_quantile
 
 __all__ = [
     "DEFAULT_METHOD",

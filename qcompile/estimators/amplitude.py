@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from qcompile import limits, progress
 from qcompile.errors import InputError
 from qcompile.estimators.goal import Goal, Interval
-from qcompile.estimators.methods import METHODS, start
-from qcompile.estimators.noisy import Forecast
+from qcompile.estimators.methods.registry import METHODS, start
+from qcompile.estimators.noise.rounds import Forecast
 from qcompile.estimators.sampler import Exhausted, Noise, Request, Sampler
 
 LEAST_EPSILON = 1e-12

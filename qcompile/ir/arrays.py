@@ -1,5 +1,7 @@
 """Array types and the small array idioms that the package shares."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -38,3 +40,9 @@ def ranks_within(sizes: Ints) -> Ints:
     [0, 1, 0, 1, 2]
     """
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+
+
+def chunks(rows: int, width: int, entries: int) -> Iterator[slice]:
+    """Slices of the rows of a table, each of about `entries` entries and at least one row."""
+    step = max(1, entries // max(width, 1))
+    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))

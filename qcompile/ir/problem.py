@@ -1,8 +1,9 @@
 """What the user asked: a book, a model of it, and the measures wanted. No circuit appears here."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from qcompile.ir.arrays import Floats, Ints
 
@@ -114,25 +115,12 @@ class Accuracy:
         return max((self.relative or 0.0) * abs(value), self.absolute or 0.0)
 
 
-MeasureType = Literal[
-    "expected_loss",
-    "cdf",
-    "tail",
-    "var",
-    "expected_shortfall",
-    "economic_capital",
-    "tranche",
-    "tranche_spread",
-    "cva",
-]
-
-
 @dataclass(frozen=True)
 class Measure:
     """One question. Only the fields of its type are meaningful; amounts are in money."""
 
     name: str
-    type: MeasureType
+    type: str
     accuracy: Accuracy = Accuracy()
     threshold: float = 0.0
     level: float = 0.0
@@ -143,10 +131,18 @@ class Measure:
     rate: float = 0.0
     coupon_bp: float | None = None
     dates: int = 0
+    options: tuple[tuple[str, Any], ...] = ()
+    """The keys of its type that have no field here, where they are given."""
 
-    @property
-    def is_quantile(self) -> bool:
-        return self.type in ("var", "economic_capital")
+    @classmethod
+    def of(cls, keys: Mapping[str, Any]) -> "Measure":
+        own = {each.name for each in fields(cls)}
+        others = sorted((k, v) for k, v in keys.items() if k not in own and v is not None)
+        given = {key: value for key, value in keys.items() if key in own and value is not None}
+        return cls(**given, options=tuple(others))
+
+    def option(self, key: str) -> Any:
+        return dict(self.options).get(key)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from statistics import linear_regression
 
-from qcompile.machines.wording import YEAR_S, duration, figure, rate
+from qcompile.phrases import YEAR_S, duration, figure, rate
 
 _DECADE = math.log(10)
 _SEARCHED_DECADES = 15

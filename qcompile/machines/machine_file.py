@@ -11,12 +11,12 @@ from qcompile.errors import InputError
 from qcompile.machines import cultivation
 from qcompile.machines.model import DISTANCES, THRESHOLD, Machine
 from qcompile.machines.presets import DEFAULT_MACHINE, MODELS, PRESETS
-from qcompile.spec.document import Document, parse_yaml
-from qcompile.spec.faults import printable, quoted, suggest
-from qcompile.spec.keys import Section
-from qcompile.spec.text import read_bytes, to_utf8
-from qcompile.spec.validation import validated
-from qcompile.spec.values import Number, choice, whole
+from qcompile.parsing.document import Document, parse_yaml
+from qcompile.parsing.faults import printable, quoted, suggest
+from qcompile.parsing.section import Section
+from qcompile.parsing.text import read_bytes, to_utf8
+from qcompile.parsing.validation import validated
+from qcompile.parsing.values import Number, choice, whole
 
 _VERSION = Number("a known version: this qcompile reads version 1", 1, 1, whole=True)
 _ERROR_RATE = Number(

@@ -12,8 +12,8 @@ from qcompile.machines.layouts import (
 )
 from qcompile.machines.model import DISTANCES, Machine
 from qcompile.machines.presets import MODELS
-from qcompile.machines.wording import duration, figure
 from qcompile.machines.workload import Workload
+from qcompile.phrases import duration, figure
 
 _ERROR_RATES = (5e-3, 2e-3, 1e-3, 5e-4, 2e-4, 1e-4, 1e-5, 1e-6)
 

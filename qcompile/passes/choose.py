@@ -7,9 +7,10 @@ from dataclasses import replace
 from qcompile.errors import InputError
 from qcompile.ir.blocks.phased import NOMINAL_ANGLE_BITS
 from qcompile.ir.counts import Meter
-from qcompile.passes.angles import with_angle_bits
 from qcompile.passes.draft import Draft
-from qcompile.passes.lower import circuit_of
+from qcompile.passes.lowering.angles import with_angle_bits
+from qcompile.passes.lowering.lower import circuit_of
+from qcompile.passes.ties import steady
 
 _UNITS = {
     "two-qubit": "two-qubit gates",
@@ -38,7 +39,7 @@ def choose(drafts: Sequence[Draft]) -> Draft:
     def rank(draft: Draft) -> tuple[bool, float, float]:
         cost, work = costs[draft]
         broken = draft.error > draft.question.tolerance
-        return broken, cost if draft.goal.aim == "width" else 0.0, work * _iterates(draft)
+        return broken, cost if draft.goal.aim == "width" else 0.0, steady(work * _iterates(draft))
 
     ranked = sorted(costs, key=rank)
     unit = "routed cost" if drafts[0].goal.price else _UNITS[drafts[0].goal.aim]

@@ -5,14 +5,20 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
-from qcompile.classical.factors import FactorModel
+from qcompile.accuracy.question import Error, Question, Reading
 from qcompile.ir.circuit import Circuit
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.gates import Target
 from qcompile.ir.problem import Pins
-from qcompile.passes.question import Error, Question, Reading
+from qcompile.models.factors import FactorModel
 
 Aim = Literal["two-qubit", "t-count", "t-depth", "width", "simulation"]
+
+EDITION = 1
+"""Raised whenever a run on a device would ask for other circuits or other shots than before.
+
+A journal keeps the edition that began it, and what is newer than that is left out of its run.
+"""
 
 _LEAST_SAMPLING_SHARE = 0.4
 _MARGIN_KEPT = 0.6
@@ -26,6 +32,7 @@ class Goal:
     aim: Aim = "two-qubit"
     seed: int = 0
     price: Callable[[Circuit], float] | None = None
+    edition: int = EDITION
 
     @property
     def narrow(self) -> bool:
@@ -135,7 +142,7 @@ class Draft:
 
     def _nearest(self, tried: Sequence["Draft"]) -> "Draft":
         least = min(map(self.overspend, tried))
-        return next(change for change in tried if self.overspend(change) <= 1.25 * least)
+        return next(change for change in tried if self.overspend(change) <= 1.25 * least + 1e-6)
 
 
 Pass = Callable[[Draft], Iterator[Draft]]

@@ -1,24 +1,29 @@
 """The order of the passes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from qcompile.accuracy.question import Question
+from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.ir.problem import Pins
-from qcompile.passes.angles import angles
+from qcompile.measures.plan import Plan
 from qcompile.passes.budget import budget
 from qcompile.passes.choose import choose
+from qcompile.passes.cva.fold import fold
+from qcompile.passes.cva.grid import grid
+from qcompile.passes.cva.train import train
 from qcompile.passes.draft import Draft, Goal, Pass, Record
-from qcompile.passes.encode import encode
-from qcompile.passes.loaders import loaders
-from qcompile.passes.lower import lower
-from qcompile.passes.merge import merge
-from qcompile.passes.nodes import nodes
-from qcompile.passes.payoff import payoff
-from qcompile.passes.pool import pool
-from qcompile.passes.prune import prune
-from qcompile.passes.quantise import quantise
-from qcompile.passes.question import Question
-from qcompile.passes.saturate import saturate
+from qcompile.passes.lowering.angles import angles
+from qcompile.passes.lowering.lower import lower
+from qcompile.passes.lowering.prune import prune
+from qcompile.passes.portfolio.encode import encode
+from qcompile.passes.portfolio.loaders import loaders
+from qcompile.passes.portfolio.merge import merge
+from qcompile.passes.portfolio.nodes import nodes
+from qcompile.passes.portfolio.payoff import payoff
+from qcompile.passes.portfolio.pool import pool
+from qcompile.passes.portfolio.quantise import quantise
+from qcompile.passes.portfolio.saturate import saturate
 from qcompile.progress import task
 
 PORTFOLIO_PASSES: tuple[Pass, ...] = (
@@ -34,11 +39,23 @@ PORTFOLIO_PASSES: tuple[Pass, ...] = (
 FINAL_PASSES: tuple[Pass, ...] = (angles, prune, lower)
 
 
-def compile_question(question: Question, passes: Sequence[Pass], pins: Pins, goal: Goal) -> Draft:
-    """Run a product's own `passes`, keep the cheapest construction on offer, and lower it."""
+def compile_plan(
+    plan: Plan, goal: Goal, answer: Callable[[Draft], float] = lambda draft: draft.reading.value
+) -> tuple[list[Draft], dict[str, float]]:
+    """Compile each question and `answer` it; by default, with the value that it encodes."""
+    drafts: list[Draft] = []
+    answers: dict[str, float] = {}
+    for question in plan.questions(answers):
+        drafts.append(compile_question(question, plan.pins, goal))
+        answers[question.name] = answer(drafts[-1])
+    return drafts, answers
+
+
+def compile_question(question: Question, pins: Pins, goal: Goal) -> Draft:
+    """Run the product's own passes, keep the cheapest construction on offer, and lower it."""
     factors = getattr(question.subject, "factors", None)
     start = Draft(question, pins, goal, question.start, question.truth, factors)
-    first = [] if question.certain else [budget, *passes]
+    first = [] if question.certain else [budget, *_passes(question, pins)]
     with task(f"Compiling {question.name}", len(first) + len(FINAL_PASSES)) as advance:
         drafts = [replace(start, errors=question.inherited)]
         for each in first:
@@ -49,6 +66,12 @@ def compile_question(question: Question, passes: Sequence[Pass], pins: Pins, goa
             (draft,) = _apply(each, draft)
             advance(1)
     return draft
+
+
+def _passes(question: Question, pins: Pins) -> Sequence[Pass]:
+    if isinstance(question.subject, UnroundedModel):
+        return PORTFOLIO_PASSES
+    return (grid, train) if pins.loader or pins.function else (fold,)
 
 
 def _apply(each: Pass, draft: Draft) -> list[Draft]:

@@ -1,39 +1,27 @@
 """The answer: in a sentence, and as a table with a row for each measure."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from qcompile.ir.problem import Measure
-from qcompile.machines.wording import duration
+from qcompile.phrases import amount, counted, device_spend, duration, joined, percent, spoken
 from qcompile.reports.diagram import gate_name, main_count
 from qcompile.reports.render import Table
-from qcompile.reports.wording import (
-    amount,
-    counted,
-    flattened,
-    joined,
-    machine_name,
-    meaning,
-    percent,
-    spoken,
-    unit_of,
-    within,
-)
+from qcompile.reports.wording import flattened, machine_name, unit_suffix, within
 from qcompile.results import DeviceCircuit, Estimate, MeasureCost, Price, Result, Run, plain
 
 _NAMED = 4
 """The most values that one sentence gives."""
 
 
-def headline(result: Result, measures: Sequence[Measure]) -> str:
+def headline(result: Result, meanings: Mapping[str, str]) -> str:
     entries = entries_of(result)
     if isinstance(result, Estimate):
-        values = [(each.reference_value, each.tolerance) for each in result.measures]
-        return f"{_values(measures, values, 'In the model, ')}{_effort(result)}."
+        values = [_stated(each.reference_value, each) for each in result.measures]
+        return f"{_values(meanings, values, 'In the model, ')}{_effort(result)}."
     if not entries or not all(isinstance(each, Price) for each in entries):
-        return f"Nothing was run: this is the plan for {counted(len(measures), 'measure')}."
-    sentence = _values(measures, [(each.value, each.tolerance) for each in entries], "")
+        return f"Nothing was run: this is the plan for {counted(len(meanings), 'measure')}."
+    sentence = _values(meanings, [_stated(each.value, each) for each in entries], "")
     if len(entries) > 1:
         return f"{sentence}."
     low, high = (within(end, entries[0].tolerance) for end in entries[0].interval)
@@ -41,12 +29,16 @@ def headline(result: Result, measures: Sequence[Measure]) -> str:
     return f"{sentence}{where} at {percent(entries[0].confidence)} confidence."
 
 
-def _values(measures: Sequence[Measure], values: list[tuple[float, float]], opening: str) -> str:
-    texts = [within(*pair) + unit_of(m.type) for m, pair in zip(measures, values, strict=True)]
-    if len(measures) == 1:
-        return f"{opening}{'the' if opening else 'The'} {meaning(measures[0])} is {texts[0]}"
-    clauses = [f"“{m.name}” is {text}" for m, text in zip(measures[:_NAMED], texts, strict=False)]
-    rest = len(measures) - len(clauses)
+def _stated(value: float, entry: MeasureCost | Price) -> str:
+    return within(value, entry.tolerance) + unit_suffix(entry._unit)
+
+
+def _values(meanings: Mapping[str, str], texts: list[str], opening: str) -> str:
+    names = list(meanings)
+    if len(names) == 1:
+        return f"{opening}{'the' if opening else 'The'} {meanings[names[0]]} is {texts[0]}"
+    clauses = [f"“{name}” is {text}" for name, text in zip(names[:_NAMED], texts, strict=False)]
+    rest = len(names) - len(clauses)
     return opening + joined(clauses) + (f", with {rest:,} more below" if rest else "")
 
 
@@ -103,8 +95,7 @@ def remarks(result: Result) -> list[str]:
     return [
         result.note,
         f"{'Still to run' if use.dry_run else 'Run'} on {result.backend}: "
-        f"{counted(use.shots, 'shot')} in {counted(use.jobs, 'job')}, for about "
-        f"{duration(use.device_time_s)} of device time.",
+        f"{device_spend(use.shots, use.jobs, use.device_time_s)}.",
     ]
 
 
@@ -155,7 +146,7 @@ def _cells(entry: Any, target: str) -> Iterator[tuple[str, str]]:
 
 
 def _cost_cells(cost: MeasureCost, target: str) -> Iterator[tuple[str, str]]:
-    unit, gates = unit_of(cost.type), "T gates" if target == "ft" else "Two-qubit gates"
+    unit, gates = unit_suffix(cost._unit), "T gates" if target == "ft" else "Two-qubit gates"
     about = "" if cost.circuit_value_exact else "about "
     yield "Measure", cost.name
     yield "Model value", within(cost.reference_value, cost.tolerance / 10) + unit
@@ -175,7 +166,7 @@ def _cost_cells(cost: MeasureCost, target: str) -> Iterator[tuple[str, str]]:
 
 def _price_cells(price: Price) -> Iterator[tuple[str, str]]:
     yield "Measure", price.name
-    yield "Value", within(price.value, price.tolerance / 10) + unit_of(price.type)
+    yield "Value", within(price.value, price.tolerance / 10) + unit_suffix(price._unit)
     yield "Interval", " to ".join(within(end, price.tolerance / 10) for end in price.interval)
     yield "Confidence", percent(price.confidence)
     yield "Tolerance", f"±{amount(price.tolerance, 3)}{'' if price.reached else ', not reached'}"

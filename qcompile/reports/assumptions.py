@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 
+from qcompile.exhibits import Completion
 from qcompile.ir.problem import NettingSet, Portfolio, Problem
+from qcompile.parsing.faults import listed
+from qcompile.phrases import amount, counted, joined, percent
 from qcompile.reports.answer import remarks
-from qcompile.reports.completion import Completion
-from qcompile.reports.wording import amount, counted, flattened, joined, machine_name, percent
+from qcompile.reports.wording import flattened, machine_name
 from qcompile.results import BookSummary, Estimate, Result
-from qcompile.spec.faults import listed
 
 _COPULAS = {"gaussian": "Gaussian", "nig": "normal inverse Gaussian"}
 

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from qcompile.machines.wording import YEAR_S
-from qcompile.reports.wording import amount, short
+from qcompile.exhibits import Bar
+from qcompile.phrases import YEAR_S, amount
+from qcompile.reports.wording import short
 
 _STEPS = 5
 """The most steps between ticks that a phone has room to label."""
@@ -51,13 +52,6 @@ class Series:
     points: Sequence[tuple[float, float]]
     name: str = ""
     colour: int = 0
-
-
-@dataclass(frozen=True)
-class Bar:
-    left: float
-    right: float
-    height: float
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from fractions import Fraction
 from typing import Literal
 
 from qcompile.errors import InputError
+from qcompile.parsing.faults import quoted, suggest
+from qcompile.phrases import counted
 from qcompile.reports.records import Figures, Record, read_record
-from qcompile.reports.wording import change, counted, plain_text, stored_figure
-from qcompile.spec.faults import quoted, suggest
+from qcompile.reports.wording import change, plain_text, stored_figure
 
 GROUPS = ("circuits", "totals", "timings")
 DEFAULT_GROUPS = ("circuits", "totals")

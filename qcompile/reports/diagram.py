@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from qcompile.ir.counts import Counts
-from qcompile.reports.wording import compact, counted, spoken
+from qcompile.phrases import counted, spoken
+from qcompile.reports.wording import compact
 from qcompile.results import MeasureCost
 
 _ORDER = ("gradient", "scenario", "defaults", "loss")

@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 from qcompile import limits
 from qcompile.errors import InputError
+from qcompile.parsing.faults import printable, quoted
+from qcompile.parsing.text import read_bytes, to_utf8
 from qcompile.results import FORMAT_VERSION
-from qcompile.spec.faults import printable, quoted
-from qcompile.spec.text import read_bytes, to_utf8
 
 Group = Literal["circuits", "totals", "timings", "details"]
 """Circuits are counted, totals rest on simulated runs, and details have no better direction."""

@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from qcompile.machines.wording import duration, rate
+from qcompile.phrases import amount, counted, duration, rate, spoken
 from qcompile.reports import wording
 from qcompile.version import __version__
 
@@ -34,7 +34,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         finalize=_as_text,
     )
-    filters = (duration, rate, wording.amount, wording.counted, wording.spoken)
+    filters = (duration, rate, amount, counted, spoken)
     environment.filters |= {each.__name__: each for each in filters}
     return environment
 

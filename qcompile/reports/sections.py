@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from qcompile.exhibits import has_contest
 from qcompile.ir.counts import Counts
-from qcompile.ir.problem import Measure
-from qcompile.machines.wording import duration
+from qcompile.phrases import amount, duration
 from qcompile.reports.chart import Chart
-from qcompile.reports.completion import has_contest
 from qcompile.reports.diagram import Diagram, diagram_of, gate_name, main_count
 from qcompile.reports.machine_charts import crossover_chart, tradeoff_chart
 from qcompile.reports.render import Table
-from qcompile.reports.wording import amount, compact, flattened, meaning, unit_of
+from qcompile.reports.wording import compact, flattened, unit_suffix
 from qcompile.results import MeasureCost, Price, plain
 
 _COLUMNS = {
@@ -67,13 +66,15 @@ class Section:
     crossover: Chart | None
 
 
-def section_of(measure: Measure, own: object, target: str, build: MeasureCost | None) -> Section:
+def section_of(
+    name: str, meaning: str, own: object, target: str, build: MeasureCost | None
+) -> Section:
     """`own` is the result's entry for the measure, and `target` that of its costs."""
     cost = own if isinstance(own, MeasureCost) else build
     errors = own if isinstance(own, MeasureCost | Price) else build
     return Section(
-        name=measure.name,
-        meaning=meaning(measure),
+        name=name,
+        meaning=meaning,
         costs=_costs(cost, target) if cost else None,
         costs_are_built=cost is not own,
         budget=_budget(errors, errors is not own) if errors else None,
@@ -148,7 +149,7 @@ def _count(count: int) -> str:
 
 def _budget(entry: MeasureCost | Price, is_built: bool) -> Budget:
     kinds = getattr(entry, "error_kinds", {})
-    total, unit = sum(entry.error_budget.values()), unit_of(entry.type)
+    total, unit = sum(entry.error_budget.values()), unit_suffix(entry._unit)
     longest = max(total, entry.tolerance) or 1.0
     errors = [
         Share(source, amount(size, 3), 100 * size / longest, kinds.get(source, ""))

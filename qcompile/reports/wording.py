@@ -1,17 +1,14 @@
 """Numbers, names and measures as a reader would say them."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import Any
 
-from qcompile.machines.wording import duration
-from qcompile.spec.faults import printable
-
-if TYPE_CHECKING:
-    from qcompile.ir.problem import Measure
+from qcompile.ir.problem import Measure
+from qcompile.parsing.faults import printable
+from qcompile.phrases import WORDS, amount, counted, duration, percent, scaled
 
 _SUFFIXES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"))
-_WORDS = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
 _LONGEST_TEXT = 2000
 _LONGEST_LIST = 4
 _SECONDS = ("stats.median", "surface_code.runtime_s")
@@ -20,16 +17,6 @@ _SECONDS = ("stats.median", "surface_code.runtime_s")
 def plain_text(text: str) -> str:
     """Text on one line, with its control characters spelt out."""
     return printable(text, _LONGEST_TEXT)
-
-
-def amount(value: float, digits: int = 5) -> str:
-    """Whole parts in full, and fractions to so many digits.
-
-    >>> amount(1234567.8), amount(0.000123456789), amount(1487.26, 3), amount(3 * 10**17)
-    ('1,234,568', '0.00012346', '1,487', '3e+17')
-    """
-    is_whole = isinstance(value, int) or abs(value) >= 10**digits - 0.5
-    return f"{round(value):,}" if is_whole and abs(value) < 1e15 else f"{value + 0.0:,.{digits}g}"
 
 
 def within(value: float, tolerance: float) -> str:
@@ -53,39 +40,12 @@ def short(value: float) -> str:
     if 0 < abs(value) < 9.9995e-4 or abs(value) >= 9.9995e14:
         mantissa, exponent = f"{value:.3e}".split("e")
         return f"{float(mantissa):g}e{int(exponent)}"
-    return _scaled(value, _SUFFIXES, 4) or f"{value + 0.0:.4g}"
+    return scaled(value, _SUFFIXES, 4) or f"{value + 0.0:.4g}"
 
 
 def compact(count: int, longest: int) -> str:
     """A count in full if it is below `longest`, and else short."""
     return amount(count) if count < longest else short(count)
-
-
-def spoken(value: float) -> str:
-    """For a sentence.
-
-    >>> spoken(5261900), spoken(441686)
-    ('5.26 million', '441,686')
-    """
-    return _scaled(value, _WORDS, 3) or amount(value, 3)
-
-
-def _scaled(value: float, units: Sequence[tuple[float, str]], digits: int) -> str | None:
-    rounded = float(f"{value:.{digits}g}")
-    fitting = (pair for pair in units if pair[0] <= abs(rounded) < 1e15)
-    return next((f"{rounded / size:g}{unit}" for size, unit in fitting), None)
-
-
-def percent(fraction: float) -> str:
-    return f"{100 * fraction:.10g}%"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{spoken(count)} {noun}{'s' * (count != 1)}"
-
-
-def joined(parts: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def change(old: float, new: float) -> str:
@@ -126,24 +86,8 @@ def _leaf(value: Any) -> str:
     return amount(value, 6) if isinstance(value, int | float) else str(value)
 
 
-def meaning(measure: "Measure") -> str:
-    """What a measure is, as a noun phrase."""
-    layer = f"tranche from {spoken_loss(measure.attach)} to {spoken_loss(measure.detach)}"
-    return {
-        "expected_loss": "expected loss",
-        "cdf": f"probability of losing at most {spoken_loss(measure.threshold)}",
-        "tail": f"probability of losing more than {spoken_loss(measure.threshold)}",
-        "var": f"{percent(measure.level)} value at risk",
-        "expected_shortfall": f"{percent(measure.level)} expected shortfall",
-        "economic_capital": f"{percent(measure.level)} economic capital",
-        "tranche": f"expected loss of the {layer}",
-        "tranche_spread": f"fair spread of the {measure.maturity:g}-year {layer}",
-        "cva": f"CVA over {counted(measure.dates, 'date')}",
-    }[measure.type]
-
-
 def spoken_loss(value: float) -> str:
-    return _scaled(value, _WORDS, 5) or amount(value, 6)
+    return scaled(value, WORDS, 5) or amount(value, 6)
 
 
 def machine_name(name: str) -> str:
@@ -151,5 +95,17 @@ def machine_name(name: str) -> str:
     return "The surface-code machine" + f" “{name}”" * (name != "machine")
 
 
-def unit_of(measure_type: str) -> str:
-    return " bp" if measure_type == "tranche_spread" else ""
+def meaning(measure: Measure, phrase: str) -> str:
+    """What a measure is: its phrase, with its own keys filled in."""
+    losses = {key: spoken_loss(getattr(measure, key)) for key in ("threshold", "attach", "detach")}
+    return phrase.format(
+        **dict(measure.options),
+        **losses,
+        level=percent(measure.level),
+        maturity=f"{measure.maturity:g}",
+        dates=counted(measure.dates, "date"),
+    )
+
+
+def unit_suffix(unit: str) -> str:
+    return " bp" if unit == "bp" else ""

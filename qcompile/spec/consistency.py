@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
-from qcompile.spec.document import Key
-from qcompile.spec.faults import quoted
+from qcompile.ir.problem import NettingSet
+from qcompile.measures import PLANS
+from qcompile.parsing.document import Key
+from qcompile.parsing.faults import quoted
 from qcompile.spec.keys import Circuit, Spec
 
 Faults = Iterator[tuple[Key, str]]
@@ -44,7 +46,7 @@ def _book_keys(spec: Spec, cva: bool) -> Faults:
 def _measures(spec: Spec, cva: bool) -> Faults:
     names = set()
     for index, measure in enumerate(spec.measures):
-        if (measure.type == "cva") != cva:
+        if (PLANS[measure.type].book is NettingSet) != cva:
             yield ("measures", index, "type"), f"{measure.type} {_misplaced(cva)}"
         if (name := measure.name or measure.type) in names:
             message = f"two measures are called {quoted(name)}. Give each its own name."

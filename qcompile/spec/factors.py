@@ -7,9 +7,9 @@ import numpy as np
 
 from qcompile import limits
 from qcompile.ir.arrays import Floats, Ints
+from qcompile.parsing.document import Document
+from qcompile.parsing.faults import listed, quoted, suggest
 from qcompile.spec import keys
-from qcompile.spec.document import Document
-from qcompile.spec.faults import listed, quoted, suggest
 from qcompile.spec.obligors import look_up
 from qcompile.spec.rows import Rows, Weights
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qcompile import limits
-from qcompile.spec.document import Document
-from qcompile.spec.faults import listed, refuse
+from qcompile.parsing.document import Document
+from qcompile.parsing.faults import listed, refuse
+from qcompile.parsing.values import OBLIGOR_NUMBERS
 from qcompile.spec.keys import Obligor
 from qcompile.spec.rows import BASEL, Labels, Mask, Rows, Weights
-from qcompile.spec.values import OBLIGOR_NUMBERS
 
 
 @dataclass

@@ -9,17 +9,20 @@ from typing import Any
 
 from qcompile.errors import InputError
 from qcompile.ir import problem as ir
+from qcompile.measures import PLANS
+from qcompile.models.copulas import law_of
+from qcompile.models.curves import hazard_curve
+from qcompile.parsing.document import Document, Key, read_document
+from qcompile.parsing.faults import error_for, quoted, refuse
+from qcompile.parsing.validation import validated
+from qcompile.parsing.values import Amount, whole
 from qcompile.spec import keys
 from qcompile.spec.consistency import inconsistencies
-from qcompile.spec.document import Document, Key, read_document
 from qcompile.spec.factors import factors_of
-from qcompile.spec.faults import error_for, quoted, refuse
 from qcompile.spec.inline import inline_rows
 from qcompile.spec.obligors import counts, credit_columns, with_defaults
 from qcompile.spec.overrides import overridden
 from qcompile.spec.rows import Rows
-from qcompile.spec.validation import validated
-from qcompile.spec.values import Amount, whole
 
 _FLAT_CURVE_YEARS = 1.0
 
@@ -158,8 +161,6 @@ def _copula(model: keys.Model, document: Document) -> ir.Copula:
     parameters = dict(model.copula or {})
     copula = ir.Copula(parameters.pop("type", "gaussian"), tuple(sorted(parameters.items())))
     if copula != ir.Copula():
-        from qcompile.classical.laws import law_of
-
         with _blaming(document, ("model", "copula")):
             law_of(copula)
     return copula
@@ -172,8 +173,6 @@ def _netting_set(spec: keys.Spec, document: Document) -> ir.NettingSet:
     market = ir.Market(spec.market.spot, spec.market.volatility, rates, spec.market.drift)
     counterparty = ir.Counterparty(spec.counterparty.recovery, spec.counterparty.hazard_rate)
     if cds := spec.counterparty.cds:
-        from qcompile.classical.curves import hazard_curve
-
         recovery = counterparty.recovery if cds.recovery is None else cds.recovery
         counterparty = replace(counterparty, cds_spreads_bp=cds.spreads_bp, cds_recovery=recovery)
         with _blaming(document, ("counterparty", "cds", "spreads_bp")):
@@ -193,15 +192,12 @@ def _measures(
         }
         fields["name"] = written.name or written.type
         fields["accuracy"] = _accuracy(written.accuracy or keys.Accuracy(), shared)
-        measures.append(ir.Measure(**fields))
+        measures.append(ir.Measure.of(fields))
     refuse(
         [
-            document.fault(
-                ("measures", index, "detach"),
-                f"detach ({measure.detach:.12g}) must be above attach ({measure.attach:.12g}).",
-            )
+            document.fault(("measures", index, key), message)
             for index, measure in enumerate(measures)
-            if measure.type in ("tranche", "tranche_spread") and measure.detach <= measure.attach
+            for key, message in PLANS[measure.type].faults(measure)
         ]
     )
     return tuple(measures)

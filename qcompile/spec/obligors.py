@@ -7,10 +7,10 @@ import numpy as np
 
 from qcompile import limits
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.spec.faults import quoted, suggest
+from qcompile.parsing.faults import quoted, suggest
+from qcompile.parsing.values import ALTERNATIVES
 from qcompile.spec.keys import Obligor
 from qcompile.spec.rows import BASEL, Labels, Mask, Rows
-from qcompile.spec.values import ALTERNATIVES
 
 _NEEDED = ("exposure", "pd", "rho")
 _CONVERSIONS: dict[str, Callable[[Floats], Floats]] = {

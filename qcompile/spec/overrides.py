@@ -7,8 +7,8 @@ from typing import Any
 
 from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.spec.document import Document, Key, parse_yaml
-from qcompile.spec.faults import listed, printable, quoted
+from qcompile.parsing.document import Document, Key, parse_yaml
+from qcompile.parsing.faults import listed, printable, quoted
 from qcompile.spec.keys import Tape, is_tape_settings
 
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")

@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from qcompile.spec.faults import listed, printable
+from qcompile.parsing.faults import listed, printable
 
 _OBLIGORS = """\
 # List the obligors here, or give the path of a tape (CSV, xlsx, Parquet or JSON).

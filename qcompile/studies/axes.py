@@ -14,9 +14,9 @@ import numpy as np
 from qcompile import limits, machines
 from qcompile.api.inputs import AIMS, checked_seed, one_of, within
 from qcompile.errors import InputError
+from qcompile.parsing.faults import printable, quoted, suggest
+from qcompile.parsing.values import Number, whole
 from qcompile.spec import keys, parse_overrides
-from qcompile.spec.faults import printable, quoted, suggest
-from qcompile.spec.values import Number, whole
 from qcompile.studies.columns import BOOK_KEYS, OPTION_KEYS, is_spec_key
 from qcompile.studies.table import cell
 

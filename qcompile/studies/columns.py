@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from qcompile.measures import PLANS
 from qcompile.spec.keys import Spec
 
 Cells = dict[str, str]
@@ -143,5 +144,4 @@ def value_label_of(measure_type: str) -> str:
 
 
 def unit_of(measure_type: str) -> str:
-    units = {"cdf": "probability", "tail": "probability", "tranche_spread": "bp"}
-    return units.get(measure_type, "money")
+    return PLANS[measure_type].unit if measure_type in PLANS else "money"

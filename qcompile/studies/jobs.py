@@ -2,15 +2,18 @@
 
 import hashlib
 import pickle
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
-import qcompile
+from qcompile.api.estimate import estimate
+from qcompile.api.reference import reference
+from qcompile.api.run import run
 from qcompile.errors import QcompileError, RunError
 from qcompile.ir.problem import Measure, Portfolio, Problem
+from qcompile.measures import PLANS
 from qcompile.results import ClassicalValue, MeasureCost, Price
 from qcompile.studies.books import resized, stressed
 from qcompile.studies.columns import COUNTS, Cells
@@ -20,13 +23,12 @@ from qcompile.version import __version__
 OK, FAILED, LOST = "ok", "failed", "lost"
 """A failure would happen again. A point is lost by a fault of the computer, which may pass."""
 
-_REGISTERS = {"default_qubits": "defaults", "factor_qubits": "scenario", "loss_qubits": "loss"}
-_MONEY_FIELDS = {
-    "cdf": ("threshold",),
-    "tail": ("threshold",),
-    "tranche": ("attach", "detach"),
-    "tranche_spread": ("attach", "detach"),
+_COMMANDS: dict[str, Callable[..., Any]] = {
+    "estimate": estimate,
+    "reference": reference,
+    "run": run,
 }
+_REGISTERS = {"default_qubits": "defaults", "factor_qubits": "scenario", "loss_qubits": "loss"}
 
 
 @dataclass(frozen=True)
@@ -105,10 +107,10 @@ def _rows(job: Job) -> list[dict[str, Any]]:
         problem = resized(problem, job.obligors)
         problem, warnings = stressed(problem, job.pd_multiplier, job.rho_multiplier)
     extra = {"optimizers": False} if job.command == "estimate" else {}
-    result = getattr(qcompile, job.command)(problem, **job.options, **extra)
+    result = _COMMANDS[job.command](problem, **job.options, **extra)
     exact = {}
     if job.command == "run" or job.options.get("method", "exact") != "exact":
-        exact = {each.name: each.value for each in qcompile.reference(problem).measures}
+        exact = {each.name: each.value for each in reference(problem).measures}
     asked = {measure.name: measure for measure in problem.measures}
     rows = []
     for found in result.measures:
@@ -130,7 +132,7 @@ def _rows(job: Job) -> list[dict[str, Any]]:
 
 
 def _question(measure: Measure, problem: Problem) -> dict[str, Any]:
-    row = {name: getattr(measure, name) for name in _MONEY_FIELDS.get(measure.type, ())}
+    row = {name: getattr(measure, name) for name in PLANS[measure.type].money_keys}
     if isinstance(problem.book, Portfolio):
         row["total_exposure"] = problem.book.total_exposure
     return row | {"measure": measure.name, "type": measure.type}

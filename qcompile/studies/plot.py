@@ -10,8 +10,8 @@ from typing import Any
 from qcompile.api.inputs import one_of
 from qcompile.errors import InputError
 from qcompile.files import replacing
+from qcompile.parsing.faults import listed, printable, quoted, suggest
 from qcompile.results import FORMAT_VERSION, plain
-from qcompile.spec.faults import listed, printable, quoted, suggest
 from qcompile.studies.columns import (
     MEASURE_UNIT,
     Cells,

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from qcompile.spec.faults import printable
+from qcompile.parsing.faults import printable
 from qcompile.studies.columns import Cells, is_setting
 from qcompile.studies.table import value_of
 

@@ -15,9 +15,9 @@ from qcompile.ir.arrays import Bits, Floats
 from qcompile.ir.gates import Gate
 from qcompile.verification.faults import require
 from qcompile.verification.listing import Listing, Step
-from qcompile.verification.paths import Paths
-from qcompile.verification.rows import unpacked
-from qcompile.verification.runs import Amplitudes
+from qcompile.verification.simulation.paths import Paths
+from qcompile.verification.simulation.rows import unpacked
+from qcompile.verification.simulation.runs import Amplitudes
 
 MOST_INFIDELITY = 1e-7
 """Summed over the gradient qubits. It bounds their effect on any probability."""

@@ -8,8 +8,8 @@ import numpy as np
 from qcompile.results import Check
 from qcompile.verification.faults import phases_agree, require
 from qcompile.verification.listing import Listing
-from qcompile.verification.paths import Paths
-from qcompile.verification.rows import packed, unpacked
+from qcompile.verification.simulation.paths import Paths
+from qcompile.verification.simulation.rows import packed, unpacked
 
 _ZEROS = 64
 """The zero state is repeated, so that it meets both outcomes of each measurement."""

@@ -9,9 +9,9 @@ from qcompile.ir.expectation import Draw
 from qcompile.ir.gates import Gate
 from qcompile.verification.faults import ANGLE_TOLERANCE, require
 from qcompile.verification.listing import Step
-from qcompile.verification.rows import packed, unpacked
-from qcompile.verification.runs import Amplitudes
-from qcompile.verification.state import State
+from qcompile.verification.simulation.rows import packed, unpacked
+from qcompile.verification.simulation.runs import Amplitudes
+from qcompile.verification.simulation.state import State
 
 
 def check_law(step: Step, gates: Iterator[Gate], draw: Draw, rng: np.random.Generator) -> None:

@@ -15,10 +15,10 @@ from qcompile.verification.faults import ANGLE_TOLERANCE, largest_turn, phases_a
 from qcompile.verification.gradients import gradient_infidelity, kicked_phases
 from qcompile.verification.listing import Gates, Listing, Step
 from qcompile.verification.model import Model, folded
-from qcompile.verification.paths import Paths
-from qcompile.verification.rows import packed, unpacked
-from qcompile.verification.runs import Amplitudes
-from qcompile.verification.steering import LEAST_AMPLITUDE, Steering
+from qcompile.verification.path_choice import LEAST_AMPLITUDE, PathChoice
+from qcompile.verification.simulation.paths import Paths
+from qcompile.verification.simulation.rows import packed, unpacked
+from qcompile.verification.simulation.runs import Amplitudes
 
 _GATES_A_REPORT = 2**14
 
@@ -38,7 +38,7 @@ class Walk:
         self._rng = np.random.default_rng(seed)
         self._paths = Paths([0] * self._circuit.width, size, Random(seed))
         self._model = Model(expectation, self._circuit, size)
-        self._steering = Steering(self._model, self._rng)
+        self._choice = PathChoice(self._model, self._rng)
         self._drawn: dict[int, int] = {}
         """The row x of each drawn wire, before the sum overwrites it."""
         self._signs: dict[Step, list[int]] = {}
@@ -103,7 +103,7 @@ class Walk:
         angles = folded(self._model.angle(wire))
         if emitted is not None:
             self._compare(float(np.abs(emitted - angles).max()), self._model.describe(wire))
-        bits = self._steering.pick(wire, angles)
+        bits = self._choice.pick(wire, angles)
         self._model.record(wire, bits)
         self._paths.rows[wire] = self._drawn[wire] = packed(bits)
         return bits

@@ -12,8 +12,8 @@ from qcompile.verification.faults import require
 from qcompile.verification.gradients import MOST_INFIDELITY
 from qcompile.verification.listing import Listing
 from qcompile.verification.model import Model
-from qcompile.verification.rows import unpacked
-from qcompile.verification.state import State, distinct_columns
+from qcompile.verification.simulation.rows import unpacked
+from qcompile.verification.simulation.state import State, distinct_columns
 
 LAW_TOLERANCE = 1e-6
 _STATE_TOLERANCE = 1e-6

@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from qcompile.classical.exact import true_law
-from qcompile.classical.factors import factor_model
-from qcompile.classical.losses import Book
+from qcompile.classical.exact.book import Book
+from qcompile.classical.exact.integration import true_law
 from qcompile.ir.problem import Copula, Model, Portfolio
+from qcompile.models.factors import factor_model
 
 
 def copula(name, **parameters):

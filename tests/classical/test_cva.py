@@ -7,14 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
-from qcompile.classical.cva import (
-    exact_answers,
-    exposure_profile,
-    monte_carlo_answers,
-    monte_carlo_exposure,
-)
+from qcompile.classical.cva.profile import exposure_profile
+from qcompile.classical.cva.simulation import monte_carlo_exposure
 from qcompile.errors import InputError
 from qcompile.ir.problem import Counterparty, Market, Measure, NettingSet, Problem, Trade
+from qcompile.measures.answers import exact_answers, monte_carlo_answers
 from qcompile.spec import load
 from tests.cases import EXPECTED, case
 

@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from scipy.special import ndtr, ndtri
 from scipy.stats import genextreme
 
-from qcompile.classical.evt import fit_var, write_qubo
-from qcompile.classical.evt_likelihood import Likelihood
+from qcompile.classical.evt.fit import fit_var, write_qubo
+from qcompile.classical.evt.likelihood import Likelihood
 from qcompile.errors import InputError
 from qcompile.spec import load
 from tests.cases import case

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qcompile.classical.exact import _grid
-from qcompile.classical.factors import factor_model
-from qcompile.classical.laws import law_of
-from qcompile.classical.legs import legs
-from qcompile.classical.losses import Book, LossLaw
-from qcompile.classical.quadrature import minor_points
-from qcompile.classical.reference import exact_answers
+from qcompile.classical.exact.book import Book, LossLaw
+from qcompile.classical.exact.integration import _grid
+from qcompile.classical.exact.quadrature import minor_points
 from qcompile.ir.problem import Copula, Measure, Model, Problem
+from qcompile.measures.answers import exact_answers
+from qcompile.models.copulas import law_of
+from qcompile.models.factors import factor_model
+from qcompile.models.tranche_legs import legs
 from qcompile.spec import load
 from tests.cases import EXPECTED, case
 from tests.classical.books import DOUBLE_T, NIG, law_of_model, portfolio, sectors

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from qcompile.classical.losses import Book, LossLaw, Tally, common_unit
+from qcompile.classical.exact.book import Book, LossLaw, Tally, common_unit
 from tests.classical.books import outcomes, recursion
 
 ONE = np.ones(1)

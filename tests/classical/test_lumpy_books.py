@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 
 import qcompile
-from qcompile.classical.exact import focused_law
-from qcompile.classical.factors import factor_model
-from qcompile.classical.focus import Focus
-from qcompile.classical.losses import Book
+from qcompile.classical.exact.book import Book
+from qcompile.classical.exact.ceiling import Ceiling
+from qcompile.classical.exact.integration import sharpened_law
 from qcompile.ir.problem import Model
+from qcompile.models.factors import factor_model
 from tests.classical.books import law_of_model, portfolio
 
 OBLIGORS, PD, RHO, REACH = 150, 1e-3, 0.1, 2**14
@@ -67,8 +67,8 @@ def test_a_run_meets_its_tolerance_there(kind):
 def test_a_focused_law_is_still_the_whole_law():
     book = portfolio(skewed(0)[0] + 0.1 * np.arange(OBLIGORS) ** 0.5, PD, RHO)
     factors, law = factor_model(book, Model()), law_of_model(book)
-    finer = focused_law(
-        law, Focus(level=0.9), factors, Book(book.loss, book.count, factors.class_of)
+    finer = sharpened_law(
+        law, Ceiling(level=0.9), factors, Book(book.loss, book.count, factors.class_of)
     )
     var = finer.quantile(0.9)
     assert finer.blurred_distance(var) < law.blurred_distance(var) / 10

@@ -9,8 +9,8 @@ from qcompile.errors import InputError
 from qcompile.estimators import METHODS, Emulator, estimate_amplitude, phase_bits, phase_shots
 from qcompile.estimators.amplitude import pursue
 from qcompile.estimators.binomial import clopper_pearson
-from qcompile.estimators.elf import best_phases
 from qcompile.estimators.goal import Goal, Interval
+from qcompile.estimators.methods.elf import best_phases
 from qcompile.estimators.response import good_probability
 from tests.estimators.samplers import Recorder
 

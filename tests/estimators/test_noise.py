@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from qcompile.errors import InputError
-from qcompile.estimators import METHODS, Noise, estimate_amplitude, noisy, reachable
+from qcompile.estimators import METHODS, Noise, estimate_amplitude, reachable
+from qcompile.estimators.noise import rounds as noisy
 from tests.estimators.samplers import NoisyEmulator, Recorder
 
 CORRECTING = [name for name, method in METHODS.items() if method.noisy]

@@ -15,7 +15,7 @@ from qcompile.ir.block import Block, Call
 from qcompile.ir.blocks.phased import Phased
 from qcompile.ir.counts import Meter
 from qcompile.ir.walk import native_gates, primitives
-from tests.circuits.simulator import Sparse
+from tests.backends.simulator import Sparse
 from tests.ir.strategies import EXAMPLES
 
 CLOSE = 1e-5

@@ -9,10 +9,11 @@ from qcompile.api.inputs import goal_of, problem_of
 from qcompile.ir import schedule
 from qcompile.ir.schedule import Scheduler
 from qcompile.ir.walk import Census, native_gates, primitives
-from qcompile.passes.planner import Planner
+from qcompile.measures.planner import Planner
+from qcompile.passes.pipeline import compile_plan
+from tests.backends.books import random_spec
+from tests.backends.simulator import FlatFile
 from tests.cases import case
-from tests.circuits.books import random_spec
-from tests.circuits.simulator import FlatFile
 
 GOALS = [("nisq", None), ("nisq", "width"), ("ft", None), ("ft", "t-depth"), ("ft", "width")]
 SPECS = [case("family-16"), random_spec(1, "tranche", "ripple"), random_spec(2, "cdf", "summed")]
@@ -40,7 +41,7 @@ def plain_t_depth(ops, width, target):
 def circuit(request):
     spec, goal = divmod(request.param, len(GOALS))
     plan = Planner(problem_of(SPECS[spec])).plans()[0]
-    return plan.compile(goal_of(*GOALS[goal], 0))[0][0].lowered
+    return compile_plan(plan, goal_of(*GOALS[goal], 0))[0][0].lowered
 
 
 def test_exact_depths_equal_independent_counts(circuit):

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri
 
 import qcompile
-from qcompile.passes import rules
+from qcompile.measures.planner import Planner
 from qcompile.passes.draft import Goal
-from qcompile.passes.planner import Planner
+from qcompile.passes.pipeline import compile_plan
+from qcompile.passes.portfolio import rules
 from qcompile.spec import load
 
 VAR = {"type": "var", "level": 0.99}
@@ -27,7 +28,7 @@ def book(size, seed=0, **columns):
 
 def compiled(portfolio, measure, target="nisq", **keys):
     (plan,) = Planner(load({"portfolio": portfolio, "measures": [measure], **keys})).plans()
-    return plan.compile(Goal(target, "t-count" if target == "ft" else "two-qubit"))[0][-1]
+    return compile_plan(plan, Goal(target, "t-count" if target == "ft" else "two-qubit"))[0][-1]
 
 
 def simulated_losses(expectation, paths):

@@ -61,7 +61,7 @@ def python_names():
 
 
 def _is_result(kind):
-    return dataclasses.is_dataclass(kind) and kind.__module__ == "qcompile.results"
+    return dataclasses.is_dataclass(kind) and kind.__module__.startswith("qcompile.results")
 
 
 def _arguments(name, function):

@@ -120,3 +120,16 @@ def test_paid_circuits_outlive_a_compiler_that_would_build_others(monkeypatch):
     assert bought("finished.journal") == bought(DATA / "finished.journal")
     assert run.measures[0].value == pytest.approx(then["value"])
     assert run.measures[0].error_budget["journal"] == pytest.approx(then["error_budget"]["factor"])
+
+
+@pytest.mark.parametrize(
+    ("version", "guard"),
+    [
+        ("qcompile.backends.devices.journal.VERSION", test_a_half_finished_journal_keeps_its_shots),
+        ("qcompile.reports.records.FORMAT_VERSION", test_a_json_result_is_read_whole),
+    ],
+)
+def test_the_guard_fails_when_a_stored_file_is_refused(monkeypatch, version, guard):
+    monkeypatch.setattr(version, 0)
+    with pytest.raises(qcompile.InputError, match="version"):
+        guard()

@@ -45,7 +45,7 @@ _RESULTS = {
 @pytest.fixture(scope="package", autouse=True)
 def _brief_timings():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("qcompile.api.crossover._TIMING_SECONDS", 0.002)
+        patch.setattr("qcompile.pricing.crossover._TIMING_SECONDS", 0.002)
         yield
 
 

@@ -3,11 +3,12 @@ from dataclasses import dataclass
 import pytest
 
 import qcompile
+from qcompile.api.presenter import Presenter
 from qcompile.results import BookSummary, Check, Result, Verification, VerifiedCircuit
 from tests.reports.support import ODD_NAMES, SHOWN_NAMES, Page, spec_of
 
 SPEC = spec_of(*({"name": name, "type": "tail", "threshold": 2} for name in ODD_NAMES))
-HEADING = {"spec": "<b>", "book": BookSummary(trades=1)}
+HEADING = {"spec": "<b>", "book": BookSummary(trades=1)} | {"_presenter": Presenter()}
 
 
 @pytest.mark.parametrize(

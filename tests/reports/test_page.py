@@ -6,10 +6,11 @@ from scipy.stats import binom
 
 import qcompile
 from qcompile.classical.loss_law import LossLaw
-from qcompile.ir.problem import Measure
-from qcompile.machines.wording import duration
-from qcompile.reports import completion
-from qcompile.reports.book_charts import book_charts, loss_chart
+from qcompile.measures.planner import Planner
+from qcompile.phrases import duration
+from qcompile.pricing import completion
+from qcompile.pricing.pictures import histogram, pictures_of
+from qcompile.reports.book_charts import loss_chart
 from qcompile.results import DeviceCircuit, DeviceCost, DeviceCounts, DeviceUse
 from qcompile.spec import load
 from tests.cases import case
@@ -126,7 +127,7 @@ def test_a_failed_build_costs_the_page_only_those_parts(report, tmp_path, monkey
     def refuse(*_, **__):
         raise qcompile.InputError("too wide.\nLoosen it.")
 
-    monkeypatch.setattr(completion, "estimate", refuse)
+    monkeypatch.setattr(completion, "costs_of", refuse)
     text = written(result, tmp_path).text
     assert "could not be made: too wide. Loosen it." in text
     assert "Error budget" in text
@@ -173,9 +174,13 @@ def test_the_command_writes_a_page_and_refuses_a_missing_folder(tmp_path):
     assert "cannot be written" in refused.err
 
 
+def charts_of(problem):
+    return [loss_chart(each) for each in pictures_of(Planner(problem).plans())[0]]
+
+
 def test_the_bars_are_the_chances_of_each_loss_and_var_is_marked():
     problem = load(spec_of({"name": "v", "type": "var", "level": 0.9}))
-    (chart,) = book_charts(problem, problem.measures)
+    (chart,) = charts_of(problem)
     assert [(bar.left + bar.right) / 2 for bar in chart.bars] == pytest.approx([0, 1, 2, 3])
     assert [bar.height for bar in chart.bars] == pytest.approx(PAIR_LAW)
     assert [(mark.label, mark.start) for mark in chart.marks] == [("90% VaR 2", 2)]
@@ -184,14 +189,16 @@ def test_the_bars_are_the_chances_of_each_loss_and_var_is_marked():
 def test_a_spread_is_marked_on_the_loss_at_its_maturity():
     spread = {"name": "s", "type": "tranche_spread", "attach": 0, "detach": 1, "maturity": 3}
     problem = load(spec_of(spread))
-    (chart,) = book_charts(problem, problem.measures)
+    (chart,) = charts_of(problem)
     assert chart.bars[0].height == pytest.approx(PAIR_LAW[0] ** 3)
 
 
 def test_bins_hold_whole_lattice_points_of_a_binomial():
     counts = np.arange(1001)
     law = LossLaw(2.5 * counts, binom.pmf(counts, 1000, 0.3))
-    chart = loss_chart(law, [Measure("v", "var", level=0.999)], 1.0)
+    chart = loss_chart(
+        histogram(law, Planner(load(spec_of({"type": "var", "level": 0.999}))).plans(), 1.0)
+    )
     width = round((chart.bars[1].left - chart.bars[0].left) / 2.5)
     for bar in chart.bars:
         first = width * int((bar.left + bar.right) / 2 / 2.5 / width)

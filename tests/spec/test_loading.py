@@ -10,7 +10,8 @@ import pytest
 from ruamel.yaml import YAML
 
 from qcompile.ir.problem import Accuracy, Copula, Pins, Portfolio
-from qcompile.spec import keys, load, parse_overrides, schema, starter
+from qcompile.measures import PLANS
+from qcompile.spec import load, parse_overrides, schema, starter
 from tests.cases import CASES, EXPECTED, ROOT, case
 from tests.spec.support import CSV, is_sound, is_the_book, of, refusal, saved
 
@@ -237,7 +238,7 @@ def test_the_schema_is_json_and_closes_every_section():
 def test_the_manual_names_every_key():
     manual = (ROOT / "docs/spec.md").read_text() + (ROOT / "docs/tapes.md").read_text()
     sections = [schema(), *schema()["$defs"].values()]
-    words = {key for section in sections for key in section["properties"]} | {*keys.MEASURE_TAGS}
+    words = {key for section in sections for key in section["properties"]} | {*PLANS}
     assert {word for word in words if f"`{word}`" not in manual} == set()
 
 

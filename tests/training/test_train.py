@@ -11,7 +11,7 @@ from qiskit.quantum_info import Operator, Statevector
 from scipy.special import rel_entr
 
 from qcompile import progress
-from qcompile.classical.cva import exposure_profile
+from qcompile.classical.cva.profile import exposure_profile
 from qcompile.errors import InputError
 from qcompile.spec import load
 from qcompile.training import Ansatz, Step, train_loader, train_rotation

@@ -5,13 +5,14 @@ import numpy as np
 from qcompile.api.inputs import goal_of, problem_of
 from qcompile.ir.gates import Gate, native
 from qcompile.ir.walk import primitives
-from qcompile.passes.planner import Planner
+from qcompile.measures.planner import Planner
+from qcompile.passes.pipeline import compile_plan
 from qcompile.verification.checks import outcomes, path_checks
 from qcompile.verification.listing import Listing
 
 
 def compiled(spec, target, optimize=None):
-    return Planner(problem_of(spec)).plans()[0].compile(goal_of(target, optimize, 0))[0][0]
+    return compile_plan(Planner(problem_of(spec)).plans()[0], goal_of(target, optimize, 0))[0][0]
 
 
 def _other_control(gate, rng, width):

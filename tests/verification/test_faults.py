@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from qcompile.ir.block import Wiring
-from qcompile.passes.layout import Layout
+from qcompile.passes.lowering.layout import Layout
 from qcompile.verification.checks import outcomes, verify_draft
 from qcompile.verification.whole import state_checks
+from tests.backends.books import random_spec
+from tests.backends.simulator import Sparse
 from tests.cases import case
-from tests.circuits.books import random_spec
-from tests.circuits.simulator import Sparse
 from tests.verification.mutants import FAULTS, Expanded, compiled, failed_on_paths
 
 SPECS = {

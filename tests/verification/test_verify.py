@@ -6,8 +6,8 @@ import pytest
 
 import qcompile
 from qcompile.verification.listing import Listing
+from tests.backends.books import CONSTRUCTIONS, MEASURES, random_spec
 from tests.cases import ROOT, case
-from tests.circuits.books import CONSTRUCTIONS, MEASURES, random_spec
 from tests.command import qcompile_command
 
 GOALS = [("nisq", None), ("ft", None), ("ft", "t-depth"), ("nisq", "width"), ("ft", "width")]

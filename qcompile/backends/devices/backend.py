@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
-from qcompile.backends.backend import Encoded
+from qcompile.backends.backend import Backend, Encoded
 from qcompile.backends.devices import native
+from qcompile.backends.devices.adoption import adopted, encodes, name_of
 from qcompile.backends.devices.device import CIRCUIT_GATES, Device
 from qcompile.backends.devices.fake import FakeService
 from qcompile.backends.devices.ibm import IbmService
@@ -19,10 +20,10 @@ from qcompile.backends.devices.routed import Routed, greatest_useful_power
 from qcompile.backends.devices.routing import router_of, too_noisy
 from qcompile.errors import InputError
 from qcompile.estimators import Calibration, Exhausted, Forecast, Noise, Request, Sampler
-from qcompile.estimators.noisy import GREATEST_STRETCH
+from qcompile.estimators.noise.rounds import GREATEST_STRETCH
 from qcompile.ir.circuit import Circuit
 from qcompile.ir.counts import Meter
-from qcompile.passes.draft import Goal
+from qcompile.passes.draft import Draft, Goal
 
 LEAST_SHOTS, MOST_SHOTS = 64, 2**16
 """The bounds of the allowance of shots for one circuit."""
@@ -49,7 +50,7 @@ def service_of(option: str, name: str, seed: int) -> Service:
 
 
 @dataclass
-class DeviceBackend:
+class DeviceBackend(Backend):
     """With a `ledger`, shots are taken from it. Without one this is a rehearsal, which answers with
     the counts that the decay model expects. Either way it lists its `rounds`.
 
@@ -76,8 +77,16 @@ class DeviceBackend:
     def goal(self, asked: Goal) -> Goal:
         return replace(asked, price=self._price)
 
+    def adopted(self, measure: str, draft: Draft) -> Draft:
+        paid = {key: self.journal.recall(f"route {key}")["encodes"] for key in self._paid_keys}
+        return adopted(Encoded(measure, draft, 0.0), paid)
+
+    @property
+    def _paid_keys(self) -> set[str]:
+        return {each.rpartition(": ")[0] for each in self.paid_for}
+
     def sampler(self, encoded: Encoded) -> Sampler:
-        key = _name_of(encoded)
+        key = name_of(encoded)
         routed, noise = self._placed(key, encoded)
         least, most = _CALIBRATION_SHOTS
         shots = min(max(2 ** math.ceil(-2 * math.log2(encoded.epsilon)), least), most)
@@ -102,21 +111,16 @@ class DeviceBackend:
 
     def _placed(self, key: str, encoded: Encoded) -> tuple[Routed, Noise]:
         """A circuit that has been paid for keeps its route, so that all its shots are alike."""
-        expectation = encoded.draft.expectation
-        encodes = [expectation.offset, expectation.scale, encoded.amplitude]
-        is_paid = any(each.rpartition(": ")[0] == key for each in self.paid_for)
-        stored = self.journal.recall(f"route {key}") if is_paid else None
+        stored = self.journal.recall(f"route {key}") if key in self._paid_keys else None
         if stored is None:
             routed, device = self._route(encoded), self.service.device
             fidelities = [device.fidelity(routed.prepare), device.fidelity(routed.iterate)]
-            stored = {"encodes": encodes, "fidelities": fidelities, "circuit": routed.to_json()}
+            stored = {
+                "encodes": encodes(encoded),
+                "fidelities": fidelities,
+                "circuit": routed.to_json(),
+            }
             self.journal.note(f"route {key}", stored)
-        pairs = zip(stored["encodes"], encodes, strict=True)
-        if not all(math.isclose(then, now, rel_tol=1e-9, abs_tol=1e-9) for then, now in pairs):
-            raise InputError(
-                f"{self.journal.path}: {key} now compiles to another circuit than the journal's.\n"
-                "Resume with the qcompile that wrote it, or start afresh with another --journal."
-            )
         routed, (prepare, iterate) = Routed.from_json(stored["circuit"]), stored["fidelities"]
         return routed, Noise(prepare, iterate, greatest_useful_power(iterate))
 
@@ -215,14 +219,6 @@ def _calibrated(routed: Routed, predicted: Noise, shots: int, take: _Take) -> No
 @lru_cache(maxsize=256)
 def _shot_s(device: Device, gates: Gates) -> float:
     return device.duration_s(gates) + device.repetition_delay_s
-
-
-def _name_of(encoded: Encoded) -> str:
-    """An expected shortfall's offset is the threshold that its search found."""
-    name, offset = encoded.draft.question.name, encoded.draft.expectation.offset
-    place = encoded.threshold if encoded.threshold is not None else offset or None
-    at = "" if place is None else f" at {place:.12g}"
-    return f"{encoded.measure}{'' if name == 'main' else f', {name}'}{at}"
 
 
 def _label(request: Request) -> str:

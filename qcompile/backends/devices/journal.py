@@ -39,6 +39,12 @@ class Journal:
         self._unwritten: list[Record] = [] if stored else [header]
         self._notes = {r["key"]: r["value"] for r in self.records if r["event"] == "note"}
 
+    def edition(self, newest: int) -> int:
+        """The edition that began the run. A journal that names none is of the first."""
+        if not self._size:
+            self.note("edition", newest)
+        return int(self.recall("edition") or 1)
+
     def recall(self, key: str) -> Any:
         return self._notes.get(key)
 

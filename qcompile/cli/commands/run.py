@@ -8,6 +8,7 @@ from typer import Option
 import qcompile
 from qcompile.cli import options
 from qcompile.cli.console import number, present, say, table
+from qcompile.phrases import device_spend
 
 if TYPE_CHECKING:
     from qcompile.results import DeviceUse, Run
@@ -66,8 +67,8 @@ def print_run(result: "Run") -> None:
         _print_prices(result)
     if use:
         say(
-            f"{'Still to run' if use.dry_run else 'Run'} on {result.backend}: {use.shots:,} shots "
-            f"in {use.jobs:,} jobs, about {use.device_time_s:,.0f} s of device time."
+            f"{'Still to run' if use.dry_run else 'Run'} on {result.backend}: "
+            f"{device_spend(use.shots, use.jobs, use.device_time_s)}."
         )
         if use.journal:
             say(f"The journal is {use.journal}.")

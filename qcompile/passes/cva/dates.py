@@ -5,24 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qcompile import limits
-from qcompile.classical.cva_profile import Profile, exposure_profile
+from qcompile.accuracy.question import Error
+from qcompile.classical.cva.profile import Exposures, Profile, exposure_profile
 from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Address, Draw, Expectation
-from qcompile.ir.problem import NettingSet
 from qcompile.passes.draft import Draft
-from qcompile.passes.question import Error
 
 MOST_CHOSEN_QUBITS, _MOST_PINNED_QUBITS = 18, 22
 """Of the date and the price together. A rotation has an angle for each of their values."""
-
-
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """A netting set, and its profile on the measure's own dates."""
-
-    netting_set: NettingSet
-    profile: Profile
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +60,7 @@ def price_qubits(draft: Draft, schedule: Schedule, most_in_all: int = MOST_CHOSE
 
 def scheduled(draft: Draft, bits: int) -> tuple[Draft, Schedule]:
     """Fit the dates into `bits` qubits. If they are too many, 2^bits coarser dates stand in."""
-    subject: Subject = draft.question.subject
+    subject: Exposures = draft.question.subject
     draft = replace(
         draft, allowances={**draft.allowances, "discretisation": draft.allowances["factor"]}
     )

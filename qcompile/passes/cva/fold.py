@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from qcompile import progress
-from qcompile.classical.cva_profile import Profile
+from qcompile.classical.cva.profile import Profile
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.expectation import Draw, Expectation
 from qcompile.ir.payoffs import AllOnes
@@ -28,6 +28,7 @@ from qcompile.passes.cva.dates import (
 from qcompile.passes.cva.gauss import piecewise_rule
 from qcompile.passes.cva.regions import Region, region_of
 from qcompile.passes.draft import Draft
+from qcompile.passes.ties import first_least
 
 _TAIL_SHARE = 0.02
 """Of the allowance, for the exposure left out beyond the nodes at either end."""
@@ -77,7 +78,8 @@ def _terms(profile: Profile, date: int, region: Region, nodes: int, tail: float)
         pieces = region.pieces(cuts, tail)
         scores, probabilities = piecewise_rule(pieces, _counts(region.shares(pieces), nodes))
         rules.append(probabilities * np.maximum(profile.values_at_scores(date, scores), 0))
-    return min(rules, key=lambda terms: abs(terms.sum() - profile.expected_exposure[date]))
+    exact = profile.expected_exposure[date]
+    return first_least(rules, lambda terms: abs(terms.sum() - exact), 1e-12 * exact)
 
 
 def _counts(shares: Floats, nodes: int) -> Ints:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcompile import progress
-from qcompile.classical.cva_profile import Profile
+from qcompile.classical.cva.profile import Profile
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Draw, Expectation
 from qcompile.ir.payoffs import AllOnes
@@ -27,6 +27,7 @@ from qcompile.passes.cva.dates import (
     time_qubits,
 )
 from qcompile.passes.draft import Draft
+from qcompile.passes.ties import first_least
 from qcompile.training import TRAINABLE_QUBITS
 
 _REACHES = np.geomspace(1, 38, 28)
@@ -59,7 +60,7 @@ def grid(draft: Draft) -> Iterator[Draft]:
         tried.append(_sized(draft, bits, most))
         if pins.price_qubits or tried[-1].error <= tried[-1].allowances["discretisation"]:
             break
-    yield min(tried, key=lambda each: each.error)
+    yield first_least(tried, lambda each: each.error, 1e-6 * draft.question.tolerance)
 
 
 def _sized(draft: Draft, date_bits: int, most_in_all: int) -> Draft:
@@ -102,7 +103,11 @@ def _best_grid(profile: Profile, nodes: int) -> _Grid:
         for reach in _REACHES:
             errors.append(_grid(profile, nodes, reach).error)
             advance(1)
-    return _grid(profile, nodes, _REACHES[np.argmax(np.array(errors) <= _SLACK * min(errors))])
+    return _grid(
+        profile,
+        nodes,
+        _REACHES[np.argmax(np.array(errors) <= _SLACK * min(errors) + 1e-12 * profile.cva)],
+    )
 
 
 def _grid(profile: Profile, nodes: int, reach: float) -> _Grid:

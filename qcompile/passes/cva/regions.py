@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from qcompile.classical.cva_profile import Profile
-from qcompile.classical.cva_quadrature import panel_edges
+from qcompile.classical.cva.profile import Profile
+from qcompile.classical.cva.quadrature import panel_edges
 from qcompile.ir.arrays import Floats
 
 _USUAL_SCORE, _LAST_SCORE = 8.5, 38.0

@@ -14,7 +14,7 @@ import numpy as np
 from qcompile.ir.expectation import Draw
 from qcompile.passes.cva.dates import ancilla
 from qcompile.passes.draft import Draft
-from qcompile.passes.loaders import gates_of, store_of
+from qcompile.passes.portfolio.loaders import gates_of, store_of
 from qcompile.training import KL_GOAL, ROTATION_GOAL, ParameterStore, train_loader, train_rotation
 
 

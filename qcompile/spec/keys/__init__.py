@@ -5,8 +5,11 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from qcompile import limits
+from qcompile.measures.keys import Accuracy
+from qcompile.parsing.section import Section, Years
+from qcompile.parsing.values import Parsed
 from qcompile.spec.keys.cva import Counterparty, Market, Trade
-from qcompile.spec.keys.measures import MEASURE_TAGS, Accuracy, AnyMeasure
+from qcompile.spec.keys.measures import AnyMeasure
 from qcompile.spec.keys.model import Model
 from qcompile.spec.keys.portfolio import (
     Obligor,
@@ -16,12 +19,9 @@ from qcompile.spec.keys.portfolio import (
     Tape,
     is_tape_settings,
 )
-from qcompile.spec.keys.section import Section, Years
 from qcompile.spec.keys.settings import Circuit, Estimator
-from qcompile.spec.values import Parsed
 
 __all__ = [
-    "MEASURE_TAGS",
     "VERSION",
     "Accuracy",
     "Circuit",

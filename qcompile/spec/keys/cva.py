@@ -8,9 +8,9 @@ from pydantic import (
 )
 
 from qcompile import limits
-from qcompile.spec import values
-from qcompile.spec.keys.section import Hazard, Label, Rate, Section, Share, Years
-from qcompile.spec.values import (
+from qcompile.parsing import values
+from qcompile.parsing.section import Hazard, Label, Rate, Section, Share, Years
+from qcompile.parsing.values import (
     OBLIGOR_NUMBERS,
     Number,
     Parsed,

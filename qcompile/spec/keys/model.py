@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 from qcompile import limits
-from qcompile.spec import values
-from qcompile.spec.faults import listed
-from qcompile.spec.keys.section import Section, any_of, array_of, labels
-from qcompile.spec.values import (
+from qcompile.parsing import values
+from qcompile.parsing.faults import listed
+from qcompile.parsing.section import Section, any_of, array_of, labels
+from qcompile.parsing.values import (
     REAL,
     Number,
     Parsed,

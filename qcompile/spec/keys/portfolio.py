@@ -12,9 +12,9 @@ from pydantic import (
     model_validator,
 )
 
-from qcompile.spec import values
-from qcompile.spec.faults import quoted, suggest
-from qcompile.spec.keys.section import (
+from qcompile.parsing import values
+from qcompile.parsing.faults import quoted, suggest
+from qcompile.parsing.section import (
     Hazard,
     Label,
     Section,
@@ -24,7 +24,7 @@ from qcompile.spec.keys.section import (
     array_of,
     labels,
 )
-from qcompile.spec.values import (
+from qcompile.parsing.values import (
     ALTERNATIVES,
     OBLIGOR_NUMBERS,
     REAL,

@@ -4,9 +4,9 @@ import math
 from typing import Annotated
 
 from qcompile import limits
-from qcompile.spec import values
-from qcompile.spec.keys.section import Section
-from qcompile.spec.values import (
+from qcompile.parsing import values
+from qcompile.parsing.section import Section
+from qcompile.parsing.values import (
     Number,
     choice,
     whole,

@@ -18,10 +18,10 @@ import polars as pl
 
 from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.spec.faults import refuse
+from qcompile.parsing.faults import refuse
+from qcompile.parsing.text import to_utf8
 from qcompile.spec.tapes.headers import HEAD_ROWS, Header, find_header
 from qcompile.spec.tapes.table import Cells, Table, check_size
-from qcompile.spec.text import to_utf8
 
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 2**19

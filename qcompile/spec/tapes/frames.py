@@ -15,10 +15,10 @@ import polars as pl
 
 from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.spec.faults import listed, printable, quoted
+from qcompile.parsing.faults import listed, printable, quoted
+from qcompile.parsing.text import to_utf8
+from qcompile.parsing.values import as_list
 from qcompile.spec.tapes.table import Cells, Table, check_size
-from qcompile.spec.text import to_utf8
-from qcompile.spec.values import as_list
 
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 _VISIBLE = re.compile(r"\S")

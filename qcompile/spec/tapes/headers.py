@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from qcompile.spec.faults import listed
+from qcompile.parsing.faults import listed
 
 CURRENCY = (
     r"(?:a|au|c|ca|us|nz|hk|s|r)?[$€£¥₹₩₽₺₪]|usd|eur|gbp|chf|jpy|aud|cad|nzd|cny|rmb|hkd|sgd|inr"

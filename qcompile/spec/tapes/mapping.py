@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from qcompile.spec.faults import listed, quoted, suggest
+from qcompile.parsing.faults import listed, quoted, suggest
+from qcompile.parsing.values import ALTERNATIVES
 from qcompile.spec.keys import Tape
 from qcompile.spec.tapes.headers import folded, meaning
 from qcompile.spec.tapes.table import Table
-from qcompile.spec.values import ALTERNATIVES
 
 _TELLTALES = {
     "exposure": {"exposure", "ead", "notional", "balance", "amount"},

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from qcompile.ir.arrays import Floats
-from qcompile.spec.faults import printable, quoted
+from qcompile.parsing.faults import printable, quoted
+from qcompile.parsing.values import OBLIGOR_NUMBERS, REAL, Number
 from qcompile.spec.rows import BASEL, Mask
 from qcompile.spec.tapes.headers import meaning
 from qcompile.spec.tapes.numerals import COMMA, POINT, Numerals, other
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.table import Cells, mask
-from qcompile.spec.values import OBLIGOR_NUMBERS, REAL, Number
 
 _MARK_NAMES = {POINT: "point", COMMA: "comma"}
 _USUAL_MARK = {",": POINT, ";": COMMA}

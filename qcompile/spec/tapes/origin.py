@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qcompile.ir.arrays import Ints
-from qcompile.spec.faults import printable
+from qcompile.parsing.faults import printable
 from qcompile.spec.rows import Mask
 from qcompile.spec.tapes.table import Table
 

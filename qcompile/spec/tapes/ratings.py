@@ -6,14 +6,14 @@ import numpy as np
 
 from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.spec.document import read_document
-from qcompile.spec.faults import listed, quoted, refuse
+from qcompile.parsing.document import read_document
+from qcompile.parsing.faults import listed, quoted, refuse
+from qcompile.parsing.text import read_bytes
+from qcompile.parsing.validation import validated
 from qcompile.spec.keys import RatingTable, Tape
 from qcompile.spec.tapes.mapping import Layout, layout_of
 from qcompile.spec.tapes.reading import read_rows
 from qcompile.spec.tapes.sources import open_file
-from qcompile.spec.text import read_bytes
-from qcompile.spec.validation import validated
 
 
 def read_ratings(path: Path) -> dict[str, float]:

@@ -9,8 +9,9 @@ from qcompile import limits
 from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats
 from qcompile.ir.problem import TapeSummary
-from qcompile.spec.document import Document
-from qcompile.spec.faults import listed, printable, quoted, refuse
+from qcompile.parsing.document import Document
+from qcompile.parsing.faults import listed, printable, quoted, refuse
+from qcompile.parsing.values import ALTERNATIVES, OBLIGOR_NUMBERS
 from qcompile.spec.keys import Tape
 from qcompile.spec.rows import Labels, Mask, Rows, Weights
 from qcompile.spec.tapes.frames import open_python
@@ -22,7 +23,6 @@ from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.sources import open_file
 from qcompile.spec.tapes.table import Cells, Table, mask
 from qcompile.spec.tapes.totals import Outline, summary_rows
-from qcompile.spec.values import ALTERNATIVES, OBLIGOR_NUMBERS
 
 _LEAST_SPREAD_BP = 10
 """A column called just "spread" whose values are all below this may well be in percent."""

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.spec.faults import printable
+from qcompile.parsing.faults import printable
+from qcompile.parsing.text import read_bytes
 from qcompile.spec.keys import Tape
 from qcompile.spec.tapes.delimited import open_delimited
 from qcompile.spec.tapes.frames import open_json, open_parquet
 from qcompile.spec.tapes.table import Table
-from qcompile.spec.text import read_bytes
 
 _JSON = re.compile(rb'[\xef\xbb\xbf\xff\xfe\s]*(\[\s*[\[\]{]|\{\s*["}])')
 _OTHER_FORMATS = {

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.spec.faults import quoted
+from qcompile.parsing.faults import quoted
 from qcompile.spec.rows import Mask
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.table import Cells, mask

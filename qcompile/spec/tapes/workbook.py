@@ -19,7 +19,7 @@ import polars as pl
 
 from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.spec.faults import listed, printable, quoted, suggest
+from qcompile.parsing.faults import listed, printable, quoted, suggest
 from qcompile.spec.tapes.headers import HEAD_ROWS, Header, find_header
 from qcompile.spec.tapes.table import Cells, SeveralSheets, Table, check_size, mask
 

@@ -1,0 +1,1 @@
+"""The exposure and CVA of a netting set."""

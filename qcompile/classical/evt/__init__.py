@@ -1,0 +1,1 @@
+"""VaR from an extreme value fit."""

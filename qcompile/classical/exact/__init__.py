@@ -1,0 +1,1 @@
+"""The law of the loss by quadrature over the factors."""

@@ -1,0 +1,187 @@
+"""The law of the loss in the unrounded model, by quadrature over the factors."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qcompile.classical.exact.book import Book, LossLaw
+from qcompile.classical.exact.ceiling import Ceiling
+from qcompile.classical.exact.quadrature import (
+    SOBOL_POINTS,
+    Axis,
+    hermite_product,
+    staggered_rule,
+)
+from qcompile.classical.terms import ORDERS, Scenarios
+from qcompile.ir.arrays import Floats
+from qcompile.models.factors import FactorModel
+
+_MOST_NODES = 2**16
+_MOST_PRODUCT_AXES = 3
+_MOST_MINOR_NODES = {2: 96, 3: 20}
+_SHARPEST_PRODUCT = 30.0
+"""Beyond this, a product rule on axes that cannot be rotated loses to Sobol points."""
+_BLOCKS = 4
+_STUDENT_QUANTILE = 3.182
+"""Student's two-sided 95% point for the mean of four blocks."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    """Point m of the minor axes has the scores main[m] on axis 0, with weights[m]."""
+
+    minor: Floats
+    main: Floats
+    weights: Floats
+    resolved: bool = False
+    sampled: bool = False
+
+
+@dataclass(frozen=True)
+class Checks:
+    """Cruder laws: a measure's error is `factor` times its RMS difference over them."""
+
+    laws: tuple[LossLaw, ...] = ()
+    factor: float = 0.0
+    unseen: float = 0.0
+    """The probability of factor outcomes that the points may have missed altogether."""
+
+    def error(self, read: Callable[[LossLaw], float], law: LossLaw) -> float:
+        """The error of what `read` takes from `law`."""
+        misses = [read(each) - read(law) for each in self.laws]
+        return self.factor * math.sqrt(np.mean(np.square(misses))) if misses else 0.0
+
+
+def true_law(
+    factors: FactorModel, book: Book, time: float | None = None, coarse: bool = False
+) -> LossLaw:
+    """The law of L at `time` years. The book's classes are those of `factors`.
+
+    Axis 0 takes panels as fine as the conditional law needs. One or two further axes take a
+    product rule, and more take `minor_points`. The law is `exact` if nothing but a converged
+    quadrature stands between it and the model.
+    """
+    if not factors.axes:
+        p = factors.default_probabilities(np.zeros((1, len(factors.loadings))), time)
+        return book.law(p, np.ones(1), coarse=coarse)
+    return _law_on(_grid(factors, book, time), factors, book, time, coarse)
+
+
+def sharpened_law(
+    law: LossLaw, ceiling: Ceiling, factors: FactorModel, book: Book, time: float | None = None
+) -> LossLaw:
+    """`law`, which is the book's `true_law`, in the form that is best at `ceiling`."""
+    return ceiling.sharpen(law, book.largest, lambda cap: true_law(factors, book.capped(cap), time))
+
+
+def check_laws(
+    factors: FactorModel, book: Book, time: float | None = None, coarse: bool = False
+) -> Checks:
+    """The laws from which the error of `true_law` over the minor axes is estimated."""
+    if factors.axes <= 1:
+        return Checks()
+    grid = _grid(factors, book, time)
+    if grid.resolved:
+        return Checks()
+    if not grid.sampled:
+        coarser = (_grid(factors, book, time, fineness) for fineness in (0.6, 0.8))
+        return Checks(tuple(_law_on(each, factors, book, time, coarse) for each in coarser), 2.0)
+    laws = []
+    for rows in np.split(np.arange(len(grid.minor)), _BLOCKS):
+        weights = grid.weights[rows] / grid.weights[rows].sum()
+        block = _Grid(grid.minor[rows], grid.main[rows], weights)
+        laws.append(_law_on(block, factors, book, time, coarse))
+    unseen = 0.0 if factors.law.stable else 1 / len(grid.minor)
+    return Checks(tuple(laws), _STUDENT_QUANTILE / math.sqrt(_BLOCKS - 1), unseen)
+
+
+def _uses_sobol(factors: FactorModel, book: Book, time: float | None) -> bool:
+    if factors.axes != _MOST_PRODUCT_AXES or factors.law.stable:
+        return factors.axes > _MOST_PRODUCT_AXES
+    return any(Axis(factors, book, index, time).sharpness() > _SHARPEST_PRODUCT for index in (1, 2))
+
+
+def _grid(factors: FactorModel, book: Book, time: float | None, fineness: float = 1.0) -> _Grid:
+    main = Axis(factors, book, 0, time)
+    stable = factors.law.stable
+    if _uses_sobol(factors, book, time):
+        # Without a rotation the minor axes matter as much as the first, and get the effort.
+        count = SOBOL_POINTS if stable else 16 * SOBOL_POINTS
+        spacing = float(np.clip(2 / main.sharpness(), 0.1, 0.6)) if stable else 0.8
+        return _Grid(*staggered_rule(factors.axes - 1, count, spacing), sampled=True)
+    minor, masses, resolved = _product(factors, book, time, fineness)
+    longest = 4.0 if stable or factors.axes > 1 else 1.5
+    scores, weights, fine = main.rule(int(_MOST_NODES * fineness**3) // len(masses), longest)
+    every = np.broadcast_to(scores, (len(masses), len(scores)))
+    return _Grid(minor, every, np.outer(masses, weights), resolved and fine)
+
+
+def _product(
+    factors: FactorModel, book: Book, time: float | None, fineness: float
+) -> tuple[Floats, Floats, bool]:
+    """Scores and weights on the minor axes, and whether they resolve the integrand."""
+    axes = [Axis(factors, book, index, time) for index in range(1, factors.axes)]
+    if len(axes) == 1 and not factors.law.stable:
+        scores, weights, resolved = axes[0].rule(int(256 * fineness), 3.0)
+        return scores[:, None], weights, resolved
+    # Gauss-Hermite nodes lie pi / sqrt(n) apart, and must be about a width apart.
+    wanted = [math.ceil(8 * (axis.sharpness() ** 2 - 1)) for axis in axes]
+    most = _MOST_MINOR_NODES.get(factors.axes, 1) * (1 if factors.law.stable else 2)
+    sizes = [round(fineness * (min(size, most) if factors.law.stable else most)) for size in wanted]
+    resolved = not axes or (factors.law.stable and max(wanted) <= most)
+    return *hermite_product(sizes), resolved
+
+
+def _law_on(
+    grid: _Grid, factors: FactorModel, book: Book, time: float | None, coarse: bool
+) -> LossLaw:
+    scenarios = _scenarios(grid.minor, grid.main, factors, book, time)
+    summary = _interpolated_summary(grid, factors, book, time)
+    law = book.law(scenarios.p, grid.weights.ravel(), coarse=coarse, summary=summary)
+    return law if grid.resolved else replace(law, exact=False)
+
+
+def _scenarios(
+    minor: Floats, main: Floats, factors: FactorModel, book: Book, time: float | None
+) -> Scenarios:
+    """Equally weighted scenarios, one for each entry of `main`, whose PDs are made on demand."""
+    first, others = factors.law.value(main).ravel(), factors.law.value(minor)
+
+    def pds(rows: slice) -> Floats:
+        point = np.arange(*rows.indices(first.size)) // main.shape[1]
+        axes = np.column_stack([first[rows], others[point]])
+        return factors.default_probabilities(axes @ factors.loadings.T, time)
+
+    return Scenarios(book.groups, pds, np.full(first.size, 1 / first.size), ())
+
+
+def _interpolated_summary(
+    grid: _Grid, factors: FactorModel, book: Book, time: float | None
+) -> Floats | None:
+    """Each scenario's cumulants by a spline along axis 0, where that saves much work.
+
+    Cumulants vary as smoothly as one PD does, however sharp the conditional law is.
+    """
+    if grid.main.size * len(factors.pd) < 2**23:
+        return None
+    knots, resolved = Axis(factors, book, 0, time).edges(0.9, 256, resolve_law=False)
+    if not resolved or 1.5 * len(knots) > grid.main.shape[1]:
+        return None
+    from scipy.interpolate import make_interp_spline
+
+    main = np.broadcast_to(knots, (len(grid.minor), len(knots)))
+    known = _scenarios(grid.minor, main, factors, book, time).summary.reshape(*main.shape, -1)
+    positive = [0, 1, ORDERS]
+    known[..., positive] = np.maximum(np.abs(known[..., positive]), 1e-200)
+    known[..., 2:ORDERS] /= known[..., 1:2]
+    known[..., positive] = np.log(known[..., positive])
+    cardinal = make_interp_spline(knots, np.eye(len(knots)), k=5)
+    summary = np.stack(
+        [cardinal(row) @ values for row, values in zip(grid.main, known, strict=True)]
+    )
+    summary = np.clip(summary, known.min(axis=1, keepdims=True), known.max(axis=1, keepdims=True))
+    summary[..., positive] = np.exp(summary[..., positive]) * [1, 1, -1]
+    summary[..., 2:ORDERS] *= summary[..., 1:2]
+    return summary.reshape(-1, ORDERS + 1)

@@ -1,0 +1,1 @@
+"""Simulated losses, plainly or by importance sampling, and their statistics."""

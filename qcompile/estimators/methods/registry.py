@@ -1,0 +1,44 @@
+"""The estimators that `estimator.method` can name."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from qcompile.errors import InputError
+from qcompile.estimators.goal import Goal, Interval
+from qcompile.estimators.methods import bayes, canonical, elf, iqae, mlae, unamplified
+from qcompile.estimators.noise import rounds as noisy
+from qcompile.estimators.sampler import Noise, Sampler
+
+
+@dataclass(frozen=True)
+class Method:
+    """Each form runs jobs on the sampler, and yields the interval after each until told no more."""
+
+    ideal: Callable[[Sampler, Goal, int | None], Iterator[Interval]]
+    noisy: Callable[[Sampler, Noise, Goal, int | None], Iterator[Interval]] | None
+
+
+METHODS = {
+    "bayes": Method(bayes.rounds, partial(noisy.rounds, deepen=noisy.climb)),
+    "iqae": Method(iqae.rounds, partial(noisy.rounds, deepen=iqae.deepen)),
+    "canonical": Method(canonical.rounds, None),
+    "mlae": Method(mlae.rounds, noisy.one_batch),
+    "elf": Method(elf.rounds, partial(noisy.rounds, deepen=elf.deepen)),
+    "sampling": Method(unamplified.rounds, partial(noisy.rounds, deepen=unamplified.deepen)),
+}
+DEFAULT_METHOD = "bayes"
+
+
+def start(name: str | None, sampler: Sampler, goal: Goal, shots: int | None) -> Iterator[Interval]:
+    """The rounds of the named method, in the form that suits the sampler."""
+    method = METHODS[name or DEFAULT_METHOD]
+    if sampler.noise is None:
+        return method.ideal(sampler, goal, shots)
+    if method.noisy is None:
+        others = ", ".join(other for other, each in METHODS.items() if each.noisy)
+        raise InputError(
+            f"estimator.method: '{name}' cannot correct for a device's noise.\n"
+            f"Use one of {others}, or a back end without noise."
+        )
+    return method.noisy(sampler, sampler.noise, goal, shots)

@@ -1,0 +1,34 @@
+"""The expected loss. It has a closed form, and a circuit samples it all the same."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from qcompile.classical.answer import Answer
+from qcompile.classical.loss_law import LossLaw
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.landmarks import Landmark
+from qcompile.ir.payoffs import Ramp
+from qcompile.measures.mean import MeanPlan
+
+
+class ExpectedLoss(MeanPlan):
+    phrase = "expected loss"
+
+    @property
+    def start(self) -> Expectation:
+        most = self.unrounded.loss_range[1]
+        return Expectation(Ramp(0.0, most or 1.0), most)
+
+    @property
+    def tail_start(self) -> None:
+        return None
+
+    @cached_property
+    def truth(self) -> float:
+        return self.unrounded.expected_loss
+
+    def reference(self) -> Answer:
+        return Answer(self.truth, exact=True)
+
+    def landmarks(self, law: LossLaw) -> Iterator[Landmark]:
+        yield Landmark("expected loss {start}", law.mean)

@@ -1,0 +1,58 @@
+"""A measure that is the mean of one payoff of the loss, and so takes one circuit."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+from qcompile.accuracy.question import Question
+from qcompile.accuracy.valuation import ceiling_of, mean_payoff
+from qcompile.classical.exact.ceiling import (
+    Ceiling,
+)
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.monte_carlo.statistics import Mean, Sample
+from qcompile.classical.tail_start import TailStart
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.payoffs import Ramp, Step
+from qcompile.measures.plan import Answers
+from qcompile.measures.portfolio import PortfolioPlan, Simulation
+
+
+class MeanPlan(PortfolioPlan):
+    """A subclass needs only its keys, its phrase and `start`."""
+
+    @property
+    @abstractmethod
+    def start(self) -> Expectation:
+        """The measure as offset + scale * E[payoff(L)]: a step or a ramp, and a scale above 0."""
+
+    @property
+    def _payoff(self) -> Step | Ramp:
+        assert isinstance(self.start.payoff, Step | Ramp)
+        return self.start.payoff
+
+    @property
+    def ceiling(self) -> Ceiling:
+        return ceiling_of(self.start)
+
+    @property
+    def tail_start(self) -> TailStart | None:
+        payoff = self._payoff
+        return TailStart(payoff.threshold if isinstance(payoff, Step) else payoff.low)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.start.offset, self.start.offset + self.start.scale
+
+    def read(self, law: LossLaw) -> float:
+        return self.start.offset + self.start.scale * mean_payoff(self._payoff, law)
+
+    def method_error(self, law: LossLaw, value: float) -> float:
+        return self.start.scale * self.unrounded.law_error(self._payoff, law)
+
+    def simulation(self, sample: Sample) -> Simulation:
+        start, payoff = self.start, self._payoff
+        mean = Mean(sample, lambda losses: payoff.probability(losses[:, 0]), 1.0)
+        return Simulation([mean], lambda: start.offset + start.scale * mean.mean())
+
+    def questions(self, answers: Answers) -> Iterator[Question]:
+        yield self.mean("main", self.start, self.tolerance)

@@ -1,0 +1,90 @@
+"""Expected shortfall: a rough search for VaR, then the mean excess over it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from qcompile.accuracy.question import Error, Question
+from qcompile.classical.exact.ceiling import (
+    AMOUNT_ERROR,
+)
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.monte_carlo.statistics import Sample, Tail
+from qcompile.classical.tail_start import TailStart
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.landmarks import Landmark
+from qcompile.ir.payoffs import ROUNDING, Ramp
+from qcompile.measures.plan import Answers, Plan
+from qcompile.measures.portfolio import PortfolioPlan, Simulation, certain
+from qcompile.measures.var import LevelKeys
+
+_THRESHOLD_SHARE = 0.1
+
+
+class Shortfall(PortfolioPlan):
+    """g(x) = x + E[max(L - x, 0)] / (1 - level) is least at VaR, where it is the shortfall.
+
+    So a rough search will do (Rockafellar and Uryasev): its error enters only to second order.
+    """
+
+    Keys = LevelKeys
+    phrase = "{level} expected shortfall"
+    main_circuit = -1
+
+    @property
+    def tail_start(self) -> TailStart:
+        return TailStart(level=self.measure.level)
+
+    def read(self, law: LossLaw) -> float:
+        var = law.quantile(self.measure.level)
+        return var + law.excess(var) / (1 - self.measure.level)
+
+    def method_error(self, law: LossLaw, value: float) -> float:
+        return AMOUNT_ERROR * value
+
+    def simulation(self, sample: Sample) -> Simulation:
+        tail = Tail(sample, self.measure.level, self.bounds)
+        return Simulation([tail], tail.shortfall)
+
+    def landmarks(self, law: LossLaw) -> Iterator[Landmark]:
+        yield Landmark("{level} VaR {start}", law.quantile(self.measure.level))
+        yield Landmark("{level} shortfall {start}", self.read(law))
+
+    def at_threshold(self, threshold: float) -> tuple[Plan, Question]:
+        return self, self.excess(threshold, 0.0)
+
+    @property
+    def circuits(self) -> int:
+        return 2
+
+    def questions(self, answers: Answers) -> Iterator[Question]:
+        allowed = _THRESHOLD_SHARE * self.tolerance
+        var = self.unrounded.law().quantile(self.measure.level)
+        reach = allowed * (1 - self.measure.level)
+        while (
+            reach < var
+            and max(self._bias(var + 1.2 * reach), self._bias(var - 1.2 * reach)) < allowed
+        ):
+            reach = 1.2 * reach or var
+        yield replace(self.quantile(reach), sensitivity=0.0)
+        yield self.excess(answers["search"], max(allowed, self._bias(answers["search"])))
+
+    def excess(self, threshold: float, bias: float) -> Question:
+        most = self.unrounded.loss_range[1]
+        if threshold >= most * (1 - ROUNDING):
+            return certain("excess", most)
+        scale = (most - threshold) / (1 - self.measure.level)
+        question = self.mean(
+            "excess", Expectation(Ramp(threshold, most), scale, threshold), self.tolerance
+        )
+        if question.certain:
+            return question
+        return replace(
+            question, inherited=(*question.inherited, Error("threshold", bias, "bounded"))
+        )
+
+    def _bias(self, threshold: float) -> float:
+        return (
+            threshold
+            + self.unrounded.law().excess(threshold) / (1 - self.measure.level)
+            - self.truth
+        )

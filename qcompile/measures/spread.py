@@ -1,0 +1,137 @@
+"""The fair running spread of a tranche."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from qcompile import limits
+from qcompile.accuracy.question import Question
+from qcompile.classical.exact.ceiling import (
+    PROBABILITY_ERROR,
+)
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.monte_carlo.statistics import Mean, Sample
+from qcompile.classical.tail_start import TailStart
+from qcompile.ir.arrays import Floats
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.payoffs import Ramp
+from qcompile.measures.plan import Answers
+from qcompile.measures.portfolio import Simulation
+from qcompile.measures.tranche import Tranche, TrancheKeys
+from qcompile.models.tranche_legs import BASIS_POINTS, Legs, leg_extras, legs
+from qcompile.parsing.section import Rate, Spread, Years
+from qcompile.parsing.values import whole
+
+_PROTECTION_SHARE, _ANNUITY_SHARE = 0.7, 0.25
+
+
+class SpreadKeys(TrancheKeys):
+    """A tranche's fair running spread, and its upfront at the running coupon `coupon_bp`."""
+
+    maturity: Years
+    frequency: Annotated[int, whole("a number of payments a year", 1, limits.DATES)] = 4
+    rate: Rate = 0.0
+    coupon_bp: Spread | None = None
+
+    @model_validator(mode="after")
+    def _few_enough_dates(self) -> Self:
+        if self.maturity * self.frequency > limits.DATES:
+            raise ValueError(f"maturity x frequency is above the limit of {limits.DATES:,} dates.")
+        return self
+
+
+class TrancheSpread(Tranche):
+    """Each leg is a weighted sum over dates of the tranche's loss, so a date register holds it.
+
+    Negative rates make some weights negative, and those dates get a circuit of their own.
+    """
+
+    Keys = SpreadKeys
+    phrase = "fair spread of the {maturity}-year tranche from {attach} to {detach}"
+    unit = "bp"
+
+    @cached_property
+    def _legs(self) -> Legs:
+        return legs(self.measure)
+
+    @property
+    def times(self) -> list[float | None]:
+        return self._legs.times.tolist()
+
+    @property
+    def tail_start(self) -> TailStart:
+        return TailStart(self.measure.attach, one_date=False)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        is_reached = self.measure.attach < self.unrounded.loss_range[1]
+        return 0.0, self._legs.largest_spread_bp if is_reached else 0.0
+
+    def method_error(self, law: LossLaw, value: float) -> float:
+        return PROBABILITY_ERROR * value
+
+    def joined(self, readings: Floats) -> tuple[float, dict[str, float]]:
+        lost = readings / self.width
+        return self._legs.spread_bp(lost), leg_extras(self.measure, *self._legs.values(lost))
+
+    def simulation(self, sample: Sample) -> Simulation:
+        def leg(weights: Floats) -> Mean:
+            top = float(np.cumsum(weights[::-1]).max())
+            return Mean(sample, lambda losses: self._lost(losses) / self.width @ weights, top)
+
+        protection, unpaid = leg(self._legs.protection), leg(self._legs.premium)
+        riskless = self._legs.riskless_annuity
+
+        def spread() -> Floats:
+            """Each end takes both legs at their own ends, which holds however they correlate."""
+            return BASIS_POINTS * protection.mean() / np.maximum(riskless - unpaid.mean(), 1e-12)
+
+        def extras(_: float) -> dict[str, float]:
+            paid, annuity = protection.mean()[0], riskless - unpaid.mean()[0]
+            return leg_extras(self.measure, float(paid), float(annuity))
+
+        return Simulation([protection, unpaid], spread, extras)
+
+    @cached_property
+    def _weights(self) -> dict[str, Floats]:
+        protection = self._legs.protection
+        weights = {
+            "protection": np.maximum(protection, 0),
+            "protection_offset": np.minimum(protection, 0),
+            "premium": -self._legs.premium,
+        }
+        return {name: each for name, each in weights.items() if np.abs(each).sum() > 1e-14}
+
+    @property
+    def circuits(self) -> int:
+        return len(self._weights)
+
+    def questions(self, answers: Answers) -> Iterator[Question]:
+        annuity = self._legs.values(self.readings / self.width)[1]
+        for name, weights in self._weights.items():
+            is_premium = name == "premium"
+            sensitivity = (self.truth if is_premium else BASIS_POINTS) / annuity
+            share = _ANNUITY_SHARE if is_premium else _PROTECTION_SHARE / (self.circuits - 1)
+            tolerance = share * self.tolerance / max(sensitivity, 1e-300)
+            offset = is_premium * self._legs.riskless_annuity
+            ramp = Ramp(self.measure.attach, self.measure.detach)
+            dates = self._legs.times[weights != 0], weights[weights != 0] / weights.sum()
+            start = Expectation(ramp, float(weights.sum()), offset)
+            question = self.mean(name, start, min(tolerance, annuity / 10), dates)
+            yield replace(question, sensitivity=sensitivity)
+
+    def _totals(self, answers: Answers) -> tuple[float, float]:
+        least_annuity = self._legs.values(np.ones(len(self._legs.times)))[1]
+        protection = answers["protection"] + answers.get("protection_offset", 0.0)
+        return protection, max(answers["premium"], least_annuity)
+
+    def value(self, answers: Answers) -> float:
+        protection, annuity = self._totals(answers)
+        return BASIS_POINTS * protection / annuity
+
+    def extras(self, answers: Answers) -> dict[str, float]:
+        return leg_extras(self.measure, *self._totals(answers))

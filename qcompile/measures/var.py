@@ -1,0 +1,88 @@
+"""Value at risk, and economic capital, which is that less the expected loss."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from qcompile.accuracy.question import Question
+from qcompile.classical.exact.ceiling import (
+    Ceiling,
+    quantile_error,
+)
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.monte_carlo.statistics import Sample, Tail
+from qcompile.classical.tail_start import TailStart
+from qcompile.ir.landmarks import Landmark
+from qcompile.ir.problem import Accuracy
+from qcompile.measures.keys import Level, MeasureKeys
+from qcompile.measures.plan import Answers, Plan
+from qcompile.measures.portfolio import PortfolioPlan, Simulation
+from qcompile.measures.probability import Cdf
+
+
+class LevelKeys(MeasureKeys):
+    """A quantile of the loss, or a measure built on one."""
+
+    level: Level
+
+
+class ValueAtRisk(PortfolioPlan):
+    Keys = LevelKeys
+    phrase = "{level} value at risk"
+
+    @property
+    def deducted(self) -> float:
+        """What the measure takes off the quantile."""
+        return 0.0
+
+    @property
+    def ceiling(self) -> Ceiling:
+        return Ceiling(level=self.measure.level)
+
+    @property
+    def tail_start(self) -> TailStart:
+        return TailStart(level=self.measure.level)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        least, most = super().bounds
+        return least - self.deducted, most - self.deducted
+
+    def read(self, law: LossLaw) -> float:
+        return law.quantile(self.measure.level) - self.deducted
+
+    def method_error(self, law: LossLaw, value: float) -> float:
+        return quantile_error(law, self.measure.level)
+
+    def simulation(self, sample: Sample) -> Simulation:
+        tail = Tail(sample, self.measure.level, super().bounds)
+        return Simulation([tail], lambda: tail.quantile() - self.deducted)
+
+    def questions(self, answers: Answers) -> Iterator[Question]:
+        yield self.quantile(self.tolerance)
+
+    def value(self, answers: Answers) -> float:
+        return answers["search"] - self.deducted
+
+    def at_threshold(self, threshold: float) -> tuple[Plan, Question]:
+        """One step of the search: the CDF there, to the measure's relative accuracy in the tail."""
+        asked, chance = self.measure.accuracy, self.unrounded.law().cdf(threshold)
+        absolute = (asked.relative or 0.01) * min(chance, 1 - chance)
+        step = replace(
+            self.measure, type="cdf", accuracy=Accuracy(None, absolute, asked.confidence)
+        )
+        return Cdf(step, self.pins, self.unrounded).at_threshold(threshold)
+
+    def landmarks(self, law: LossLaw) -> Iterator[Landmark]:
+        yield Landmark("{level} VaR {start}", law.quantile(self.measure.level))
+
+
+class EconomicCapital(ValueAtRisk):
+    phrase = "{level} economic capital"
+
+    @property
+    def deducted(self) -> float:
+        return self.unrounded.expected_loss
+
+    def landmarks(self, law: LossLaw) -> Iterator[Landmark]:
+        yield Landmark("expected loss {start}", law.mean)
+        yield from super().landmarks(law)

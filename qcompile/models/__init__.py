@@ -1,0 +1,1 @@
+"""What a problem means: copulas, the factor model, curves and the legs of a tranche."""

@@ -1,0 +1,214 @@
+"""A portfolio's model, reduced to independent axes, drivers and classes of obligors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from qcompile.deferred import ndtr, ndtri
+from qcompile.errors import InputError
+from qcompile.ir.arrays import Floats, Ints, chunks
+from qcompile.ir.grouping import distinct_rows, totals_by
+from qcompile.ir.problem import Model, Portfolio
+from qcompile.models.copulas import law_of
+from qcompile.models.copulas.law import Law
+from qcompile.models.latent import Latent, own_scale
+from qcompile.models.score_tables import normal_density
+
+_NEGLIGIBLE = 1e-7
+_STRESS = 2.5
+"""How many standard deviations into the tail the direction of fastest growth is taken."""
+_CACHED_THRESHOLDS = 2**23
+
+
+@dataclass(frozen=True, eq=False)
+class FactorModel:
+    """An obligor defaults when sqrt(rho) W + sqrt(1 - rho) X is below its class's threshold.
+
+    W is (loadings @ xi)[driver], and the axes xi and each X are independent draws of `law`.
+    There is always at least one driver. Obligors that no factor can affect, or that lose
+    nothing, have rho 0 and driver 0.
+    """
+
+    law: Law
+    loadings: Floats
+    class_of: Ints
+    pd: Floats
+    rho: Floats
+    driver: Ints
+    horizon: float = 1.0
+    calibrated: bool = True
+    _thresholds: dict[float, Floats] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def axes(self) -> int:
+        return self.loadings.shape[1]
+
+    def stated_pd(self, time: float | None = None) -> Floats:
+        """The PD by `time` years at a constant hazard rate: 1 - (1 - pd)^(time / horizon)."""
+        if time is None or time == self.horizon:
+            return self.pd
+        if time <= 0:
+            return np.zeros_like(self.pd)
+        with np.errstate(divide="ignore"):
+            return -np.expm1(np.log1p(-self.pd) * (time / self.horizon))
+
+    def thresholds(self, time: float | None = None) -> Floats:
+        """Each class's threshold at `time` years; infinite where the PD is 0 or 1."""
+        key = self.horizon if time is None else time
+        if key not in self._thresholds:
+            if len(self._thresholds) * len(self.pd) > _CACHED_THRESHOLDS:
+                self._thresholds.clear()
+            self._thresholds[key] = self._find_thresholds(self.stated_pd(time))
+        return self._thresholds[key]
+
+    def default_probabilities(self, drivers: Floats, time: float | None = None) -> Floats:
+        """(S, C) conditional PDs, given the (S, D) values of the drivers."""
+        intercepts, pds = self.intercepts(time), np.empty((len(drivers), len(self.pd)))
+        for rows in chunks(len(drivers), len(self.pd), 2**14):
+            shocks = (
+                drivers[rows].take(self.driver, axis=1) if len(self.loadings) > 1 else drivers[rows]
+            )
+            pds[rows] = self.law.cdf(intercepts - self.slopes * shocks)
+        return pds
+
+    def intercepts(self, time: float | None = None) -> Floats:
+        """With `slopes`, a class's conditional PD is F(intercept - slope * its driver)."""
+        return self.thresholds(time) / self._own_scales
+
+    def unconditional_pd(self, time: float | None = None) -> Floats:
+        """The PD that the model gives, which nominal thresholds let differ from the stated one."""
+        pd = self.stated_pd(time)
+        if self.calibrated:
+            return pd
+        thresholds = self.thresholds(time)
+        if self.law.stable:
+            return ndtr(thresholds / self._deviations)
+        pd = self.law.cdf(self.intercepts(time))
+        for latent, classes in self._mixed(np.isfinite(thresholds)):
+            pd[classes] = latent.pd(thresholds[classes], self.rho[classes])
+        return pd
+
+    @cached_property
+    def _own_scales(self) -> Floats:
+        return own_scale(self.rho)
+
+    @cached_property
+    def slopes(self) -> Floats:
+        return np.sqrt(self.rho) / self._own_scales
+
+    @cached_property
+    def _deviations(self) -> Floats:
+        """The standard deviation of each class's latent variable."""
+        variances = np.square(self.loadings).sum(axis=1)
+        return np.sqrt(self.rho * variances[self.driver] + np.square(self._own_scales))
+
+    @cached_property
+    def _latents(self) -> list[Latent]:
+        return [Latent(self.law, row[np.abs(row) > _NEGLIGIBLE]) for row in self.loadings]
+
+    def _mixed(self, wanted: np.ndarray) -> Iterator[tuple[Latent, Ints]]:
+        """The wanted classes whose latent variable is a true sum, driver by driver."""
+        classes = np.flatnonzero(wanted & (self.rho > 0))
+        classes = classes[np.argsort(self.driver[classes], kind="stable")]
+        for group in np.split(classes, np.flatnonzero(np.diff(self.driver[classes])) + 1):
+            if group.size and (latent := self._latents[self.driver[group[0]]]).loadings.size:
+                yield latent, group
+
+    def _find_thresholds(self, pd: Floats) -> Floats:
+        nominal = self.law.ppf(pd)
+        if not self.calibrated:
+            return nominal
+        if self.law.stable:
+            return nominal * self._deviations
+        thresholds = nominal * self._own_scales
+        for latent, classes in self._mixed(np.isfinite(nominal)):
+            thresholds[classes] = latent.thresholds(pd[classes], self.rho[classes])
+        return thresholds
+
+
+def factor_model(portfolio: Portfolio, model: Model, rotate: bool = True) -> FactorModel:
+    """Reduce a portfolio to the axes that it uses and its distinct (pd, rho, driver) classes.
+
+    With `rotate` and a stable law, losses grow fastest as axis 0 falls and the other axes follow
+    by importance. Otherwise the axes are those of the correlation's lower triangular root.
+    """
+    law = law_of(model.copula)
+    exposed = (portfolio.rho > 0) & (portfolio.pd > 0) & (portfolio.pd < 1)
+    exposed &= (portfolio.loss > 0) & (portfolio.count > 0)
+    loadings, driver_of = _drivers(portfolio, model, exposed)
+    rho, driver = np.where(exposed, portfolio.rho, 0.0), np.where(exposed, driver_of, 0)
+    example, class_of = distinct_rows(portfolio.pd, rho, driver)
+    pd, rho, driver = portfolio.pd[example], rho[example], driver[example]
+    if rotate and law.stable and loadings.size:
+        at_risk = totals_by(class_of, portfolio.loss * portfolio.count)
+        loadings = _rotated(loadings, at_risk, pd, rho, driver)
+    calibrated = model.thresholds == "calibrated"
+    return FactorModel(law, loadings, class_of, pd, rho, driver, portfolio.horizon, calibrated)
+
+
+def triangular_root(correlation: Floats) -> Floats:
+    """Cholesky's factor, with a zero column for each factor that the earlier ones determine."""
+    root = np.zeros_like(correlation, dtype=float)
+    for j in range(len(root)):
+        rest = correlation[j:, j] - root[j:, :j] @ root[j, :j]
+        if rest[0] > 1e-10:
+            root[j:, j] = rest / np.sqrt(rest[0])
+    return root
+
+
+def _drivers(portfolio: Portfolio, model: Model, exposed: np.ndarray) -> tuple[Floats, Ints]:
+    """The distinct combined factors in use, on the axes in use, and each row's index into them."""
+    used = np.flatnonzero(np.bincount(portfolio.direction[exposed]))
+    driver_of = np.zeros(len(portfolio.weights), dtype=np.int64)
+    if not used.size:
+        return np.zeros((1, 0)), driver_of[portfolio.direction]
+    loadings = weights = np.asarray(portfolio.weights[used], dtype=float)
+    if model.factor_correlation is not None:
+        loadings = weights @ triangular_root(model.factor_correlation)
+    if model.normalize_weights:
+        lengths = np.linalg.norm(loadings, axis=1)
+        empty = lengths <= _NEGLIGIBLE * np.abs(weights).max(axis=1)
+        if empty.any():
+            raise InputError(
+                f"portfolio: the weights {weights[empty.argmax()].tolist()} combine the factors "
+                "into a constant, which cannot be scaled to variance 1.\n"
+                "Give those obligors other weights, or rho 0."
+            )
+        loadings = loadings / lengths[:, None]
+    example, group = distinct_rows(*np.round(loadings, 12).T)
+    first_seen = np.full(len(example), len(used))
+    np.minimum.at(first_seen, group, np.arange(len(used)))
+    driver_of[used] = np.argsort(np.argsort(first_seen))[group]
+    loadings = loadings[np.sort(first_seen)]
+    return loadings[:, np.abs(loadings).max(axis=0) > _NEGLIGIBLE], driver_of[portfolio.direction]
+
+
+def _rotated(loadings: Floats, at_risk: Floats, pd: Floats, rho: Floats, driver: Ints) -> Floats:
+    _, sizes, directions = np.linalg.svd(loadings, full_matrices=False)
+    if sizes[-1] <= _NEGLIGIBLE * sizes[0] or len(sizes) < loadings.shape[1]:
+        loadings = loadings @ directions[sizes > _NEGLIGIBLE * sizes[0]].T
+    if loadings.shape == (1, 1):
+        return np.where(np.abs(np.abs(loadings) - 1) < 1e-12, 1.0, np.abs(loadings))
+    thresholds, pull = ndtri(pd), at_risk * np.sqrt(rho)
+    scale = own_scale(np.minimum(rho, 0.5))
+
+    def sensitivities(point: Floats) -> Floats:
+        distance = (thresholds - np.sqrt(rho) * (loadings @ point)[driver]) / scale
+        return totals_by(driver, pull * normal_density(distance) / scale, len(loadings))
+
+    main = np.zeros(loadings.shape[1])
+    for _ in range(4):
+        importance = sensitivities(-_STRESS * main)
+        growth = importance @ loadings
+        if np.linalg.norm(growth) <= _NEGLIGIBLE * importance.sum():
+            growth = loadings[np.argmax(importance * np.linalg.norm(loadings, axis=1))]
+        main = main + growth / (np.linalg.norm(growth) or 1.0)
+        main /= np.linalg.norm(main) or 1.0
+    others = np.linalg.svd(main[None, :])[2][1:].T
+    if not main.any():
+        return loadings
+    across = loadings @ others
+    order = np.linalg.eigh(across.T @ (importance[:, None] * across))[1][:, ::-1]
+    return np.column_stack([loadings @ main, across @ order])

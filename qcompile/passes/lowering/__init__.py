@@ -1,0 +1,1 @@
+"""The passes that turn any complete expectation into a circuit."""

@@ -1,0 +1,105 @@
+"""Lower the sum of the losses and the payoff that reads it."""
+
+import math
+
+import numpy as np
+
+from qcompile.ir.arrays import NO_WIRES, Floats, Ints
+from qcompile.ir.blocks.carry_save import CarrySaveSum
+from qcompile.ir.blocks.compare import Exceeds
+from qcompile.ir.blocks.ripple import RippleSum
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.payoffs import Dithered, Linear, LossPayoff, Ramp, Step, whole_units
+from qcompile.passes.lowering.layout import Layout
+from qcompile.passes.portfolio.tables import check_entries
+
+_STEP_ANGLE_BITS = 1
+"""A table of a step holds only the half-angles 0 and pi/2."""
+
+
+def summands(layout: Layout, expectation: Expectation, obligor_rows: Ints) -> tuple[Ints, Floats]:
+    """Every qubit that stands for a loss, and that loss in units."""
+    tallies = expectation.tallies
+    wires = [layout.registers["obligors"], *(layout.registers[draw.name] for draw in tallies)]
+    losses = [draw.loss * 2.0 ** np.arange(draw.bits) for draw in tallies]
+    return np.concatenate(wires), np.concatenate([expectation.obligors.loss[obligor_rows], *losses])
+
+
+def lower_sum(layout: Layout, expectation: Expectation, wires: Ints, losses: Floats) -> None:
+    """The register `loss` gets the sum. A dithered payoff adds its uniform register in too."""
+    payoff, weights = expectation.payoff, np.rint(losses).astype(np.int64)
+    if isinstance(payoff, Step) and expectation.sum == "carry_save":
+        # One loss above the threshold settles the matter, however large it is.
+        enough = 2 ** max(whole_units(payoff.threshold, expectation.unit), 0).bit_length()
+        weights = np.minimum(weights, min(enough, 2**62))
+    extra_bits = 0
+    if isinstance(payoff, Dithered):
+        extra_bits = round(math.log2(expectation.unit / payoff.step))
+        dither = layout.registers["dither"] = layout.uniform(payoff.bits)
+        if payoff.length < 2**payoff.bits:
+            layout.registers["in_range"] = _exceeds(
+                layout, dither, 2**payoff.bits - payoff.length - 1
+            )
+        wires = np.concatenate([wires, dither])
+        weights = np.concatenate([weights << extra_bits, 2 ** np.arange(payoff.bits)])
+    if not len(wires):
+        layout.registers["loss"] = NO_WIRES
+    elif expectation.sum == "carry_save":
+        layout.registers["loss"] = layout.wiring.call(CarrySaveSum(weights), wires)
+    else:
+        bits = max(int(weights.sum()).bit_length(), (expectation.loss_bits or 0) + extra_bits)
+        layout.registers["loss"] = layout.wiring.call(RippleSum(weights, bits), wires)
+
+
+def lower_payoff(layout: Layout, expectation: Expectation, payoff: LossPayoff) -> Ints:
+    """The objective qubit, from the register `loss`."""
+    total, unit = layout.registers["loss"], expectation.unit
+    match payoff:
+        case Step(threshold, above):
+            flag = _exceeds(layout, total, whole_units(threshold, unit))
+            if not above:
+                layout.wiring.layer("x", flag)
+            return flag
+        case Dithered():
+            # The register added was 2^bits - 1 - r, which is as uniform as r.
+            flag = _exceeds(layout, total, payoff.start + 2**payoff.bits - 1)
+            in_range = layout.registers.get("in_range")
+            return flag if in_range is None else _both(layout, flag, in_range)
+        case Linear():
+            return _linear(layout, total, unit, payoff)
+        case Ramp():
+            return lower_table(layout, payoff, total, unit * 2.0 ** np.arange(len(total)))
+
+
+def lower_table(layout: Layout, payoff: LossPayoff, wires: Ints, amounts: Floats) -> Ints:
+    """The objective qubit, rotated by a table over wires that each add an amount to the loss."""
+    check_entries(2 ** len(wires), f"a payoff that reads {len(wires):,} qubits with no sum")
+    losses = np.zeros(1)
+    for amount in amounts:
+        losses = np.concatenate([losses, losses + amount])
+    angles = np.arcsin(np.sqrt(payoff.probability(losses)))
+    if isinstance(payoff, Ramp | Linear):
+        angle_bits = payoff.angle_bits
+    else:
+        angle_bits = _STEP_ANGLE_BITS if layout.target == "ft" and layout.gradients else None
+    return layout.draw([(wires, angles[None])], angle_bits)
+
+
+def _exceeds(layout: Layout, wires: Ints, threshold: int) -> Ints:
+    return layout.wiring.call(Exceeds(len(wires), threshold), wires)
+
+
+def _both(layout: Layout, flag: Ints, wires: Ints) -> Ints:
+    products = layout.wiring.fresh(len(wires))
+    layout.wiring.layer("and", flag, wires, products, serial=True)
+    return products
+
+
+def _linear(layout: Layout, total: Ints, unit: float, payoff: Linear) -> Ints:
+    on_ramp = _exceeds(layout, total, whole_units(payoff.low, unit))
+    above = _exceeds(layout, total, whole_units(payoff.high, unit))
+    layout.wiring.layer("cx", above, on_ramp)
+    controls = np.concatenate([above, on_ramp, _both(layout, on_ramp, total)])
+    always, *angles = payoff.terms(len(total))
+    terms = [(controls[[i]], np.array([[0, angle]])) for i, angle in enumerate(angles)]
+    return layout.draw([(NO_WIRES, np.array([[always]])), *terms], payoff.angle_bits)

@@ -1,0 +1,1 @@
+"""The passes that turn a question about a portfolio into a complete expectation."""

@@ -1,0 +1,145 @@
+"""Choose the fewest factor nodes that the budget allows, and where they lie."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from qcompile import limits
+from qcompile.accuracy.gamma_sketch import sketch_of
+from qcompile.accuracy.valuation import Scenarios, loss_law
+from qcompile.ir.arrays import Floats
+from qcompile.ir.expectation import Draw
+from qcompile.ir.payoffs import Ramp, Step
+from qcompile.passes.draft import Draft
+from qcompile.passes.portfolio import rules
+from qcompile.passes.portfolio.rules import Rule
+from qcompile.passes.ties import first_least
+
+_MOST_BITS_OF_MANY = 8
+_MOST_GAUSS_NODES = 64
+_LEVEL_SPREAD = 3.0
+"""A quantile's nodes resolve tails from this many times its own to as many times less."""
+
+
+def nodes(draft: Draft) -> Iterator[Draft]:
+    yield _Search(draft).best()
+
+
+def factor_name(axis: int) -> str:
+    return f"factor{axis}"
+
+
+class _Search:
+    def __init__(self, draft: Draft) -> None:
+        self.draft, self.pins, self.model = draft, draft.pins, draft.model
+        self.law = self.model.law
+        self.one_leads = self.model.axes == 1 or draft.question.subject.rotated
+
+    def best(self) -> Draft:
+        if not self.model.axes:
+            return self._change([], "No obligor depends on a factor, so none is loaded.")
+        most = limits.FACTOR_QUBITS if self.model.axes == 1 else _MOST_BITS_OF_MANY
+        sizes = [self.pins.factor_qubits] if self.pins.factor_qubits else range(1, most + 1)
+        tried = []
+        for bits in sizes:
+            minor_bits = max(min(bits, 2), bits - 3)
+            changes = {self._with(rule, minor_bits): rule for rule in self._rules(2**bits)}
+            tried.append(first_least(changes, self.draft.overspend, 1e-6))
+            if self.draft.overspend(tried[-1]) <= 1:
+                return self._with_fewer_minor_nodes(changes[tried[-1]], tried[-1])
+        return self.draft.first_acceptable(tried)
+
+    def _with_fewer_minor_nodes(self, rule: Rule, change: Draft) -> Draft:
+        if self.model.axes == 1 or self._all_alike:
+            return change
+        fewer = (self._with(rule, bits) for bits in range(1, change.expectation.draws[-1].bits))
+        return next((each for each in fewer if self.draft.overspend(each) <= 1), change)
+
+    @property
+    def _all_alike(self) -> bool:
+        return not self.one_leads or bool(self.pins.factor_qubits or self.pins.factor_range)
+
+    def _with(self, rule: Rule, minor_bits: int) -> Draft:
+        reason = f"{len(rule.nodes)} {rule.name}"
+        others = self.model.axes - 1
+        minor = rule
+        if others and (not self._all_alike or rule.is_window):
+            minor = rules.gauss(self.law, len(rule.nodes) if self._all_alike else 2**minor_bits)
+        if others:
+            reason += f"; {len(minor.nodes)} {minor.name} on each of {others} further factors"
+        return self._change([rule, *[minor] * others], f"{reason}.")
+
+    def _change(self, axes: list[Rule], reason: str) -> Draft:
+        draws = [
+            Draw(factor_name(axis), rule.weights[None], nodes=rule.nodes)
+            for axis, rule in enumerate(axes)
+        ]
+        expectation = replace(self.draft.expectation, draws=(*self._date, *draws))
+        question = self.draft.question
+        reading = question.read(expectation, loss_law(expectation, question.level, self._pds))
+        return self.draft.changed("factor", expectation, reason, reading)
+
+    @cached_property
+    def _date(self) -> list[Draw]:
+        if self.draft.question.dates is None:
+            return []
+        times, weights = self.draft.question.dates
+        padding = 0, 2 ** (len(times) - 1).bit_length() - len(times)
+        return [Draw("date", np.pad(weights, padding)[None], nodes=np.pad(times, padding, "edge"))]
+
+    def _pds(self, scenarios: Scenarios) -> Floats:
+        """The model's own PDs at the nodes."""
+        levels = np.zeros((len(scenarios.weights), self.model.axes))
+        for axis, draw in enumerate(scenarios.expectation.draws[len(self._date) :]):
+            assert draw.nodes is not None
+            levels[:, axis] = draw.nodes[scenarios.values[draw.name]]
+        drivers = levels @ self.model.loadings.T
+        if self.draft.question.dates is None:
+            return self.model.default_probabilities(drivers)
+        pds = np.empty((len(drivers), len(self.model.pd)))
+        for date, time in enumerate(self.draft.question.dates[0].tolist()):
+            rows = scenarios.values["date"] == date
+            pds[rows] = self.model.default_probabilities(drivers[rows], time)
+        return pds
+
+    def _rules(self, size: int) -> Iterator[Rule]:
+        """The rules to try, the plainest first. A Taylor angle is cheap only on even nodes."""
+        if self.pins.factor_range or self.pins.taylor_order:
+            yield rules.even(self.law, size, self.pins.factor_range or rules.usual_reach(size))
+            return
+        if size <= _MOST_GAUSS_NODES:
+            yield rules.gauss(self.law, size)
+            if not self.law.stable:
+                yield rules.hermite_scores(self.law, size)
+        if size >= 8:
+            yield rules.even_scores(self.law, size)
+        if size >= 8 and self.one_leads:
+            yield from (rules.window(self.law, size, *ends) for ends in self._windows)
+
+    @cached_property
+    def _windows(self) -> list[tuple[float, float]]:
+        """Ranges of score outside which the payoff hardly varies, by the closed-form sketch."""
+        question, start = self.draft.question, self.draft.question.start
+        sketch = sketch_of(question.subject, question.dates)
+        slack = self.draft.allowances["factor"] / abs(start.scale)
+        match start.payoff:
+            case Step() if question.level is not None:
+                tail = 1 - question.level
+                far = sketch.tail(sketch.threshold(tail / _LEVEL_SPREAD))
+                near = sketch.tail(sketch.threshold(min(tail * _LEVEL_SPREAD, (1 + tail) / 2)))
+                slack = min(tail, question.level) / 50
+            case Step(threshold):
+                far = near = sketch.tail(threshold)
+            case Ramp(low, high):
+                far = near = (sketch.excess(low) - sketch.excess(high)) / (high - low)
+        masses, scores = sketch.masses, sketch.scores
+        above_edge = np.cumsum(masses * far) - np.cumsum(masses) * far
+        left = np.minimum(np.abs(above_edge), np.cumsum(masses * (far.max() - far)))
+        right = np.cumsum((masses * (near - near.min()))[::-1])[::-1]
+        windows = [
+            (scores[np.argmax(left > trim)], scores[::-1][np.argmax(right[::-1] > trim)])
+            for trim in (slack / 10, slack, slack * 8)
+        ]
+        return [(float(low), float(high)) for low, high in dict.fromkeys(windows) if low < high]

@@ -1,0 +1,84 @@
+"""The half-angle asin sqrt(p) of each class, as tables over the registers that it reads."""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from qcompile import limits
+from qcompile.errors import InputError
+from qcompile.ir.arrays import Floats, Ints
+from qcompile.ir.expectation import Draw, Table
+from qcompile.models.factors import FactorModel
+
+
+class Source(NamedTuple):
+    """A register, and what each of its values adds to the combined factor: [class or 1, value]."""
+
+    name: str
+    amounts: Floats
+
+
+def check_entries(entries: int, what: str) -> None:
+    if entries > limits.TABLE_ENTRIES:
+        raise InputError(
+            f"circuit: {what} needs {entries:,} angles; the limit is {limits.TABLE_ENTRIES:,}.\n"
+            "Loosen the accuracy, or leave more of the circuit's pins to the compiler."
+        )
+
+
+def angle_tables(
+    model: FactorModel,
+    classes: Ints,
+    sources: Sequence[Source],
+    date: Draw | None,
+    order: int | None,
+) -> tuple[Table, ...]:
+    """Exact angles in one table or, given a Taylor `order`, one table for each of its terms."""
+    times = [None] if date is None or date.nodes is None else date.nodes.tolist()
+    intercepts = np.stack([model.intercepts(time)[classes] for time in times], axis=1)[..., None]
+    slopes = model.slopes[classes, None, None]
+
+    def table(read: Sequence[Source], angles: Floats) -> Table:
+        address = (*(source.name for source in read), *([date.name] if date else []))
+        return Table(address, angles.reshape(len(classes), -1))
+
+    def joint(read: Sequence[Source]) -> Floats:
+        size = len(classes) * len(times) * np.prod([s.amounts.shape[1] for s in read], dtype=object)
+        check_entries(int(size), "a table over all the factors")
+        total = np.zeros((1, 1))
+        for source in read:
+            total = source.amounts[:, :, None] + total[:, None, :]
+            total = total.reshape(len(total), -1)
+        return total[:, None, :]
+
+    if order is None:
+        pds = model.law.cdf(intercepts - slopes * joint(sources))
+        return (table(sources, np.arcsin(np.sqrt(pds))),)
+    value, first, second = _derivatives(model, intercepts, slopes)
+    if len(sources) <= 1:
+        y = joint(sources)
+        return (table(sources, value + first * y + (order > 1) * second * y**2 / 2),)
+    tables = []
+    for a, b in combinations_with_replacement(sources, 2):
+        y = a.amounts[:, None, :]
+        if a is b:
+            angles = value / len(sources) + first * y + (order > 1) * second * y**2 / 2
+            tables.append(table([a], angles))
+        elif order > 1:
+            product = b.amounts[:, :, None] * y
+            tables.append(table([a, b], second * product.reshape(len(product), 1, -1)))
+    return tuple(tables)
+
+
+def _derivatives(model: FactorModel, intercepts: Floats, slopes: Floats) -> tuple[Floats, ...]:
+    """asin sqrt(p) and its first two derivatives at y = 0, where p = F(intercept - slope y)."""
+    p = model.law.cdf(intercepts)
+    moves = (p > 0) & (p < 1)
+    at = np.where(moves, intercepts, 0.0)
+    variance = np.where(moves, p * (1 - p), 1.0)
+    dp, ddp = -slopes * model.law.pdf(at) * moves, slopes**2 * model.law.pdf_slope(at) * moves
+    first = dp / (2 * np.sqrt(variance))
+    second = (ddp / 2 - first**2 * (1 - 2 * p)) / np.sqrt(variance)
+    return np.arcsin(np.sqrt(p)), first, second

@@ -1,0 +1,1 @@
+"""Costs and runs on a device."""

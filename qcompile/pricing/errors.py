@@ -1,0 +1,68 @@
+"""A measure's errors over all its circuits, in its own unit, and the warnings about them."""
+
+from collections.abc import Sequence
+
+from qcompile.accuracy.question import Error
+from qcompile.estimators.amplitude import LEAST_EPSILON
+from qcompile.ir.problem import EstimatorSettings
+from qcompile.measures.plan import Plan
+from qcompile.passes.draft import Draft
+from qcompile.results import Price
+
+_KINDS = ("measured", "bounded", "estimated")
+
+
+def amplitude_epsilon(draft: Draft, settings: EstimatorSettings) -> float:
+    """The half-width in amplitude to sample a mean to."""
+    return max(
+        settings.epsilon or draft.sampling_tolerance / abs(draft.expectation.scale), LEAST_EPSILON
+    )
+
+
+def sampling_error(draft: Draft, settings: EstimatorSettings) -> float:
+    if draft.question.certain:
+        return 0.0
+    if draft.question.level is not None:
+        return draft.sampling_tolerance
+    return amplitude_epsilon(draft, settings) * abs(draft.expectation.scale)
+
+
+def measure_errors(drafts: Sequence[Draft], settings: EstimatorSettings) -> list[Error]:
+    """One entry a source, of the least certain kind that went into it."""
+    merged: dict[str, Error] = {}
+    sampling = [(d, Error("sampling", sampling_error(d, settings), "bounded")) for d in drafts]
+    for draft, error in [*((d, error) for d in drafts for error in d.errors), *sampling]:
+        if draft.question.sensitivity:
+            known = merged.get(error.source, error._replace(size=0.0))
+            size = known.size + error.size * draft.question.sensitivity
+            merged[error.source] = Error(
+                error.source, size, max(known.kind, error.kind, key=_KINDS.index)
+            )
+    return list(merged.values())
+
+
+def budget_warnings(plan: Plan, drafts: Sequence[Draft], settings: EstimatorSettings) -> list[str]:
+    errors = measure_errors(drafts, settings)
+    warnings = [f"{plan.measure.name}: {each}" for draft in drafts for each in draft.warnings]
+    total = sum(error.size for error in errors)
+    allowed = sum(draft.question.tolerance * draft.question.sensitivity for draft in drafts)
+    if total <= max(plan.tolerance, allowed) * (1 + 1e-9):
+        return warnings
+    encoded = plan.value({draft.question.name: draft.reading.value for draft in drafts})
+    parts = ", ".join(f"{e.source} {e.size:.3g}" for e in sorted(errors, key=lambda e: -e.size)[:4])
+    is_pinned = plan.pins != type(plan.pins)() or settings.epsilon
+    return [
+        *warnings,
+        f"{plan.measure.name}: {'the pins break' if is_pinned else 'the compiler cannot meet'} the "
+        f"tolerance of {plan.tolerance:.3g}. The circuit encodes {encoded:.6g} where the model "
+        f"gives {plan.truth:.6g}, a bias of {encoded - plan.truth:+.3g}. "
+        f"Errors add up to {total:.3g} ({parts}).",
+    ]
+
+
+def too_wide(price: Price, cause: str) -> str:
+    """The warning for a price whose interval misses its tolerance."""
+    return (
+        f"{price.name}: the interval reaches {price.half_width:.3g} from the value, beyond "
+        f"the tolerance of {price.tolerance:.3g}. {cause}."
+    )

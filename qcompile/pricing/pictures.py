@@ -1,0 +1,69 @@
+"""The model's own picture of a book: its loss distribution, or a netting set's exposure."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qcompile.classical.loss_law import LossLaw
+from qcompile.exhibits import Bar, ExposureProfile, LossHistogram
+from qcompile.measures.cva import Cva
+from qcompile.measures.plan import Plan
+from qcompile.measures.portfolio import PortfolioPlan
+
+_BINS = 80
+_MOST_DATES = 3
+_SHOWN_LEVEL = 0.9995
+_LEAST_SHARE = 1e-9
+
+
+def pictures_of(plans: Sequence[Plan]) -> tuple[list[LossHistogram | ExposureProfile], int]:
+    """A picture for each date on which a measure ends, and how many dates are left out."""
+    if profiles := [plan.profile for plan in plans if isinstance(plan, Cva)]:
+        finest = max(profiles, key=lambda profile: len(profile.times))
+        return [ExposureProfile(finest.times.tolist(), finest.expected_exposure.tolist())], 0
+    by_date: dict[float, list[PortfolioPlan]] = {}
+    for plan in plans:
+        assert isinstance(plan, PortfolioPlan)
+        by_date.setdefault(plan.times[-1] or plan.unrounded.factors.horizon, []).append(plan)
+    shown = list(by_date.items())[:_MOST_DATES]
+    return [histogram(_law(own[0], t), own, t) for t, own in shown], len(by_date) - len(shown)
+
+
+def _law(plan: PortfolioPlan, years: float) -> LossLaw:
+    return plan.unrounded.law(None if years == plan.unrounded.factors.horizon else years)
+
+
+def histogram(law: LossLaw, plans: Sequence[PortfolioPlan], years: float) -> LossHistogram:
+    landmarks = [(plan.measure, each) for plan in plans for each in plan.landmarks(law)]
+    largest = float(law.values[-1])
+    reach = max([law.quantile(_SHOWN_LEVEL), *(1.1 * each.start for _, each in landmarks)])
+    reach = largest if 1.5 * reach >= largest else reach
+    bars, width = _bars(law, reach or largest)
+    tallest = max(bar.height for bar in bars)
+    bars = [bar for bar in bars if bar.height > _LEAST_SHARE * tallest]
+    beyond = law.tail(bars[-1].right)
+    beyond *= beyond > _LEAST_SHARE
+    return LossHistogram(years, bars, width, landmarks, largest, beyond, law.exact)
+
+
+def _bars(law: LossLaw, reach: float) -> tuple[list[Bar], float | None]:
+    """A bar for each possible loss if they are few. Otherwise bins, and their width.
+
+    A bin holds a whole number of lattice points, or the bars would rise and fall with the count.
+    """
+    shown = law.values <= reach
+    gaps = np.diff(law.values[shown])
+    if (law.exact and shown.sum() <= _BINS) or not reach:
+        span = reach or 1.0
+        half = min(max(0.4 * float(gaps.min(initial=span)), span / 400), span / 30)
+        atoms = zip(law.values[shown].tolist(), law.probabilities[shown].tolist(), strict=True)
+        return [Bar(loss - half, loss + half, chance) for loss, chance in atoms], None
+    unit = float(gaps.min()) if law.exact else law.unit or reach * 1e-9
+    width = unit * math.ceil(reach / _BINS / unit)
+    edges = width * np.arange(math.floor(reach / width) + 2) - unit / 2
+    masses = -np.diff([1.0, *(law.tail(edge) for edge in edges[1:].tolist())])
+    return [
+        Bar(left + 0.06 * width, left + 0.94 * width, mass)
+        for left, mass in zip(edges.tolist(), masses.tolist(), strict=False)
+    ], width

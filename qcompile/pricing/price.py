@@ -1,0 +1,76 @@
+"""Drive a plan on a back end, and join the answers into a price with its interval."""
+
+from typing import NamedTuple
+
+from qcompile.backends.backend import Backend
+from qcompile.ir.problem import EstimatorSettings, Problem
+from qcompile.measures.plan import Plan
+from qcompile.measures.planner import Planner
+from qcompile.passes.draft import Draft, Goal
+from qcompile.passes.pipeline import compile_plan
+from qcompile.pricing.asking import Asker, Sampled
+from qcompile.pricing.errors import budget_warnings, measure_errors, too_wide
+from qcompile.results import DeviceUse, Price
+
+
+class Outcome(NamedTuple):
+    prices: list[Price]
+    warnings: list[str]
+    use: DeviceUse | None
+    note: str
+
+
+def run_without_noise(problem: Problem, goal: Goal, backend: Backend) -> Outcome:
+    prices, warnings = [], []
+    for plan in Planner(problem).plans():
+        price, own = price_of(goal, problem.estimator, plan, backend)
+        prices.append(price)
+        warnings += own
+        if not price.reached and not own:
+            warnings.append(too_wide(price, "Sampling could not narrow it further"))
+    return Outcome(prices, warnings, None, backend.note)
+
+
+def price_of(
+    goal: Goal, settings: EstimatorSettings, plan: Plan, backend: Backend
+) -> tuple[Price, list[str]]:
+    """A measure's price on a back end, and the warnings about its circuits."""
+    found: list[Sampled] = []
+    drafts: list[Draft] = []
+
+    def answer(draft: Draft) -> float:
+        drafts.append(backend.adopted(plan.measure.name, draft))
+        found.append(Asker(plan, drafts[-1], settings).ask(backend))
+        return found[-1].value
+
+    _, answers = compile_plan(plan, backend.goal(goal), answer)
+    least, most = plan.bounds
+    widened = [(s.low - d.error, s.high + d.error) for s, d in zip(found, drafts, strict=True)]
+    ends = plan.interval(dict(zip(answers, widened, strict=True)))
+    # The last digits of a sum of floats are not to be trusted.
+    slack = 1e-12 * max(map(abs, ends))
+    value, low, high = (
+        float(min(max(each, least), most))
+        for each in (plan.value(answers), min(ends) - slack, max(ends) + slack)
+    )
+    reach = max(value - low, high - value)
+    floor = sum(draft.question.tolerance * draft.question.sensitivity for draft in drafts)
+    reached = reach <= max(plan.tolerance, floor) * (1 + 1e-6) + 2 * slack
+    price = Price(
+        name=plan.measure.name,
+        type=plan.measure.type,
+        value=value,
+        interval=(low, high),
+        confidence=plan.measure.accuracy.confidence,
+        tolerance=plan.tolerance,
+        reached=reached,
+        iterates=sum(each.iterates for each in found),
+        shots=sum(each.shots for each in found),
+        deepest_power=max(each.deepest for each in found),
+        qubits=max(draft.lowered.width for draft in drafts),
+        backend=backend.name,
+        error_budget={error.source: error.size for error in measure_errors(drafts, settings)},
+        extras=plan.extras(answers),
+        _unit=plan.unit,
+    )
+    return price, budget_warnings(plan, drafts, settings)

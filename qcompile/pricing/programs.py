@@ -1,0 +1,108 @@
+"""A measure's circuits as programs, and as files."""
+
+import os
+import pathlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import TextIO
+
+from qcompile.backends.backend import Encoded
+from qcompile.backends.qasm import qasm_lines
+from qcompile.files import replacing
+from qcompile.ir.circuit import Program
+from qcompile.ir.payoffs import Step
+from qcompile.measures.plan import Plan
+from qcompile.measures.planner import Planner
+from qcompile.passes.draft import Draft, Goal
+from qcompile.passes.pipeline import compile_plan, compile_question
+from qcompile.pricing.costs import canonical_program
+from qcompile.pricing.errors import budget_warnings
+from qcompile.results import CircuitFile
+from qcompile.version import __version__
+
+
+@dataclass(frozen=True)
+class Listing:
+    """One circuit's program, with what a reader of it must know."""
+
+    file: CircuitFile
+    program: Program
+    comments: tuple[str, ...]
+
+    def lines(self, flat: bool) -> Iterator[str]:
+        return qasm_lines(self.program, self.comments, flat)
+
+
+def listings_of(
+    planner: Planner, goal: Goal, threshold: float | None, power: int, canonical: bool
+) -> tuple[dict[str, Listing], str, list[str]]:
+    """The first measure's circuits by name, the name of its main one, and the warnings."""
+    plan, settings = planner.plan(planner.problem.measures[0]), planner.problem.estimator
+    if threshold is None:
+        drafts = compile_plan(plan, goal)[0]
+    else:
+        plan, question = plan.at_threshold(threshold)
+        drafts = [compile_question(question, plan.pins, goal)]
+    listings = {}
+    for draft in drafts:
+        program = (
+            canonical_program(plan, draft, settings) if canonical else draft.lowered.program(power)
+        )
+        file = _described(draft, program)
+        listings[file.name] = Listing(file, program, tuple(_comments(plan, file, program, power)))
+    return (
+        listings,
+        drafts[plan.main_circuit].question.name,
+        budget_warnings(plan, drafts, settings),
+    )
+
+
+def _described(draft: Draft, program: Program) -> CircuitFile:
+    expectation = draft.expectation
+    is_search = draft.question.level is not None
+    return CircuitFile(
+        name=draft.question.name,
+        qubits=program.width,
+        scale=expectation.scale,
+        offset=expectation.offset,
+        circuit_value=Encoded("", draft, 0.0).amplitude if is_search else draft.reading.value,
+        circuit_value_exact=draft.reading.exact,
+        threshold=expectation.payoff.threshold if isinstance(expectation.payoff, Step) else None,
+    )
+
+
+def _comments(plan: Plan, file: CircuitFile, program: Program, power: int) -> Iterator[str]:
+    yield f"qcompile {__version__}, target {program.target}"
+    yield f"measure {plan.measure.name} ({plan.measure.type}), circuit {file.name}"
+    if file.threshold is not None:
+        sign = ">" if plan.measure.type == "tail" else "<="
+        yield f"The value is P[loss {sign} {file.threshold!r}]."
+    if program.measured == "phase":
+        bits = len(program.registers["phase"])
+        yield "Phase estimation on Q. The register phase is measured into result, lowest bit first."
+        yield f"A result y stands for P(good) = sin^2(pi y / 2^{bits})."
+    else:
+        yield f"Q^K A with K = {power}. The register objective is measured into result."
+        yield "The good outcome is all ones. P(good) = sin^2((2K + 1) theta)."
+    yield "At K = 0 the encoded value is offset + scale * P(good)."
+    yield f"offset = {float(file.offset)!r}"
+    yield f"scale = {float(file.scale)!r}"
+
+
+def write_files(
+    texts: dict[str, Iterator[str]], output: str | os.PathLike[str] | TextIO
+) -> dict[str, str]:
+    """No file appears until all are complete."""
+    if hasattr(output, "writelines"):
+        output.writelines(*texts.values())
+        return {}
+    given = pathlib.Path(output)
+    paths = {
+        name: given.with_name(f"{given.stem}.{name}{given.suffix}") if len(texts) > 1 else given
+        for name in texts
+    }
+    with ExitStack() as files:
+        for name, lines in texts.items():
+            files.enter_context(replacing(paths[name])).writelines(lines)
+    return {name: str(path) for name, path in paths.items()}

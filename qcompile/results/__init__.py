@@ -1,0 +1,53 @@
+"""The typed results of the commands. `to_dict` gives exactly what `--json` prints."""
+
+from qcompile.results.base import FORMAT_VERSION, BookSummary, Interval, Reportable, Result, plain
+from qcompile.results.checks import (
+    Check,
+    ExplainedCircuit,
+    Explanation,
+    PassStep,
+    Verification,
+    VerifiedCircuit,
+)
+from qcompile.results.compiled import CircuitFile, Compiled
+from qcompile.results.costs import (
+    CircuitCost,
+    DeviceCost,
+    DeviceCounts,
+    Estimate,
+    MeasureCost,
+    Optimized,
+    OptimizedCounts,
+)
+from qcompile.results.runs import DeviceCircuit, DeviceUse, Price, Run
+from qcompile.results.values import ClassicalValue, Reference
+
+__all__ = [
+    "FORMAT_VERSION",
+    "BookSummary",
+    "Check",
+    "CircuitCost",
+    "CircuitFile",
+    "ClassicalValue",
+    "Compiled",
+    "DeviceCircuit",
+    "DeviceCost",
+    "DeviceCounts",
+    "DeviceUse",
+    "Estimate",
+    "ExplainedCircuit",
+    "Explanation",
+    "Interval",
+    "MeasureCost",
+    "Optimized",
+    "OptimizedCounts",
+    "PassStep",
+    "Price",
+    "Reference",
+    "Reportable",
+    "Result",
+    "Run",
+    "Verification",
+    "VerifiedCircuit",
+    "plain",
+]

@@ -1,0 +1,1 @@
+"""Simulators of native gates: on sampled paths, and on the full state."""
