@@ -29,12 +29,18 @@ class Encoded:
         return self.draft.lowered
 
     @property
+    def value(self) -> float:
+        """What the circuit encodes: for a search, the CDF at its threshold."""
+        reading = self.draft.reading
+        if self.draft.question.level is None or reading.law is None:
+            return reading.value
+        return reading.law.cdf(reading.value if self.threshold is None else self.threshold)
+
+    @property
     def amplitude(self) -> float:
         """Worked out from the compiled expectation. Only the emulator may draw shots from it."""
-        expectation, reading = self.draft.expectation, self.draft.reading
-        if self.draft.question.level is None or reading.law is None:
-            return min(max((reading.value - expectation.offset) / expectation.scale, 0.0), 1.0)
-        return reading.law.cdf(reading.value if self.threshold is None else self.threshold)
+        expectation = self.draft.expectation
+        return min(max((self.value - expectation.offset) / expectation.scale, 0.0), 1.0)
 
 
 class Backend(Protocol):

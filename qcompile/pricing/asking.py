@@ -43,9 +43,8 @@ class Asker:
         level = self._draft.question.level
         if level is None:
             return Encoded(self._name, self._draft, amplitude_epsilon(self._draft, self._settings))
-        return Encoded(
-            self._name, self._draft, self._draft.reading.margin or min(level, 1 - level) / 100
-        )
+        margin = self._draft.reading.margin or min(level, 1 - level) / 100
+        return Encoded(self._name, self._draft, margin / abs(self._draft.expectation.scale))
 
     def ask(self, backend: Backend) -> Sampled:
         question = self._draft.question
@@ -80,6 +79,8 @@ class Asker:
             self._first,
             self._settings.method,
             self._settings.shots,
+            offset=self._draft.expectation.offset,
+            scale=self._draft.expectation.scale,
         )
         return Sampled(
             found.value, found.low, found.high, found.iterates, found.shots, found.deepest

@@ -60,13 +60,12 @@ def listings_of(
 
 def _described(draft: Draft, program: Program) -> CircuitFile:
     expectation = draft.expectation
-    is_search = draft.question.level is not None
     return CircuitFile(
         name=draft.question.name,
         qubits=program.width,
         scale=expectation.scale,
         offset=expectation.offset,
-        circuit_value=Encoded("", draft, 0.0).amplitude if is_search else draft.reading.value,
+        circuit_value=Encoded("", draft, 0.0).value,
         circuit_value_exact=draft.reading.exact,
         threshold=expectation.payoff.threshold if isinstance(expectation.payoff, Step) else None,
     )

@@ -100,3 +100,24 @@ def test_noise_widens_the_quantile_and_the_search_says_so():
 def test_a_bad_level_or_tolerance_is_refused(level, tolerance):
     with pytest.raises(InputError):
         search(None, range(5), level, tolerance, 0)
+
+
+@pytest.mark.parametrize("method", ["bayes", "iqae"])
+@pytest.mark.parametrize(("offset", "scale"), [(1, -0.002), (1, -1), (0.99, 0.01)])
+@pytest.mark.parametrize("first", [100, 990, 3000])
+def test_a_scaled_amplitude_that_saturates_gives_the_same_quantile(method, offset, scale, first):
+    cdf, rng = exponential_tail(1000.5), np.random.default_rng(0)
+    result = search_quantile(
+        lambda index: Emulator((cdf(index) - offset) / scale, rng),
+        *(range(4000), 0.999, 7, 0.001, first, method),
+        offset=offset,
+        scale=scale,
+    )
+    assert result.reached
+    assert result.low <= 1001 <= result.high
+    assert all(a <= cdf(i) <= b for i, (a, b) in result.cdf_bounds.items() if i > 900)
+
+
+def test_a_cdf_that_cannot_fall_below_the_level_needs_no_circuit():
+    result = search_quantile(None, range(3, 9), 0.9, 0, 0.05, 4, offset=1, scale=-0.05)
+    assert (result.low, result.high, result.steps) == (3, 3, 0)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qcompile.estimators.amplitude import LEAST_EPSILON, AmplitudeEstimate
+from qcompile.estimators.quantile.crossing import Crossing
 from qcompile.estimators.response import angle_of
 
 FIRST_PRECISION = 0.02
@@ -28,19 +29,19 @@ class Bracket:
     """The quantile's index is in (below, above]. Those in it may be too close to call."""
 
     def __init__(
-        self, thresholds: Sequence[float], level: float, tolerance: float, first: int
+        self, thresholds: Sequence[float], crossing: Crossing, tolerance: float, first: int
     ) -> None:
-        self._thresholds, self._level, self._tolerance = thresholds, level, tolerance
+        self._thresholds, self._level, self._tolerance = thresholds, crossing.height, tolerance
         self.below, self.above = -1, len(thresholds) - 1
         self._first = self._inside(first)
         self._close: list[int] = []
         self._steps: dict[int, AmplitudeEstimate] = {}
         self._sizes: list[int] = []
-        tail = min(level, 1 - level)
-        self._finest = max(FINEST_PRECISION * tail, LEAST_EPSILON)
-        self.epsilon = max(FIRST_PRECISION * tail, self._finest)
+        self._finest = max(FINEST_PRECISION * crossing.tail, LEAST_EPSILON)
+        self.epsilon = max(FIRST_PRECISION * crossing.tail, self._finest)
 
     def record(self, index: int, step: AmplitudeEstimate) -> None:
+        """`step` bounds the height at this threshold."""
         self._steps[index] = step
         if step.low < self._level <= step.high:
             self._close.append(index)

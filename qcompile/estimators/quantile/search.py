@@ -8,6 +8,7 @@ from qcompile.errors import InputError
 from qcompile.estimators.amplitude import AmplitudeEstimate, check_settings, pursue
 from qcompile.estimators.goal import Goal
 from qcompile.estimators.quantile.bracket import Bracket
+from qcompile.estimators.quantile.crossing import Crossing
 from qcompile.estimators.sampler import Sampler
 
 USUAL_STEPS = 6
@@ -41,11 +42,14 @@ def search_quantile(
     first: int,
     method: str | None = None,
     shots: int | None = None,
+    *,
+    offset: float = 0.0,
+    scale: float = 1.0,
 ) -> QuantileEstimate:
     """Find the smallest threshold whose CDF is at least `level`, to within `tolerance`.
 
-    `thresholds` is sorted, may be lazy, and ends where the CDF is 1. `sampler_at(i)` has the
-    amplitude P[L <= thresholds[i]], and is called once an index. `first` is a guess at the index.
+    `thresholds` is sorted, may be lazy, and ends where the CDF is 1. P[L <= thresholds[i]] is
+    `offset` + `scale` times the amplitude of `sampler_at(i)`. `first` is a guess at the index.
 
     Step j may fail with probability alpha J / ((J + j) (J + j + 1)), which sums to alpha. Where
     the CDF cannot be told from the level, the value is the lowest such threshold and the interval
@@ -56,7 +60,10 @@ def search_quantile(
         raise InputError(f"level: {level:g} is not between 0 and 1.\nUse 0.999, for example.")
     if not tolerance >= 0:
         raise InputError(f"accuracy: {tolerance:g} is not a tolerance.\nUse 0 or more.")
-    bracket = Bracket(thresholds, level, tolerance, first)
+    crossing = Crossing(level, offset, scale)
+    bracket = Bracket(
+        thresholds if crossing.height > 0 else [thresholds[0]], crossing, tolerance, first
+    )
     samplers: dict[int, Sampler] = {}
     steps: list[AmplitudeEstimate] = []
     bounds: dict[int, tuple[float, float]] = {}
@@ -64,13 +71,15 @@ def search_quantile(
         while (index := bracket.next_probe()) is not None:
             sampler = samplers.pop(index) if index in samplers else sampler_at(index)
             rank = USUAL_STEPS + len(steps)
-            goal = Goal(bracket.epsilon, alpha * USUAL_STEPS / (rank * (rank + 1)), level)
+            goal = Goal(
+                bracket.epsilon, alpha * USUAL_STEPS / (rank * (rank + 1)), crossing.boundary
+            )
             step = pursue(sampler, goal, method, shots)
-            bracket.record(index, step)
+            bracket.record(index, crossing.heights(step))
             if bracket.below < index < bracket.above:
                 samplers[index] = sampler
             steps.append(step)
-            bounds[index] = step.low, step.high
+            bounds[index] = crossing.cdf_bounds(step)
             advance(1)
     index = bracket.answer()
     return QuantileEstimate(

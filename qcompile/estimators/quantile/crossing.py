@@ -1,0 +1,41 @@
+"""A quantile as the place where an amplitude crosses a boundary."""
+
+from dataclasses import dataclass, replace
+
+from qcompile.estimators.amplitude import AmplitudeEstimate
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """At every threshold, CDF = offset + scale * amplitude.
+
+    A search works on the height: the amplitude or, where `scale` is negative, its complement.
+    That rises with the threshold.
+    """
+
+    level: float
+    offset: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def boundary(self) -> float:
+        """The amplitude at which the CDF is the level."""
+        return (self.level - self.offset) / self.scale
+
+    @property
+    def height(self) -> float:
+        return 1 - self.boundary if self.scale < 0 else self.boundary
+
+    @property
+    def tail(self) -> float:
+        """The nearer tail's probability, in amplitude."""
+        return min(self.level, 1 - self.level) / abs(self.scale)
+
+    def heights(self, step: AmplitudeEstimate) -> AmplitudeEstimate:
+        if self.scale > 0:
+            return step
+        return replace(step, value=1 - step.value, low=1 - step.high, high=1 - step.low)
+
+    def cdf_bounds(self, step: AmplitudeEstimate) -> tuple[float, float]:
+        low, high = sorted(self.offset + self.scale * end for end in (step.low, step.high))
+        return low, high
