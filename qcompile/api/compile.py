@@ -34,22 +34,27 @@ def compile(
     flat: bool = False,
     circuit: str | None = None,
     canonical: bool = False,
+    window: bool = False,
     seed: int = 0,
 ) -> Compiled:
     """Write Q^power A for one measure, the first by default, to a file, a stream or `qasm`.
 
     Where the measure has several circuits, `circuit` names one, or is `all`: each then goes to
     `output` with its name before the suffix. `threshold` sets the loss that a cdf, a tail, a step
-    of a quantile's search or a shortfall compares with. `canonical` writes all of phase estimation.
+    of a quantile's search or a shortfall compares with. `canonical` writes all of phase estimation,
+    and `window` the longest shot of the window estimator.
     """
     goal = goal_of(target, optimize, seed)
     within("--power", power, 0, limits.POWER)
-    if canonical and power:
-        raise InputError("--canonical holds every power that it needs.\nLeave out --power.")
+    if canonical and window:
+        raise InputError("--canonical and --window are two different circuits.\nChoose one.")
+    method = "canonical" if canonical else "window" if window else None
+    if method and power:
+        raise InputError(f"--{method} holds every power that it needs.\nLeave out --power.")
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(f"--threshold: {threshold} is not an amount.\nGive a finite loss.")
     problem = problem_of(spec, overrides, measure)
-    listings, usual, warnings = listings_of(Planner(problem), goal, threshold, power, canonical)
+    listings, usual, warnings = listings_of(Planner(problem), goal, threshold, power, method)
     first, *others = (each.name for each in problem.measures)
     if others:
         warnings.append(f"Compiled {first}. Choose another with --measure: {', '.join(others)}.")

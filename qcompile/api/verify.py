@@ -1,11 +1,14 @@
 """`verify`: the emitted gates of every circuit, checked against the model."""
 
 from qcompile.api.inputs import Overrides, Spec, goal_of, heading, problem_of, within
+from qcompile.estimators import WINDOW
 from qcompile.measures.planner import Planner
 from qcompile.passes.pipeline import compile_plan
 from qcompile.pricing.errors import budget_warnings
+from qcompile.pricing.rehearsal import rehearsal_of
 from qcompile.results import Verification
 from qcompile.verification.checks import FEWEST_PATHS, MOST_PATHS, verify_draft
+from qcompile.verification.window import with_window
 
 
 def verify(
@@ -20,6 +23,7 @@ def verify(
 ) -> Verification:
     """Run sampled `paths` through the gates of A and Q, and simulate small circuits in full.
 
+    Where the estimator is `window`, its longest shot is checked too.
     A failed check raises nothing: read `passed`. By default a wider circuit gets fewer paths.
     """
     goal = goal_of(target, optimize, seed)
@@ -30,7 +34,12 @@ def verify(
     for plan in Planner(problem).plans():
         drafts, _ = compile_plan(plan, goal)
         warnings += budget_warnings(plan, drafts, problem.estimator)
-        circuits += [verify_draft(plan.measure.name, draft, paths, seed) for draft in drafts]
+        for draft in drafts:
+            verified = verify_draft(plan.measure.name, draft, paths, seed)
+            shot = rehearsal_of(plan, draft, problem.estimator)
+            if shot.asker.method == WINDOW and shot.program:
+                verified = with_window(verified, draft.lowered, shot.window, shot.program, seed)
+            circuits.append(verified)
     return Verification(
         **heading(problem, warnings),
         target=goal.target,

@@ -9,12 +9,15 @@ import numpy as np
 
 from qcompile import progress
 from qcompile.backends.backend import Backend, Encoded
+from qcompile.backends.schmidt import Split
 from qcompile.errors import InputError, RunError
 from qcompile.estimators import Noise, Request, Sampler
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.block import Op
-from qcompile.ir.circuit import Circuit
+from qcompile.ir.circuit import Circuit, Program
 from qcompile.ir.counts import Meter
+from qcompile.ir.phase_estimation import canonical_program, window_program
+from qcompile.ir.window import Window
 from qcompile.passes.draft import Goal
 
 MOST_QUBITS = 24
@@ -83,12 +86,32 @@ class AerSampler:
         return self._rng.binomial([each.shots for each in requests], chances).tolist()
 
     def phase_estimate(self, bits: int, shots: int) -> dict[int, int]:
-        program = self._circuit.phase_estimation(bits)
-        self.check_size(program.width, 2**bits)
-        state = None
+        return self._read(canonical_program(self._circuit, bits), shots)
+
+    def window_estimate(self, window: Window, shots: int) -> dict[int, int]:
+        return self._read(window_program(self._circuit, window), shots)
+
+    def _read(self, program: Program, shots: int) -> dict[int, int]:
+        """Each part runs on its own qubits alone, and the few that stand for all the others."""
+        from qiskit.quantum_info import Statevector
+
+        from qcompile.backends.qiskit_circuits import narrowed
+
+        self.check_size(program.width, 0)
+        self.check_size(self._circuit.width + 2, sum(part.times for part in program.parts))
+        state, steps = np.eye(1, 2**program.width, dtype=complex)[0], {}
         for ops, times in program.parts:
-            state = self._evolve(state, self._flat(ops, program.width), times)
-        counts = self._rng.multinomial(shots, _outcomes(state, program.registers["phase"]))
+            if id(ops) not in steps:
+                steps[id(ops)] = self._flat(ops, program.width)
+            step = steps[id(ops)]
+            wires = sorted({step.find_bit(q).index for each in step.data for q in each.qubits})
+            if wires:
+                split = Split(state, wires)
+                self.check_size(split.width, times)
+                part = narrowed(step, wires, split.width)
+                state = split.joined(self._evolve(Statevector(split.state), part, times).data)
+        law = _outcomes(Statevector(state), program.registers[program.measured])
+        counts = self._rng.multinomial(shots, law)
         return {outcome: count for outcome, count in enumerate(counts.tolist()) if count}
 
     def _state_at(self, power: int) -> Any:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import CircuitInstruction, Qubit
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
@@ -27,6 +27,15 @@ def qiskit_circuit(ops: Iterable[Op], width: int) -> QuantumCircuit:
         for name, wires, angle in native_gates(ops, "nisq")
     )
     return QuantumCircuit.from_instructions(instructions, qubits=circuit.qubits)
+
+
+def narrowed(circuit: QuantumCircuit, wires: Sequence[int], width: int) -> QuantumCircuit:
+    """A circuit that touches only `wires`, on those and then idle qubits up to `width`."""
+    qubits = [
+        *(circuit.qubits[wire] for wire in wires),
+        *(Qubit() for _ in range(width - len(wires))),
+    ]
+    return QuantumCircuit.from_instructions(circuit.data, qubits=qubits)
 
 
 def fused(circuit: QuantumCircuit) -> QuantumCircuit:

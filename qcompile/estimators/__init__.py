@@ -7,14 +7,17 @@ from qcompile.estimators.amplitude import (
 )
 from qcompile.estimators.emulator import Emulator
 from qcompile.estimators.methods.canonical import phase_bits, phase_shots
-from qcompile.estimators.methods.registry import DEFAULT_METHOD, METHODS
+from qcompile.estimators.methods.registry import DEFAULT_METHOD, METHODS, WINDOW
 from qcompile.estimators.noise.rounds import Forecast
 from qcompile.estimators.quantile.search import QuantileEstimate, search_quantile
 from qcompile.estimators.sampler import Calibration, Exhausted, Noise, Request, Sampler
+from qcompile.estimators.usage import Usage
+from qcompile.estimators.windows import shots_for
 
 __all__ = [
     "DEFAULT_METHOD",
     "METHODS",
+    "WINDOW",
     "AmplitudeEstimate",
     "Calibration",
     "Emulator",
@@ -24,9 +27,11 @@ __all__ = [
     "QuantileEstimate",
     "Request",
     "Sampler",
+    "Usage",
     "estimate_amplitude",
     "phase_bits",
     "phase_shots",
     "reachable",
     "search_quantile",
+    "shots_for",
 ]

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -11,22 +10,18 @@ from qcompile.errors import InputError
 from qcompile.estimators.goal import Goal, Interval
 from qcompile.estimators.methods.registry import METHODS, start
 from qcompile.estimators.noise.rounds import Forecast
-from qcompile.estimators.sampler import Exhausted, Noise, Request, Sampler
+from qcompile.estimators.sampler import Exhausted, Noise, Sampler
+from qcompile.estimators.usage import Metered, Usage
 
 LEAST_EPSILON = 1e-12
 MOST_ROUNDS = 5000
 
 
-@dataclass(frozen=True)
-class AmplitudeEstimate:
-    """`iterates` counts all uses of Q, `shots` the circuits run, `deepest` the largest power."""
-
+@dataclass(frozen=True, kw_only=True)
+class AmplitudeEstimate(Usage):
     value: float
     low: float
     high: float
-    iterates: int
-    shots: int
-    deepest: int
     reached: bool
 
 
@@ -86,7 +81,7 @@ def pursue(
     advance: progress.Advance = lambda amount: None,
 ) -> AmplitudeEstimate:
     """Take rounds until the goal is met or the method has no more to offer."""
-    meter = _Meter(sampler)
+    meter = Metered(sampler)
     rounds = start(method, meter, goal, shots)
     interval, shown = Interval(), 0.0
     with suppress(Exhausted):
@@ -101,7 +96,7 @@ def pursue(
     low, best, high = interval.amplitudes
     value = _nearest_within(best, low, high, goal.epsilon)
     return AmplitudeEstimate(
-        value, low, high, meter.iterates, meter.shots, meter.deepest, goal.met(interval)
+        **vars(meter.usage), value=value, low=low, high=high, reached=goal.met(interval)
     )
 
 
@@ -112,27 +107,3 @@ def _nearest_within(best: float, low: float, high: float, epsilon: float) -> flo
         return best
     slack = max(epsilon - (high - low) / 2 - 4 * math.ulp(max(high, epsilon)), 0.0)
     return min(max(best, middle - slack), middle + slack)
-
-
-class _Meter:
-    """A sampler that counts what passes through it."""
-
-    def __init__(self, sampler: Sampler) -> None:
-        self._sampler = sampler
-        self.noise = sampler.noise
-        self.iterates = self.shots = self.deepest = 0
-
-    def sample(self, requests: Sequence[Request]) -> list[int]:
-        goods = self._sampler.sample(requests)
-        for request in requests:
-            self._count(request.power, request.shots)
-        return goods
-
-    def phase_estimate(self, bits: int, shots: int) -> dict[int, int]:
-        self._count(2**bits - 1, shots)
-        return self._sampler.phase_estimate(bits, shots)
-
-    def _count(self, power: int, shots: int) -> None:
-        self.iterates += power * shots
-        self.shots += shots
-        self.deepest = max(self.deepest, power)

@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from qcompile.estimators.response import angle_of, good_probability
 from qcompile.estimators.sampler import Noise, Request
+from qcompile.ir.window import Window
 
 
 class Emulator:
@@ -27,19 +28,38 @@ class Emulator:
         return [int(self._rng.binomial(each.shots, self.probability(each))) for each in requests]
 
     def phase_estimate(self, bits: int, shots: int) -> dict[int, int]:
+        return self._mixed(shots, lambda angle, count: self._read_on(angle, bits, 0, {0: count}))
+
+    def window_estimate(self, window: Window, shots: int) -> dict[int, int]:
+        """The low bits of y follow the spectrum of the window's steps. The rest is flat."""
+        low_bits = window.bits - window.fine_bits
+
+        def read(angle: float, count: int) -> dict[int, int]:
+            turn = math.remainder(2 * angle * 2**window.fine_bits, math.tau)
+            state = window.heights * np.exp(1j * turn * np.arange(window.steps))
+            law = np.abs(np.fft.fft(state, 2**low_bits)) ** 2
+            counts = self._rng.multinomial(count, law / law.sum())
+            seen = {y: int(counts[y]) for y in np.flatnonzero(counts).tolist()}
+            return self._read_on(angle, window.bits, low_bits, seen)
+
+        return self._mixed(shots, read)
+
+    def _mixed(self, shots: int, read: Callable[[float, int], dict[int, int]]) -> dict[int, int]:
         """A|0> is an equal mix of Q's two eigenvectors, whose phases are +2 theta and -2 theta."""
         positive = int(self._rng.binomial(shots, 0.5))
-        counts = Counter(self._read_phase(self._angle, bits, positive))
-        counts.update(self._read_phase(-self._angle, bits, shots - positive))
+        counts: Counter[int] = Counter()
+        for angle, count in ((self._angle, positive), (-self._angle, shots - positive)):
+            counts.update(read(angle, count) if count else {})
         return dict(sorted(counts.items()))
 
-    def _read_phase(self, angle: float, bits: int, shots: int) -> dict[int, int]:
-        """Draw y from its lowest bit up, as the inverse Fourier transform does when measured early.
+    def _read_on(
+        self, angle: float, bits: int, start: int, counts: dict[int, int]
+    ) -> dict[int, int]:
+        """Draw y from bit `start` up, as the inverse Fourier transform does when measured early.
 
         The cost grows with the outcomes seen, not with 2^bits.
         """
-        counts = {0: shots}
-        for bit in range(bits):
+        for bit in range(start, bits):
             turned = angle * 2 ** (bits - 1 - bit)
             longer = {}
             for known, count in counts.items():

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from qcompile.ir.window import Window
+
 
 @dataclass(frozen=True)
 class Request:
@@ -67,3 +69,10 @@ class Sampler(Protocol):
 
     def phase_estimate(self, bits: int, shots: int) -> dict[int, int]:
         """Count the outcomes y of phase estimation on Q. Each reads as sin^2(pi y / 2^bits)."""
+
+
+class WindowSampler(Protocol):
+    """What a `Sampler` without noise can also do."""
+
+    def window_estimate(self, window: Window, shots: int) -> dict[int, int]:
+        """Count the outcomes y of the window's circuit. Each reads as sin^2(pi y / 2^bits)."""

@@ -1,4 +1,4 @@
-"""A lowered circuit A, and the programs built from it: Q^K A and phase estimation on Q."""
+"""A lowered circuit A, and the program Q^K A."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qcompile.ir.arrays import NO_WIRES, Ints
-from qcompile.ir.block import Call, Op, Wiring, inverted
-from qcompile.ir.blocks.reflect import Reflect, phase_on_ones
+from qcompile.ir.block import Call, Op, inverted
+from qcompile.ir.blocks.reflect import Reflect
 from qcompile.ir.gates import Gate, Target
 
 _SYNTHESIS_PRECISION = 1e-9
@@ -73,7 +73,7 @@ class Circuit:
 
     @cached_property
     def width(self) -> int:
-        return max(self.wires, _reach(self.reflections))
+        return max(self.wires, reach(self.reflections))
 
     @cached_property
     def reflections(self) -> tuple[Call, Call]:
@@ -91,25 +91,11 @@ class Circuit:
     def program(self, power: int = 0) -> Program:
         """Q^power A."""
         parts = (Repeat(self.prepare), Repeat(self.iterate, power))
-        return Program(self.target, self.width, parts[: 2 if power else 1], self._named())
+        return Program(self.target, self.width, parts[: 2 if power else 1], self.named)
 
-    def phase_estimation(self, bits: int) -> Program:
-        """The canonical algorithm (Brassard et al.). A reading y stands for sin^2(pi y / 2^bits).
-
-        Only the reflections take the control, since the rest of Q cancels without them.
-        """
-        phase = self.width + np.arange(bits)
-        parts = [Repeat([*self.prepare, *(Gate("h", (wire,)) for wire in phase.tolist())])]
-        width = self.width + bits
-        for bit, wire in enumerate(phase.tolist()):
-            oracle, reflection = self._reflections(
-                math.pi, math.pi, np.array([wire]), phase[-1] + 1
-            )
-            ops = [oracle, *inverted(self.body), reflection, Gate("z", (wire,)), *self.body]
-            parts.append(Repeat(ops, 2 ** (bits - 1 - bit)))
-            width = max(width, _reach([oracle, reflection]))
-        parts.append(Repeat(self._inverse_fourier(phase)))
-        return Program(self.target, width, tuple(parts), self._named() | {"phase": phase}, "phase")
+    def controlled_reflections(self, control: int, unused: int) -> tuple[Call, Call]:
+        """The two reflections, where `control` is set. Wires from `unused` on are free for work."""
+        return self._reflections(math.pi, math.pi, np.array([control]), unused)
 
     def check(self) -> None:
         """Raise ValueError if a call does not fit its block."""
@@ -153,17 +139,8 @@ class Circuit:
         zero = Reflect(len(self.drawn), len(control), zero_phase, self.narrow, self._precision)
         return call(oracle, self.objective, self.idle), call(zero, self.drawn, cleared.nonzero()[0])
 
-    def _inverse_fourier(self, phase: Ints) -> list[Op]:
-        """Wire j controlled the power 2^(n - 1 - j), so it ends as bit j and no swap is needed."""
-        wiring = Wiring()
-        for bit, wire in enumerate(phase):
-            for lower in range(bit):
-                angle = -math.pi / 2 ** (bit - lower)
-                phase_on_ones(wiring, phase[[lower, bit]], angle, self._precision)
-            wiring.gate("h", wire)
-        return wiring.ops
-
-    def _named(self) -> dict[str, Ints]:
+    @property
+    def named(self) -> dict[str, Ints]:
         """Registers for a reader. They share no wire; the wires left over are work qubits."""
         obligors = self.registers.get("obligors", NO_WIRES)
         scenario = np.setdiff1d(self.drawn, np.concatenate([obligors, self.objective]), True)
@@ -171,7 +148,8 @@ class Circuit:
         return named | {"objective": self.objective}
 
 
-def _reach(calls: Sequence[Call]) -> int:
+def reach(calls: Sequence[Call]) -> int:
+    """The least width that holds these calls."""
     return max(int(call.wires.max(initial=0)) for call in calls) + 1
 
 

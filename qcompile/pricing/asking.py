@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from qcompile.backends.backend import Backend, Encoded
-from qcompile.estimators import estimate_amplitude, search_quantile
+from qcompile.estimators import DEFAULT_METHOD, Usage, estimate_amplitude, search_quantile
 from qcompile.ir.problem import EstimatorSettings
 from qcompile.measures.plan import Plan
 from qcompile.passes.draft import Draft
 from qcompile.pricing.errors import amplitude_epsilon
-from qcompile.pricing.search_range import first_guess, thresholds_of
+from qcompile.pricing.search_range import search_range
 
 
 class Sampled(NamedTuple):
@@ -17,9 +17,7 @@ class Sampled(NamedTuple):
     value: float
     low: float
     high: float
-    iterates: int = 0
-    shots: int = 0
-    deepest: int = 0
+    usage: Usage = Usage()
 
 
 def failure_chance(plan: Plan) -> float:
@@ -30,24 +28,21 @@ def failure_chance(plan: Plan) -> float:
 class Asker:
     """Holds what a question needs for sampling, so that it can be asked more than once."""
 
-    def __init__(self, plan: Plan, draft: Draft, settings: EstimatorSettings) -> None:
-        self._name, self._alpha = plan.measure.name, failure_chance(plan)
-        self._draft, self._settings = draft, settings
-        if draft.question.level is not None:
-            self._thresholds = thresholds_of(draft.expectation)
-            self._first = first_guess(draft.question, self._thresholds)
+    def __init__(self, draft: Draft, name: str, alpha: float, settings: EstimatorSettings) -> None:
+        self.draft, self.alpha, self.method = draft, alpha, settings.method or DEFAULT_METHOD
+        self._name, self._settings = name, settings
 
     @property
     def encoded(self) -> Encoded:
         """The amplitude to sample; for a search, the one at the compiled quantile."""
-        level = self._draft.question.level
+        level = self.draft.question.level
         if level is None:
-            return Encoded(self._name, self._draft, amplitude_epsilon(self._draft, self._settings))
-        margin = self._draft.reading.margin or min(level, 1 - level) / 100
-        return Encoded(self._name, self._draft, margin / abs(self._draft.expectation.scale))
+            return Encoded(self._name, self.draft, amplitude_epsilon(self.draft, self._settings))
+        margin = self.draft.reading.margin or min(level, 1 - level) / 100
+        return Encoded(self._name, self.draft, margin / abs(self.draft.expectation.scale))
 
     def ask(self, backend: Backend) -> Sampled:
-        question = self._draft.question
+        question = self.draft.question
         if question.certain:
             value = question.truth.value
             return Sampled(value, value, value)
@@ -56,32 +51,31 @@ class Asker:
         )
 
     def _mean(self, backend: Backend) -> Sampled:
-        settings, expectation, encoded = self._settings, self._draft.expectation, self.encoded
+        settings, expectation, encoded = self._settings, self.draft.expectation, self.encoded
         found = estimate_amplitude(
-            backend.sampler(encoded), encoded.epsilon, self._alpha, settings.method, settings.shots
+            backend.sampler(encoded), encoded.epsilon, self.alpha, self.method, settings.shots
         )
         value, *ends = (
             expectation.offset + expectation.scale * amplitude
             for amplitude in (found.value, found.low, found.high)
         )
-        return Sampled(value, min(ends), max(ends), found.iterates, found.shots, found.deepest)
+        return Sampled(value, min(ends), max(ends), found)
 
     def _search(self, backend: Backend, level: float) -> Sampled:
-        epsilon = self.encoded.epsilon
+        epsilon, (thresholds, first, slope) = self.encoded.epsilon, search_range(self.draft)
         found = search_quantile(
             lambda index: backend.sampler(
-                Encoded(self._name, self._draft, epsilon, self._thresholds[index])
+                Encoded(self._name, self.draft, epsilon, thresholds[index])
             ),
-            self._thresholds,
+            thresholds,
             level,
-            self._draft.sampling_tolerance,
-            self._alpha,
-            self._first,
-            self._settings.method,
+            self.draft.sampling_tolerance,
+            self.alpha,
+            first,
+            self.method,
             self._settings.shots,
-            offset=self._draft.expectation.offset,
-            scale=self._draft.expectation.scale,
+            offset=self.draft.expectation.offset,
+            scale=self.draft.expectation.scale,
+            slope=slope,
         )
-        return Sampled(
-            found.value, found.low, found.high, found.iterates, found.shots, found.deepest
-        )
+        return Sampled(found.value, found.low, found.high, found)

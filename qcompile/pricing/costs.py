@@ -1,62 +1,47 @@
 """The cost of a measure: its circuits' counts, and how often the estimator runs them."""
 
-import math
+from collections.abc import Iterable
 from dataclasses import fields
 from functools import reduce
 from typing import Any
 
-from qcompile.backends.backend import EmulatorBackend
-from qcompile.estimators import phase_bits
-from qcompile.ir.circuit import Program
-from qcompile.ir.counts import Counts, Meter
+from qcompile.ir.counts import Counts
 from qcompile.ir.problem import EstimatorSettings
 from qcompile.measures.plan import Plan
 from qcompile.passes.draft import Draft
-from qcompile.pricing.asking import Asker, failure_chance
 from qcompile.pricing.errors import measure_errors
+from qcompile.pricing.rehearsal import methods_named, rehearsal_of
 from qcompile.results import CircuitCost, MeasureCost
-
-_REHEARSALS = 8
-
-
-def canonical_program(plan: Plan, draft: Draft, settings: EstimatorSettings) -> Program:
-    """Phase estimation with enough bits for the tolerance."""
-    epsilon = Asker(plan, draft, settings).encoded.epsilon
-    return draft.lowered.phase_estimation(phase_bits(min(epsilon, 0.5), failure_chance(plan)))
 
 
 def circuit_cost(plan: Plan, draft: Draft, settings: EstimatorSettings) -> CircuitCost:
-    circuit, meter = draft.lowered, Meter(draft.goal.target)
+    rehearsal = rehearsal_of(plan, draft, settings)
+    circuit, meter = draft.lowered, rehearsal.meter
     iterate, prepare = (meter(ops, circuit.width) for ops in (circuit.iterate, circuit.prepare))
     stages = {"setup": circuit.setup} if circuit.setup else {}
-    asker, emulator = Asker(plan, draft, settings), EmulatorBackend(draft.goal.seed)
-    runs = [asker.ask(emulator) for _ in range(_REHEARSALS)]
-    iterates = math.ceil(sum(run.iterates for run in runs) / len(runs))
-    shots = math.ceil(sum(run.shots for run in runs) / len(runs))
-    once, repeated, qubits, canonical = prepare, iterate, circuit.width, None
-    if settings.method == "canonical" and not draft.question.certain:
-        program = canonical_program(plan, draft, settings)
-        first, controlled, *_, last = program.parts
-        once = meter([*first.ops, *last.ops], program.width)
-        repeated, qubits = meter(controlled.ops, program.width), program.width
-        canonical = once.then(repeated, sum(part.times for part in program.parts[1:-1]))
     return CircuitCost(
         name=draft.question.name,
-        qubits=qubits,
+        qubits=rehearsal.qubits,
         prepare=prepare,
         iterate=iterate,
         stages={name: meter(ops, circuit.width) for name, ops in (stages | circuit.stages).items()},
         reflections=meter(circuit.reflections, circuit.width),
-        iterates=iterates,
-        shots=shots,
-        deepest_power=max(run.deepest for run in runs),
-        total=Counts().then(once, shots).then(repeated, iterates),
+        iterates=rehearsal.iterates,
+        shots=rehearsal.shots,
+        deepest_power=rehearsal.deepest,
+        total=rehearsal.total,
         circuit_value=draft.reading.value,
         circuit_value_exact=draft.reading.exact,
         registers=_register_sizes(draft),
-        canonical=canonical,
-        diagnostics=dict(draft.diagnostics) or None,
+        canonical=rehearsal.whole,
+        diagnostics={**draft.diagnostics, "estimator": rehearsal.asker.method},
     )
+
+
+def estimator_of(costs: Iterable[MeasureCost]) -> str:
+    """The estimators that these measures' circuits were costed with."""
+    circuits = [circuit for cost in costs for circuit in cost.circuits]
+    return methods_named((circuit.diagnostics or {})["estimator"] for circuit in circuits)
 
 
 def _register_sizes(draft: Draft) -> dict[str, int]:

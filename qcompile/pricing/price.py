@@ -3,13 +3,15 @@
 from typing import NamedTuple
 
 from qcompile.backends.backend import Backend
+from qcompile.ir.phase_estimation import window_program
 from qcompile.ir.problem import EstimatorSettings, Problem
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
 from qcompile.passes.draft import Draft, Goal
 from qcompile.passes.pipeline import compile_plan
-from qcompile.pricing.asking import Asker, Sampled
+from qcompile.pricing.asking import Sampled
 from qcompile.pricing.errors import budget_warnings, measure_errors, too_wide
+from qcompile.pricing.rehearsal import methods_named, rehearsal_of
 from qcompile.results import DeviceUse, Price
 
 
@@ -18,29 +20,41 @@ class Outcome(NamedTuple):
     warnings: list[str]
     use: DeviceUse | None
     note: str
+    estimator: str | None = None
+    """The estimators that were used, where they could differ from the usual one."""
 
 
 def run_without_noise(problem: Problem, goal: Goal, backend: Backend) -> Outcome:
-    prices, warnings = [], []
+    prices, warnings, methods = [], [], []
     for plan in Planner(problem).plans():
-        price, own = price_of(goal, problem.estimator, plan, backend)
+        price, own, used = _priced(goal, problem.estimator, plan, backend)
         prices.append(price)
+        methods += used
         warnings += own
         if not price.reached and not own:
             warnings.append(too_wide(price, "Sampling could not narrow it further"))
-    return Outcome(prices, warnings, None, backend.note)
+    return Outcome(prices, warnings, None, backend.note, methods_named(methods))
 
 
 def price_of(
     goal: Goal, settings: EstimatorSettings, plan: Plan, backend: Backend
 ) -> tuple[Price, list[str]]:
     """A measure's price on a back end, and the warnings about its circuits."""
+    return _priced(goal, settings, plan, backend)[:2]
+
+
+def _priced(
+    goal: Goal, settings: EstimatorSettings, plan: Plan, backend: Backend
+) -> tuple[Price, list[str], list[str]]:
+    methods: list[str] = []
     found: list[Sampled] = []
     drafts: list[Draft] = []
 
     def answer(draft: Draft) -> float:
         drafts.append(backend.adopted(plan.measure.name, draft))
-        found.append(Asker(plan, drafts[-1], settings).ask(backend))
+        asker = rehearsal_of(plan, drafts[-1], settings).asker
+        methods.append(asker.method)
+        found.append(asker.ask(backend))
         return found[-1].value
 
     _, answers = compile_plan(plan, backend.goal(goal), answer)
@@ -64,13 +78,18 @@ def price_of(
         confidence=plan.measure.accuracy.confidence,
         tolerance=plan.tolerance,
         reached=reached,
-        iterates=sum(each.iterates for each in found),
-        shots=sum(each.shots for each in found),
-        deepest_power=max(each.deepest for each in found),
-        qubits=max(draft.lowered.width for draft in drafts),
+        iterates=sum(each.usage.iterates for each in found),
+        shots=sum(each.usage.shots for each in found),
+        deepest_power=max(each.usage.deepest for each in found),
+        qubits=max(map(_width, drafts, found)),
         backend=backend.name,
         error_budget={error.source: error.size for error in measure_errors(drafts, settings)},
         extras=plan.extras(answers),
         _unit=plan.unit,
     )
-    return price, budget_warnings(plan, drafts, settings)
+    return price, budget_warnings(plan, drafts, settings), methods
+
+
+def _width(draft: Draft, found: Sampled) -> int:
+    window = found.usage.window
+    return (window_program(draft.lowered, window) if window else draft.lowered).width

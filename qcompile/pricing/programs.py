@@ -1,14 +1,17 @@
 """A measure's circuits as programs, and as files."""
 
+import math
 import os
 import pathlib
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TextIO
 
 from qcompile.backends.backend import Encoded
 from qcompile.backends.qasm import qasm_lines
+from qcompile.estimators import DEFAULT_METHOD, WINDOW
+from qcompile.estimators.windows import half_width
 from qcompile.files import replacing
 from qcompile.ir.circuit import Program
 from qcompile.ir.payoffs import Step
@@ -16,8 +19,8 @@ from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
 from qcompile.passes.draft import Draft, Goal
 from qcompile.passes.pipeline import compile_plan, compile_question
-from qcompile.pricing.costs import canonical_program
 from qcompile.pricing.errors import budget_warnings
+from qcompile.pricing.rehearsal import Rehearsal, rehearsal_of
 from qcompile.results import CircuitFile
 from qcompile.version import __version__
 
@@ -35,9 +38,12 @@ class Listing:
 
 
 def listings_of(
-    planner: Planner, goal: Goal, threshold: float | None, power: int, canonical: bool
+    planner: Planner, goal: Goal, threshold: float | None, power: int, method: str | None
 ) -> tuple[dict[str, Listing], str, list[str]]:
-    """The first measure's circuits by name, the name of its main one, and the warnings."""
+    """The first measure's circuits by name, the name of its main one, and the warnings.
+
+    Each is Q^power A, or else the whole circuit of a `method` of phase estimation.
+    """
     plan, settings = planner.plan(planner.problem.measures[0]), planner.problem.estimator
     if threshold is None:
         drafts = compile_plan(plan, goal)[0]
@@ -46,11 +52,11 @@ def listings_of(
         drafts = [compile_question(question, plan.pins, goal)]
     listings = {}
     for draft in drafts:
-        program = (
-            canonical_program(plan, draft, settings) if canonical else draft.lowered.program(power)
-        )
+        rehearsal = rehearsal_of(plan, draft, replace(settings, method=method or DEFAULT_METHOD))
+        program = rehearsal.program or draft.lowered.program(power)
         file = _described(draft, program)
-        listings[file.name] = Listing(file, program, tuple(_comments(plan, file, program, power)))
+        comments = _comments(plan, file, program, _reading(rehearsal, power))
+        listings[file.name] = Listing(file, program, tuple(comments))
     return (
         listings,
         drafts[plan.main_circuit].question.name,
@@ -71,22 +77,35 @@ def _described(draft: Draft, program: Program) -> CircuitFile:
     )
 
 
-def _comments(plan: Plan, file: CircuitFile, program: Program, power: int) -> Iterator[str]:
+def _comments(
+    plan: Plan, file: CircuitFile, program: Program, reading: Iterator[str]
+) -> Iterator[str]:
     yield f"qcompile {__version__}, target {program.target}"
     yield f"measure {plan.measure.name} ({plan.measure.type}), circuit {file.name}"
     if file.threshold is not None:
         sign = ">" if plan.measure.type == "tail" else "<="
         yield f"The value is P[loss {sign} {file.threshold!r}]."
-    if program.measured == "phase":
-        bits = len(program.registers["phase"])
-        yield "Phase estimation on Q. The register phase is measured into result, lowest bit first."
-        yield f"A result y stands for P(good) = sin^2(pi y / 2^{bits})."
-    else:
-        yield f"Q^K A with K = {power}. The register objective is measured into result."
-        yield "The good outcome is all ones. P(good) = sin^2((2K + 1) theta)."
+    yield from reading
     yield "At K = 0 the encoded value is offset + scale * P(good)."
     yield f"offset = {float(file.offset)!r}"
     yield f"scale = {float(file.scale)!r}"
+
+
+def _reading(rehearsal: Rehearsal, power: int) -> Iterator[str]:
+    """What is measured, and what an outcome means."""
+    program, alpha = rehearsal.program, rehearsal.asker.alpha
+    if program is None:
+        yield f"Q^K A with K = {power}. The register objective is measured into result."
+        yield "The good outcome is all ones. P(good) = sin^2((2K + 1) theta)."
+        return
+    name = program.measured
+    yield f"Phase estimation on Q. The register {name} is measured into result, lowest bit first."
+    yield f"A result y stands for P(good) = sin^2(pi y / 2^{len(program.registers[name])})."
+    if rehearsal.asker.method == WINDOW:
+        window = rehearsal.window
+        yield f"The window is prolate, and a shot takes {window.iterates} iterates."
+        if math.isfinite(error := half_width(window, alpha / 2)):
+            yield f"It reads the angle to within {error:.3g}, with a chance of {1 - alpha:.10g}."
 
 
 def write_files(

@@ -4,16 +4,26 @@ import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qcompile.accuracy.gamma_sketch import sketch_of
-from qcompile.accuracy.question import Question
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import ROUNDING
+from qcompile.passes.draft import Draft
 
 _MOST_LISTED = 2**14
+_SLOPE_STEP = 0.25
+
+
+class SearchRange(NamedTuple):
+    thresholds: Sequence[float]
+    first: int
+    """The index nearest to the closed-form sketch's quantile."""
+    slope: float | None
+    """How fast the logarithm of the sketch's nearer tail changes with the loss there."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +52,12 @@ def thresholds_of(expectation: Expectation) -> Sequence[float]:
     return [float(f"{amount:.15g}") for amount in sums[distinct] * expectation.unit]
 
 
-def first_guess(question: Question, thresholds: Sequence[float]) -> int:
-    """The index nearest to the closed-form sketch's quantile."""
-    assert question.level is not None
-    guess = sketch_of(question.subject, None).threshold(1 - question.level)
-    return min(bisect.bisect_left(thresholds, guess), len(thresholds) - 1)
+@lru_cache(maxsize=1)
+def search_range(draft: Draft) -> SearchRange:
+    level, thresholds = draft.question.level, thresholds_of(draft.expectation)
+    assert level is not None
+    sketch, tail = sketch_of(draft.question.subject, None), min(level, 1 - level)
+    guess, further = sketch.threshold(1 - level), tail * math.exp(-_SLOPE_STEP)
+    run = abs(sketch.threshold(further if level >= 0.5 else 1 - further) - guess)
+    first = min(bisect.bisect_left(thresholds, guess), len(thresholds) - 1)
+    return SearchRange(thresholds, first, _SLOPE_STEP / run if run else None)

@@ -108,7 +108,9 @@ def test_the_optimisers_run_on_small_circuits_and_say_when_they_do_not():
     assert "too large" in large.optimizers["pytket"].skipped
 
 
-@pytest.mark.parametrize("method", ["bayes", "iqae", "canonical", "mlae", "elf", "sampling"])
+@pytest.mark.parametrize(
+    "method", ["bayes", "iqae", "canonical", "mlae", "elf", "sampling", "window"]
+)
 @pytest.mark.parametrize("measure", ["el", "var"])
 def test_every_estimator_prices_the_same_circuits_on_aer(method, measure):
     overrides = {"estimator.method": method, "accuracy.relative": 0.1}

@@ -49,3 +49,12 @@ class NoisyEmulator(Recorder):
         kept = (self._fidelities[0] * self._fidelities[1] ** power) ** stretch
         ideal = kept * ideal + (1 - kept) * (0.48 - 0.04 * (1 - kept))
         return 0.97 * ideal + 0.01 * (1 - ideal)
+
+
+def window_law(window, theta):
+    """Position p holds the state at the angle (2 p + 1 - length) theta, and is transformed."""
+    stride = 2**window.fine_bits
+    weights = np.repeat(window.heights, stride) / stride**0.5
+    angles = (2 * np.arange(window.length) + 1 - window.length) * theta
+    state = weights * np.array([np.cos(angles), np.sin(angles)])
+    return (np.abs(np.fft.fft(state, 2**window.bits, norm="ortho")) ** 2).sum(axis=0)

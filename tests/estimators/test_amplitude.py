@@ -44,9 +44,10 @@ def test_intervals_are_narrow_enough_and_cover(method):
     assert np.mean(covered) >= 0.95
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [method for method in METHODS if method != "window"])
 @pytest.mark.parametrize("amplitude", [0.0, 1.0])
 def test_a_certain_outcome_is_in_the_interval(method, amplitude):
+    """A window's reading is as noisy there as anywhere, so it covers only at its confidence."""
     for epsilon in (2.0, 0.3, 1e-3, 1e-7):
         (result,) = runs(amplitude, epsilon, method, seeds=1)
         assert amplitude in (result.low, result.high)

@@ -32,6 +32,9 @@ def compile(
     canonical: Annotated[
         bool, Option("--canonical", help="Write the whole phase-estimation circuit.")
     ] = False,
+    window: Annotated[
+        bool, Option("--window", help="Write the window estimator's longest shot.")
+    ] = False,
     sets: options.Sets = None,
     measure: options.Measure = None,
     seed: options.Seed = 0,
@@ -50,6 +53,7 @@ def compile(
         flat=flat,
         circuit=circuit,
         canonical=canonical,
+        window=window,
         seed=seed,
     )
     present(result, json, _summarise)

@@ -6,7 +6,7 @@ from functools import partial
 
 from qcompile.errors import InputError
 from qcompile.estimators.goal import Goal, Interval
-from qcompile.estimators.methods import bayes, canonical, elf, iqae, mlae, unamplified
+from qcompile.estimators.methods import bayes, canonical, elf, iqae, mlae, unamplified, window
 from qcompile.estimators.noise import rounds as noisy
 from qcompile.estimators.sampler import Noise, Sampler
 
@@ -26,8 +26,10 @@ METHODS = {
     "mlae": Method(mlae.rounds, noisy.one_batch),
     "elf": Method(elf.rounds, partial(noisy.rounds, deepen=elf.deepen)),
     "sampling": Method(unamplified.rounds, partial(noisy.rounds, deepen=unamplified.deepen)),
+    "window": Method(window.rounds, None),
 }
-DEFAULT_METHOD = "bayes"
+DEFAULT_METHOD, WINDOW = "bayes", "window"
+"""Where no method is named, `ft` takes the cheaper of the two, and all else the first."""
 
 
 def start(name: str | None, sampler: Sampler, goal: Goal, shots: int | None) -> Iterator[Interval]:

@@ -5,18 +5,15 @@ bracket, interpolates the root, and then probes one tolerance to either side of 
 Estimates only place probes: the bracket moves on decided steps alone.
 """
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
-
 import numpy as np
 
 from qcompile.estimators.amplitude import LEAST_EPSILON, AmplitudeEstimate
 from qcompile.estimators.quantile.crossing import Crossing
+from qcompile.estimators.quantile.span import Span
 from qcompile.estimators.response import angle_of
 
 FIRST_PRECISION = 0.02
-FINEST_PRECISION = 1e-3
-"""Both are half-widths at which a step gives up, as shares of min(level, 1 - level)."""
+"""The half-width at which a step gives up at first, as a share of min(level, 1 - level)."""
 SHARPENING = 2.5
 GALLOP = 2.0
 NEAR = 1.3
@@ -25,19 +22,17 @@ PATIENCE = 3
 """Decided steps that may fail to halve the bracket before it is bisected."""
 
 
-class Bracket:
-    """The quantile's index is in (below, above]. Those in it may be too close to call."""
+class Bracket(Span):
+    """A span, some of whose thresholds may be too close to call."""
 
-    def __init__(
-        self, thresholds: Sequence[float], crossing: Crossing, tolerance: float, first: int
-    ) -> None:
-        self._thresholds, self._level, self._tolerance = thresholds, crossing.height, tolerance
-        self.below, self.above = -1, len(thresholds) - 1
-        self._first = self._inside(first)
+    def __init__(self, known: Span, crossing: Crossing, first: int) -> None:
+        super().__init__(known.thresholds, known.tolerance)
+        self.below, self.above, self._level = known.below, known.above, crossing.height
+        self._first = self.inside(first)
         self._close: list[int] = []
         self._steps: dict[int, AmplitudeEstimate] = {}
         self._sizes: list[int] = []
-        self._finest = max(FINEST_PRECISION * crossing.tail, LEAST_EPSILON)
+        self._finest = crossing.finest
         self.epsilon = max(FIRST_PRECISION * crossing.tail, self._finest)
 
     def record(self, index: int, step: AmplitudeEstimate) -> None:
@@ -55,37 +50,33 @@ class Bracket:
             self._sizes.append(self.above - self.below)
         self._close = sorted(each for each in self._close if self.below < each < self.above)
 
-    def serves(self, index: int) -> bool:
-        """Whether this threshold is within the tolerance of both ends."""
-        return bool(self._error(index) <= self._tolerance)
-
     def answer(self) -> int:
         """The lowest undecided threshold, unless only another would meet the tolerance."""
-        middle = self._middle()
+        middle = self.middle()
         if self._close and (self.serves(self._close[0]) or not self.serves(middle)):
             return self._close[0]
         return middle
 
     def next_probe(self) -> int | None:
         """The index to probe at the present `epsilon`, or None when the search is over."""
-        if self.serves(self._middle()):
+        if self.is_narrow:
             return None
         if not self._steps:
             return self._first
         if not self._close:
-            return self._inside(self._narrow())
+            return self.inside(self._narrow())
         if len(self._close) == 1:
-            flank = self._inside(self._flank(self._thresholds[self._close[0]]))
+            flank = self.inside(self._flank(self.thresholds[self._close[0]]))
             if flank != self._close[0]:
                 return flank
         if self.epsilon <= self._finest:
             return self._trim()
         self.epsilon = max(self.epsilon / SHARPENING, self._finest)
         self._close = []
-        return self._inside(self._flank(self._root()))
+        return self.inside(self._flank(self._root()))
 
     def _narrow(self) -> int:
-        if self.below < 0:
+        if self.below not in self._steps:
             return self._gallop(self._first, self.above, self.below)
         if self.above not in self._steps:
             return self._gallop(self._first, self.below, self.above)
@@ -95,64 +86,45 @@ class Bracket:
 
     def _gallop(self, origin: int, start: int, end: int) -> int:
         """An index between `start` and `end`: further from `origin`, but at most half-way."""
-        here = self._thresholds[start]
-        stride = max(GALLOP * abs(here - self._thresholds[origin]), 2 * self._tolerance)
+        here = self.thresholds[start]
+        stride = max(GALLOP * abs(here - self.thresholds[origin]), 2 * self.tolerance)
         stride = stride or abs(here) / 64
         halfway = (start + end) // 2
         if end > start:
-            return max(min(self._at_most(here + stride), halfway), start + 1)
-        return min(max(self._under(here - stride), halfway, end + 1), start - 1)
+            return max(min(self.at_most(here + stride), halfway), start + 1)
+        return min(max(self.under(here - stride), halfway, end + 1), start - 1)
 
     def _root(self) -> float:
         """Where a weighted line through the probes in the bracket meets the level."""
         steps = {i: step for i, step in self._steps.items() if self.below <= i <= self.above}
-        losses = np.array([self._thresholds[index] for index in steps], dtype=float)
+        losses = np.array([self.thresholds[index] for index in steps], dtype=float)
         gaps = np.array([angle_of(step.value) for step in steps.values()]) - angle_of(self._level)
         widths = np.array([angle_of(step.high) - angle_of(step.low) for step in steps.values()])
         weights = (widths + LEAST_EPSILON) ** -2.0
         centre, gap = np.average(losses, weights=weights), np.average(gaps, weights=weights)
         rise = weights @ ((losses - centre) * (gaps - gap))
         root = centre - gap * (weights @ (losses - centre) ** 2) / rise if rise > 0 else centre
-        return float(np.clip(root, self._thresholds[self.below + 1], self._thresholds[self.above]))
+        return float(np.clip(root, self.thresholds[self.below + 1], self.thresholds[self.above]))
 
     def _flank(self, root: float) -> int:
         """A probe as far from `root` as the tolerance allows, on the side with more room."""
-        low, high = self._thresholds[self.below + 1], self._thresholds[self.above]
-        tolerance = self._tolerance
+        low, high = self.thresholds[self.below + 1], self.thresholds[self.above]
+        tolerance = self.tolerance
         # An end that is near already stays, and the other must come within two tolerances of it.
         if root - low >= high - root:
             anchor = high if high - root <= NEAR * tolerance else root + tolerance
-            value = self._thresholds[min(self._under(anchor - tolerance) + 1, self.above)]
-            return self._under(value - tolerance)
+            value = self.thresholds[min(self.under(anchor - tolerance) + 1, self.above)]
+            return self.under(value - tolerance)
         anchor = low if root - low <= NEAR * tolerance else root - tolerance
-        value = self._thresholds[max(self._at_most(anchor + tolerance), self.below + 1)]
+        value = self.thresholds[max(self.at_most(anchor + tolerance), self.below + 1)]
         beyond = self._close[-1] + 1 if self._close else 0
-        return max(self._at_most(value + tolerance), beyond)
+        return max(self.at_most(value + tolerance), beyond)
 
     def _trim(self) -> int | None:
         """No step can be sharper: bring each end up to the thresholds that stay undecided."""
         lowest, highest = self._close[0], self._close[-1]
-        if self._thresholds[lowest] - self._thresholds[self.below + 1] > self._tolerance:
+        if self.thresholds[lowest] - self.thresholds[self.below + 1] > self.tolerance:
             return self._gallop(highest, lowest, self.below)
-        if self._thresholds[self.above] - self._thresholds[highest + 1] > self._tolerance:
+        if self.thresholds[self.above] - self.thresholds[highest + 1] > self.tolerance:
             return self._gallop(lowest, highest, self.above)
         return None
-
-    def _error(self, index: int) -> float:
-        low, value, high = (self._thresholds[i] for i in (self.below + 1, index, self.above))
-        return max(value - low, high - value)
-
-    def _middle(self) -> int:
-        low, high = self.below + 1, self.above
-        centre = (self._thresholds[low] + self._thresholds[high]) / 2
-        upper = bisect_left(self._thresholds, centre, low, high)
-        return min(max(upper - 1, low), upper, key=self._error)
-
-    def _inside(self, index: int) -> int:
-        return min(max(index, self.below + 1), self.above - 1)
-
-    def _under(self, loss: float) -> int:
-        return bisect_left(self._thresholds, loss) - 1
-
-    def _at_most(self, loss: float) -> int:
-        return bisect_right(self._thresholds, loss) - 1

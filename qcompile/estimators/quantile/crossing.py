@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from qcompile.estimators.amplitude import AmplitudeEstimate
+from qcompile.estimators.amplitude import LEAST_EPSILON, AmplitudeEstimate
+
+FINEST_PRECISION = 1e-3
+"""A CDF that is nearer to the level than this share of the tail is too close to call."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,10 @@ class Crossing:
     def tail(self) -> float:
         """The nearer tail's probability, in amplitude."""
         return min(self.level, 1 - self.level) / abs(self.scale)
+
+    @property
+    def finest(self) -> float:
+        return max(FINEST_PRECISION * self.tail, LEAST_EPSILON)
 
     def heights(self, step: AmplitudeEstimate) -> AmplitudeEstimate:
         if self.scale > 0:

@@ -2,32 +2,35 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from typing import cast
 
 from qcompile import progress
 from qcompile.errors import InputError
-from qcompile.estimators.amplitude import AmplitudeEstimate, check_settings, pursue
+from qcompile.estimators.amplitude import check_settings, pursue
 from qcompile.estimators.goal import Goal
+from qcompile.estimators.methods.registry import WINDOW
 from qcompile.estimators.quantile.bracket import Bracket
 from qcompile.estimators.quantile.crossing import Crossing
-from qcompile.estimators.sampler import Sampler
+from qcompile.estimators.quantile.flanks import Flanks
+from qcompile.estimators.quantile.span import Span
+from qcompile.estimators.sampler import Sampler, WindowSampler
+from qcompile.estimators.usage import Usage
 
 USUAL_STEPS = 6
 
 
-@dataclass(frozen=True)
-class QuantileEstimate:
+@dataclass(frozen=True, kw_only=True)
+class QuantileEstimate(Usage):
     """`value`, `low` and `high` are thresholds, and `index` is the place of `value` among them.
 
-    `cdf_bounds` maps each probed index to its interval. All hold together, at the confidence asked.
+    `cdf_bounds` has the steps that bounded the CDF. All hold together, at the confidence asked.
     """
 
     value: float
     low: float
     high: float
     index: int
-    iterates: int
-    shots: int
-    deepest: int
     steps: int
     reached: bool
     cdf_bounds: dict[int, tuple[float, float]]
@@ -45,15 +48,16 @@ def search_quantile(
     *,
     offset: float = 0.0,
     scale: float = 1.0,
+    slope: float | None = None,
 ) -> QuantileEstimate:
     """Find the smallest threshold whose CDF is at least `level`, to within `tolerance`.
 
     `thresholds` is sorted, may be lazy, and ends where the CDF is 1. P[L <= thresholds[i]] is
-    `offset` + `scale` times the amplitude of `sampler_at(i)`. `first` is a guess at the index.
+    `offset` + `scale` times the amplitude of `sampler_at(i)`. `first` is a guess at the index,
+    and `slope` one at how fast the logarithm of the nearer tail changes with the loss there.
 
-    Step j may fail with probability alpha J / ((J + j) (J + j + 1)), which sums to alpha. Where
-    the CDF cannot be told from the level, the value is the lowest such threshold and the interval
-    covers both readings.
+    Where the CDF cannot be told from the level, the value is the lowest such threshold and the
+    interval covers both readings.
     """
     check_settings(alpha, method, shots)
     if not 0 < level < 1:
@@ -61,20 +65,22 @@ def search_quantile(
     if not tolerance >= 0:
         raise InputError(f"accuracy: {tolerance:g} is not a tolerance.\nUse 0 or more.")
     crossing = Crossing(level, offset, scale)
-    bracket = Bracket(
-        thresholds if crossing.height > 0 else [thresholds[0]], crossing, tolerance, first
-    )
-    samplers: dict[int, Sampler] = {}
-    steps: list[AmplitudeEstimate] = []
-    bounds: dict[int, tuple[float, float]] = {}
+    crossing = Crossing(level, offset, scale)
+    span = Span(thresholds if crossing.height > 0 else [thresholds[0]], tolerance)
+    steps: list[Usage] = []
     with progress.task("Searching for the quantile") as advance:
-        while (index := bracket.next_probe()) is not None:
+        if method == WINDOW and not span.is_narrow and crossing.height < 1:
+            flanks = Flanks(span, crossing, alpha, first, slope)
+            flanks.narrow(cast(Callable[[int], WindowSampler], sampler_at), shots, advance)
+            alpha, first, steps = flanks.alpha, flanks.likeliest, flanks.steps
+        bracket = Bracket(span, crossing, first)
+        samplers: dict[int, Sampler] = {}
+        bounds: dict[int, tuple[float, float]] = {}
+        for rank, index in enumerate(iter(bracket.next_probe, None), USUAL_STEPS):
             sampler = samplers.pop(index) if index in samplers else sampler_at(index)
-            rank = USUAL_STEPS + len(steps)
-            goal = Goal(
-                bracket.epsilon, alpha * USUAL_STEPS / (rank * (rank + 1)), crossing.boundary
-            )
-            step = pursue(sampler, goal, method, shots)
+            # These shares sum to alpha.
+            share = alpha * USUAL_STEPS / (rank * (rank + 1))
+            step = pursue(sampler, Goal(bracket.epsilon, share, crossing.boundary), method, shots)
             bracket.record(index, crossing.heights(step))
             if bracket.below < index < bracket.above:
                 samplers[index] = sampler
@@ -83,13 +89,11 @@ def search_quantile(
             advance(1)
     index = bracket.answer()
     return QuantileEstimate(
+        **vars(reduce(Usage.then, steps, Usage())),
         value=float(thresholds[index]),
         low=float(thresholds[bracket.below + 1]),
         high=float(thresholds[bracket.above]),
         index=index,
-        iterates=sum(step.iterates for step in steps),
-        shots=sum(step.shots for step in steps),
-        deepest=max((step.deepest for step in steps), default=0),
         steps=len(steps),
         reached=bracket.serves(index),
         cdf_bounds=dict(sorted(bounds.items())),

@@ -49,7 +49,8 @@ class Estimator(Section):
     """How amplitudes are estimated. `epsilon` is a raw half-width in amplitude."""
 
     method: (
-        Annotated[str, choice("bayes", "iqae", "canonical", "mlae", "elf", "sampling")] | None
+        Annotated[str, choice("bayes", "iqae", "canonical", "mlae", "elf", "sampling", "window")]
+        | None
     ) = None
     shots: Annotated[int, whole("a number of shots", 1, limits.SHOTS)] | None = None
     epsilon: Annotated[float, _EPSILON] | None = None

@@ -1,0 +1,50 @@
+"""The thresholds among which a quantile is known to lie."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+
+
+class Span:
+    """The quantile's index is in (below, above]."""
+
+    def __init__(self, thresholds: Sequence[float], tolerance: float) -> None:
+        self.thresholds, self.tolerance = thresholds, tolerance
+        self.below, self.above = -1, len(thresholds) - 1
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.serves(self.middle())
+
+    def serves(self, index: int) -> bool:
+        """Whether this threshold is within the tolerance of both ends."""
+        return bool(self._error(index) <= self.tolerance)
+
+    def middle(self) -> int:
+        low, high = self.below + 1, self.above
+        centre = (self.thresholds[low] + self.thresholds[high]) / 2
+        upper = bisect_left(self.thresholds, centre, low, high)
+        return min(max(upper - 1, low), upper, key=self._error)
+
+    def ways_to_hold(self, index: int) -> Iterator[list[int]]:
+        """The new ends of narrow spans around `index`: one centred on it, or one end kept."""
+        losses, tolerance = self.thresholds, self.tolerance
+        keeping_low = self.at_most(losses[self.below + 1] + tolerance)
+        keeping_high = self.under(losses[self.above] - tolerance) + 1
+        for centre in (losses[index], losses[keeping_low], losses[keeping_high]):
+            below, above = self.under(centre - tolerance), self.at_most(centre + tolerance)
+            if below < index <= above:
+                ends = [end for end in (below, above) if self.below < end < self.above]
+                yield ends or [self.inside(index)]
+
+    def inside(self, index: int) -> int:
+        return min(max(index, self.below + 1), self.above - 1)
+
+    def under(self, loss: float) -> int:
+        return bisect_left(self.thresholds, loss) - 1
+
+    def at_most(self, loss: float) -> int:
+        return bisect_right(self.thresholds, loss) - 1
+
+    def _error(self, index: int) -> float:
+        low, value, high = (self.thresholds[i] for i in (self.below + 1, index, self.above))
+        return max(value - low, high - value)

@@ -1,0 +1,55 @@
+"""What an estimate used of a machine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+from qcompile.estimators.sampler import Request, Sampler, WindowSampler
+from qcompile.ir.window import Window
+
+
+@dataclass(frozen=True)
+class Usage:
+    """`iterates` counts all uses of Q, `shots` the circuits run, `deepest` the most in one shot."""
+
+    iterates: int = 0
+    shots: int = 0
+    deepest: int = 0
+    window: Window | None = None
+    """That of the longest shot, where it had one."""
+
+    @staticmethod
+    def of(power: int, shots: int, window: Window | None = None) -> "Usage":
+        return Usage(power * shots, shots, power, window)
+
+    def then(self, other: "Usage") -> "Usage":
+        longer = other if other.deepest > self.deepest else self
+        return Usage(
+            self.iterates + other.iterates, self.shots + other.shots, longer.deepest, longer.window
+        )
+
+
+class Metered:
+    """A sampler that counts what passes through it."""
+
+    def __init__(self, sampler: Sampler) -> None:
+        self._sampler = sampler
+        self.noise = sampler.noise
+        self.usage = Usage()
+
+    def sample(self, requests: Sequence[Request]) -> list[int]:
+        goods = self._sampler.sample(requests)
+        for request in requests:
+            self._count(request.power, request.shots)
+        return goods
+
+    def phase_estimate(self, bits: int, shots: int) -> dict[int, int]:
+        self._count(2**bits - 1, shots)
+        return self._sampler.phase_estimate(bits, shots)
+
+    def window_estimate(self, window: Window, shots: int) -> dict[int, int]:
+        self._count(window.iterates, shots, window)
+        return cast(WindowSampler, self._sampler).window_estimate(window, shots)
+
+    def _count(self, power: int, shots: int, window: Window | None = None) -> None:
+        self.usage = self.usage.then(Usage.of(power, shots, window))
