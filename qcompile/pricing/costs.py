@@ -5,12 +5,13 @@ from dataclasses import fields
 from functools import reduce
 from typing import Any
 
+from qcompile.estimators import DEFAULT_METHOD, WINDOW
 from qcompile.ir.counts import Counts
 from qcompile.ir.problem import EstimatorSettings
 from qcompile.measures.plan import Plan
 from qcompile.passes.draft import Draft
 from qcompile.pricing.errors import measure_errors
-from qcompile.pricing.rehearsal import methods_named, rehearsal_of
+from qcompile.pricing.rehearsal import Rehearsal, methods_named, rehearsal_of
 from qcompile.results import CircuitCost, MeasureCost
 
 
@@ -34,14 +35,23 @@ def circuit_cost(plan: Plan, draft: Draft, settings: EstimatorSettings) -> Circu
         circuit_value_exact=draft.reading.exact,
         registers=_register_sizes(draft),
         canonical=rehearsal.whole,
-        diagnostics={**draft.diagnostics, "estimator": rehearsal.asker.method},
+        diagnostics={**draft.diagnostics, **_window_figures(rehearsal)} or None,
     )
 
 
-def estimator_of(costs: Iterable[MeasureCost]) -> str:
+def _window_figures(rehearsal: Rehearsal) -> dict[str, Any]:
+    if rehearsal.asker.method != WINDOW:
+        return {}
+    return {
+        "estimator": {WINDOW: {"length": rehearsal.window.length, "qubits": rehearsal.window.bits}}
+    }
+
+
+def estimator_of(costs: Iterable[MeasureCost], settings: EstimatorSettings) -> str:
     """The estimators that these measures' circuits were costed with."""
-    circuits = [circuit for cost in costs for circuit in cost.circuits]
-    return methods_named((circuit.diagnostics or {})["estimator"] for circuit in circuits)
+    figures = [circuit.diagnostics or {} for cost in costs for circuit in cost.circuits]
+    usual = settings.method or DEFAULT_METHOD
+    return methods_named(WINDOW if "estimator" in each else usual for each in figures)
 
 
 def _register_sizes(draft: Draft) -> dict[str, int]:

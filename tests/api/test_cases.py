@@ -85,9 +85,10 @@ def test_the_stages_add_up_to_a_and_the_errors_to_the_tolerance(target):
     tail = cost("family-16", target=target)
     for count in ("two_qubit_gates", "t_count", "toffolis", "rotations"):
         assert sum(getattr(s, count) for s in tail.stages.values()) == getattr(tail.prepare, count)
-        assert getattr(tail.total, count) == (
-            tail.shots * getattr(tail.prepare, count) + tail.iterates * getattr(tail.iterate, count)
-        )
+        once, iterate = getattr(tail.prepare, count), getattr(tail.iterate, count)
+        if tail.canonical:
+            once = getattr(tail.canonical, count) - tail.deepest_power * iterate
+        assert getattr(tail.total, count) == tail.shots * once + tail.iterates * iterate
     assert sum(tail.error_budget.values()) == pytest.approx(tail.tolerance)
 
 

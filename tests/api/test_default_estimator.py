@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import qcompile
+from qcompile.ir.problem import EstimatorSettings
+from qcompile.pricing.costs import estimator_of
 from tests.cases import case
 
 
@@ -17,14 +19,14 @@ def cost(name, measure, method=None, **options):
 def test_the_default_on_ft_is_the_cheaper_estimator(measure, cheaper):
     default = cost("two-assets", measure)
     totals = {m: cost("two-assets", measure, m).total.t_count for m in ("bayes", "window")}
-    assert default.diagnostics["estimator"] == cheaper
+    assert estimator_of([default], EstimatorSettings()) == cheaper
     assert default.total.t_count == totals[cheaper] == min(totals.values())
     assert (default.canonical is not None) == (cheaper == "window")
 
 
 @pytest.mark.parametrize("options", [{"target": "nisq"}, {"optimize": "width"}], ids=str)
 def test_a_window_is_not_the_default_under_noise_or_where_qubits_are_dear(options):
-    assert cost("two-assets", "el", **options).diagnostics["estimator"] == "bayes"
+    assert cost("two-assets", "el", **options).canonical is None
 
 
 def test_runs_take_the_estimated_iterates_and_qubits():

@@ -40,7 +40,9 @@ def assert_counts_are_the_files(cost, file, power):
 
 
 def costs(spec, **goal):
-    return qcompile.estimate(spec, optimizers=False, **goal).measures[0].circuits
+    """Under plain powers, which take no qubit beyond the file's."""
+    bayes = {"estimator.method": "bayes"}
+    return qcompile.estimate(spec, overrides=bayes, optimizers=False, **goal).measures[0].circuits
 
 
 def chance_in_qiskit(text):

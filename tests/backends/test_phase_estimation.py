@@ -45,7 +45,11 @@ def law_on_aer(text):
         if item.name == "for_loop":
             turns, _, body = item.params
             for _ in turns:
-                unrolled.compose(body, item.qubits, inplace=True)
+                unrolled.compose(
+                    QuantumCircuit.from_instructions(body.data, qubits=body.qubits),
+                    item.qubits,
+                    inplace=True,
+                )
         elif item.name != "measure":
             unrolled.append(item)
     unrolled = transpile(unrolled, basis_gates=["u", "cx"], optimization_level=0)
