@@ -28,8 +28,8 @@ jobs:
   costs:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - name: Install qcompile
@@ -40,7 +40,7 @@ jobs:
           qcompile estimate "$FOLDER/spec.yaml" --target ft --json > costs/estimate.json
       - name: Build the dashboard
         run: qcompile dashboard "$FOLDER/baseline.json" costs/estimate.json -o costs
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: circuit-costs
           path: costs

@@ -1,6 +1,6 @@
 # A slow machine with good qubits, for --machine. Every key may be left out: see docs/machines.md.
 version: 1
-model: beverland         # or gidney-fowler, cultivation
+model: beverland         # or gidney-fowler, cultivation, yoked, bicycle
 error_rate: 0.01%        # of each physical operation
 cycle_time_us: 100       # one round of error correction
 reaction_time_us: 200    # measuring, decoding and choosing the next gate

@@ -25,21 +25,23 @@ def estimate(
     optimizers: bool = True,
     crossover: bool = False,
     second_opinion: bool = False,
+    all_machines: bool = False,
     seed: int = 0,
 ) -> Estimate:
-    """Count qubits and gates, and on `ft` project them onto a surface-code `machine`.
+    """Count qubits and gates, and on `ft` project them onto an error-corrected `machine`.
 
     With a `device`, such as `fake_torino`, constructions are chosen and counted after routing.
     The target is `nisq`, or `ft` if a fault-tolerant option is given. `optimizers` adds the counts
     after Qiskit's and pytket's optimisers. `crossover` times the classical methods on this computer
     and compiles at several tolerances. `second_opinion` asks qdk's estimator too.
+    `all_machines` projects the same job onto every preset as well.
     """
-    needs_ft = machine is not None or crossover or second_opinion
+    needs_ft = machine is not None or crossover or second_opinion or all_machines
     goal = goal_of(target or ("ft" if needs_ft else "nisq"), optimize, seed)
     if needs_ft and goal.target != "ft":
         raise InputError(
-            "--machine, --crossover and --second-opinion are for the fault-tolerant target.\n"
-            "Use --target ft."
+            "--machine, --all-machines, --crossover and --second-opinion are for the "
+            "fault-tolerant target.\nUse --target ft."
         )
     if device is not None and goal.target != "nisq":
         raise InputError(
@@ -48,7 +50,7 @@ def estimate(
     computer = machines.machine_of(machine or machines.DEFAULT_MACHINE)
     problem = problem_of(spec, overrides, measure)
     router = None if device is None else router_for(device)
-    extras = Extras(computer, router, optimizers, crossover, second_opinion)
+    extras = Extras(computer, router, optimizers, crossover, second_opinion, all_machines)
     measures, warnings = costs_of(Planner(problem), problem.measures, goal, extras)
     return Estimate(
         **heading(problem, warnings),

@@ -1,12 +1,13 @@
 """The text form of an estimate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qcompile.cli.console import number, say, table
 
 if TYPE_CHECKING:
     from qcompile.ir.counts import Counts
+    from qcompile.machines import Projection
     from qcompile.results import CircuitCost, DeviceCost, Estimate, MeasureCost
 
 _HEADER = ["", "two-qubit", "depth", "T", "T-depth", "Toffolis", "rotations"]
@@ -31,6 +32,8 @@ def print_estimate(result: "Estimate") -> None:
         table(["error", "size", "known as"], rows, "  ")
         for line in _machine_lines(measure):
             say(line)
+        if measure.machines:
+            _print_machines(measure.machines)
         say()
     say(f"Iterates and shots are means over emulated runs of the {result.estimator} estimator.")
     if result.target == "ft" and not any(measure.crossover for measure in result.measures):
@@ -116,6 +119,18 @@ def _diagnostic_lines(figures: dict[str, Any], prefix: str = "") -> Iterator[str
             yield f"{name}: {number(value)}"
 
 
+def _print_machines(codes: Sequence["Projection"]) -> None:
+    from qcompile.reports.machine_table import machine_table
+
+    compared = machine_table(codes)
+    say()
+    table([name.lower() for name in compared.header], compared.rows, "  ")
+    for code in codes:
+        if code.explanation:
+            say(f"  {code.machine}: {code.explanation}")
+    say("  Each machine has omissions of its own: --machine NAME lists them.")
+
+
 def _machine_lines(measure: "MeasureCost") -> Iterator[str]:
     from qcompile.phrases import duration
 
@@ -125,13 +140,24 @@ def _machine_lines(measure: "MeasureCost") -> Iterator[str]:
     yield ""
     if code.feasible:
         yield (
-            f"  Surface code ({code.machine}): {code.physical_qubits:,} physical qubits at "
-            f"distance {code.code_distance}, {code.factories} factories, "
+            f"  Machine {code.machine}: {code.physical_qubits:,} physical qubits at "
+            f"distance {code.code_distance}, {code.factories} "
+            f"factor{'y' if code.factories == 1 else 'ies'}, "
             f"{duration(code.runtime_s or 0.0)}, failing with probability "
             f"{code.failure_probability:.2g}."
         )
     else:
-        yield f"  Surface code ({code.machine}): {code.explanation}"
+        yield f"  Machine {code.machine}: {code.explanation}"
+    if code.feasible and (shot := code.longest_shot):
+        yield (
+            f"  The longest shot has a T-depth of {shot.t_depth:,}, takes "
+            f"{duration(shot.runtime_s)} and fails with probability {shot.failure_probability:.2g}."
+        )
+    if paper := code.published:
+        yield (
+            "  The published model, which charges only for T gates and Toffolis, gives "
+            f"{paper.physical_qubits:,} physical qubits and {duration(paper.runtime_s)}."
+        )
     if len(code.tradeoff) > 1:
         ends = sorted(code.tradeoff, key=lambda point: point.physical_qubits)
         small, large = (
@@ -143,7 +169,7 @@ def _machine_lines(measure: "MeasureCost") -> Iterator[str]:
     if opinion and opinion.runtime_s is not None:
         yield (
             f"  qdk gives {opinion.physical_qubits:,} physical qubits at distance "
-            f"{opinion.code_distance}, and {duration(opinion.runtime_s)}."
+            f"{opinion.code_distance}, and {duration(opinion.runtime_s)}, on {opinion.model}."
         )
     elif opinion:
         yield f"  qdk gives no figure: {opinion.explanation}"

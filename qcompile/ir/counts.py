@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qcompile.ir.block import Op
 from qcompile.ir.gates import (
@@ -15,7 +15,11 @@ from qcompile.ir.gates import (
     is_toffoli,
 )
 from qcompile.ir.schedule import Scheduler
+from qcompile.ir.surgery import MOST_GATES, surgery_depth
 from qcompile.ir.walk import Census
+
+_SURGERIES_A_T_LAYER = 6
+"""For circuits too large to walk. Those of `examples/cases` take from 3 to 6."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,11 @@ class Counts:
     """Gates of the flat file. `t_count` includes the four of each Toffoli.
 
     In `t_depth` a Toffoli is one layer. `rotations` are gates by an arbitrary angle, of which `ft`
-    has none. Where `depth_is_bound`, the two depths are upper bounds; the rest is always exact.
+    has none. Where `depth_is_bound`, the two depths are upper bounds;
+    the other counts are exact.
+
+    On `ft`, `measurements` are those that undo ANDs, and `surgery_depth` is the layers of lattice
+    surgery. That is estimated from `t_depth` in a large circuit.
     """
 
     two_qubit_gates: int = 0
@@ -34,6 +42,8 @@ class Counts:
     rotations: int = 0
     gates: int = 0
     depth_is_bound: bool = False
+    measurements: int = 0
+    surgery_depth: int = 0
 
     def then(self, other: "Counts", times: int = 1) -> "Counts":
         """This, followed by `other` so many times, with no overlap in time."""
@@ -56,7 +66,12 @@ class Meter:
 
     def __call__(self, ops: Sequence[Op], width: int) -> Counts:
         depth, t_depth, exact = self._scheduler(ops, width)
-        return self._counts(ops, depth, t_depth, not exact)
+        counts = self._counts(ops, depth, t_depth, not exact)
+        if self._target != "ft":
+            return counts
+        if counts.gates > MOST_GATES:
+            return replace(counts, surgery_depth=min(depth, _SURGERIES_A_T_LAYER * (t_depth + 1)))
+        return replace(counts, surgery_depth=surgery_depth(ops, width))
 
     def _counts(self, ops: Sequence[Op], depth: int, t_depth: int, bound: bool) -> Counts:
         primitives = self.primitives(ops)
@@ -73,4 +88,5 @@ class Meter:
             rotations=sum(native[name] for name in ROTATIONS),
             gates=native.total(),
             depth_is_bound=bound,
+            measurements=native["measure"],
         )

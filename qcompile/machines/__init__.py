@@ -7,13 +7,14 @@ from typing import Any
 from qcompile.machines.crossover import Contest, Crossover, Point, Rival, crossover
 from qcompile.machines.layouts import Layout
 from qcompile.machines.model import Machine
-from qcompile.machines.presets import DEFAULT_MACHINE, PRESETS
+from qcompile.machines.presets import DEFAULT_MACHINE, MODELS, PRESETS
 from qcompile.machines.projection import Projection, project
 from qcompile.machines.second_opinion import SecondOpinion, second_opinion
 from qcompile.machines.workload import Workload
 
 __all__ = [
     "DEFAULT_MACHINE",
+    "MODELS",
     "PRESETS",
     "Contest",
     "Crossover",

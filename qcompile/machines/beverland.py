@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from functools import lru_cache
 from itertools import islice, product
 
-from qcompile.machines.model import DISTANCES, Factory, Machine, Model
+from qcompile.machines.model import DISTANCES, Machine
+from qcompile.machines.surface_code import Factory, SurfaceCode
 from qcompile.machines.workload import Workload
 
 _UNITS = ((20, 13), (31, 11))
@@ -17,26 +18,26 @@ _SHORTFALL = 0.01
 """The chance that a run of a factory yields no state."""
 
 
-class Beverland(Model):
-    """Gates run one at a time: a T gate is one step and a Toffoli three, fed by four T states."""
+class Beverland(SurfaceCode):
+    """Gates run in turn. A T gate or a measurement is one step, and a Toffoli three."""
 
     factories = None
     omits = (
         "Clifford gates, which are taken to be absorbed into the Pauli measurements.",
         "Gates side by side: the model runs them one at a time, so a low T-depth gains nothing.",
-        "The measurements that undo ANDs.",
         "Carrying magic states from the factories to the data.",
     )
 
-    def patches(self, qubits: int) -> int:
+    def patches(self, workload: Workload) -> int:
         """2n + ceil(sqrt(8n)) + 1."""
+        qubits = workload.qubits
         return 2 * qubits + math.isqrt(8 * qubits - 1) + 2 if qubits else 0
 
     def cycle_error(self, machine: Machine, distance: int) -> float:
         return _step_error(machine, distance) / distance
 
     def serial_steps(self, workload: Workload) -> int:
-        return workload.t_gates + 3 * workload.toffolis
+        return workload.t_gates + 3 * workload.toffolis + workload.measurements
 
     def states(self, workload: Workload) -> int:
         return workload.t_gates + 4 * workload.toffolis

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from statistics import linear_regression
 
+import numpy as np
+
 from qcompile.phrases import YEAR_S, duration, figure, rate
 
 _DECADE = math.log(10)
@@ -43,16 +45,20 @@ class Rival:
 
     Exponent 0 is an exact method. Its time is constant down to its own accuracy, `tolerance`,
     and grows as 1 / tolerance below that. A tolerance of 0 says that it is exact to rounding.
+    `setup_s` is the part of `seconds` that is the same at any tolerance.
     """
 
     name: str
     seconds: float
     tolerance: float
     exponent: float
+    setup_s: float = 0.0
 
     def __post_init__(self) -> None:
         if not all(0 <= x < math.inf for x in (self.seconds, self.tolerance, self.exponent)):
             raise ValueError(f"{self} needs finite figures, none of them negative")
+        if not 0 <= self.setup_s <= self.seconds:
+            raise ValueError(f"{self} needs a set-up time that is a part of its seconds")
 
     def log_seconds(self, log_tolerance: float) -> float:
         """The logarithm of the time to reach a tolerance."""
@@ -60,7 +66,8 @@ class Rival:
             return _log_seconds(self.seconds)
         tighter = math.log(self.tolerance) - log_tolerance
         growth = self.exponent * tighter if self.exponent else max(0.0, tighter)
-        return _log_seconds(self.seconds) + growth
+        work = _log_seconds(self.seconds - self.setup_s) + growth
+        return float(np.logaddexp(work, math.log(self.setup_s))) if self.setup_s else work
 
 
 @dataclass(frozen=True)
@@ -90,6 +97,7 @@ class Crossover:
 
     `best` is against whichever rival is fastest at each tolerance, and bears the name of the one
     that is fastest at the user's. The curve is extrapolated below `extrapolated_below`.
+    `warnings` say which tolerances were not met or could not be run.
     """
 
     tolerance: float
@@ -100,6 +108,7 @@ class Crossover:
     rivals: tuple[Contest, ...]
     best: Contest
     verdict: str
+    warnings: tuple[str, ...] = ()
 
 
 class _Quantum:

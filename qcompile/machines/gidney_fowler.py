@@ -3,22 +3,23 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from qcompile.machines.model import DISTANCES, Factory, Machine, Model
+from qcompile.machines.model import DISTANCES, Machine
+from qcompile.machines.surface_code import Factory, SurfaceCode
 from qcompile.machines.workload import Workload
 
 
-class GidneyFowler(Model):
-    """The job runs as fast as its CCZ states arrive, on data with half as much again to route."""
+class GidneyFowler(SurfaceCode):
+    """CCZ states from two levels of distillation, for data with half as much again to route."""
 
     factories = 1
     omits = (
-        "The time of Clifford gates and their routing, for which there is only a 50% allowance "
-        "of space.",
+        "The space to route Clifford gates, beyond an allowance of 50%, and the time of H and S "
+        "gates.",
         "The further routing space that many factories need in order to feed the data at once.",
     )
 
-    def patches(self, qubits: int) -> int:
-        return (3 * qubits + 1) // 2
+    def patches(self, workload: Workload) -> int:
+        return (3 * workload.qubits + 1) // 2
 
     def cycle_error(self, machine: Machine, distance: int) -> float:
         return 0.1 * machine.suppression(distance)

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 
 from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.machines import cultivation
 from qcompile.machines.model import DISTANCES, THRESHOLD, Machine
 from qcompile.machines.presets import DEFAULT_MACHINE, MODELS, PRESETS
 from qcompile.parsing.document import Document, parse_yaml
@@ -17,6 +16,7 @@ from qcompile.parsing.section import Section
 from qcompile.parsing.text import read_bytes, to_utf8
 from qcompile.parsing.validation import validated
 from qcompile.parsing.values import Number, choice, whole
+from qcompile.phrases import joined
 
 _VERSION = Number("a known version: this qcompile reads version 1", 1, 1, whole=True)
 _ERROR_RATE = Number(
@@ -52,11 +52,18 @@ def read_machine(source: str | os.PathLike[str] | Mapping[str, Any]) -> Machine:
     machine = replace(
         PRESETS[keys.model], **{"name": document.name, "code_distance": None, **given}
     )
-    if machine.model == "cultivation" and machine.error_rate > cultivation.MAX_ERROR_RATE:
+    model = MODELS[machine.model]
+    if machine.error_rate > model.max_error_rate:
         raise document.error(
             ("error_rate",),
-            f"the cultivation model has no figures above {cultivation.MAX_ERROR_RATE}. "
+            f"the {machine.model} model has no figures above {model.max_error_rate}. "
             "Lower the rate, or choose another model.",
+        )
+    if machine.code_distance not in (None, *model.distances):
+        raise document.error(
+            ("code_distance",),
+            f"the {machine.model} model has only the distances "
+            f"{joined([str(each) for each in model.distances])}. Choose one, or leave the key out.",
         )
     return machine
 

@@ -1,9 +1,11 @@
-"""A machine's physical assumptions, and what a model of the surface code has to state."""
+"""A machine's physical assumptions, and what a model of its architecture has to state."""
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from qcompile.machines.layouts import Layout
 from qcompile.machines.workload import Workload
 
 THRESHOLD = 0.01
@@ -14,7 +16,7 @@ DISTANCES = range(3, 256, 2)
 
 @dataclass(frozen=True)
 class Machine:
-    """A surface-code machine. `failure_budget` bounds the chance of any error in a whole job."""
+    """An error-corrected machine. `failure_budget` bounds the chance of any error in a job."""
 
     name: str
     model: str
@@ -30,48 +32,41 @@ class Machine:
         """The expected number of independent errors that uses up the failure budget."""
         return -math.log1p(-self.failure_budget)
 
+    @property
+    def reaction_cycles(self) -> float:
+        return self.reaction_time_us / self.cycle_time_us
+
+    def tabulated_rate(self, rates: Iterable[float]) -> float:
+        """The best of a table's error rates that is no better than this machine's."""
+        return min(rate for rate in rates if rate >= self.error_rate * (1 - 1e-9))
+
     def suppression(self, distance: int) -> float:
         """(p / threshold)^((d + 1) / 2), to which a patch's logical error rate is proportional."""
         return (self.error_rate / THRESHOLD) ** ((distance + 1) / 2)
 
 
-@dataclass(frozen=True)
-class Factory:
-    """A design that yields one magic state every `cycles`, wrong with probability `error`."""
-
-    qubits: int
-    cycles: float
-    error: float
-
-
 class Model(ABC):
-    """One paper's account of the data patches, their errors and the factories that feed them."""
+    """One paper's account of what a job takes on its architecture."""
 
     factories: int | None
     """How many factories the paper runs; None for as many as the data can use."""
 
     omits: tuple[str, ...]
+    distances: Sequence[int] = range(DISTANCES.start, DISTANCES.stop)
+    """Those that a machine may fix."""
+
+    max_error_rate = THRESHOLD
+    active_qubits: int | None = None
+    """How many qubits are out of storage at once, if there is storage."""
 
     @abstractmethod
-    def patches(self, qubits: int) -> int:
-        """The patches that hold so many logical qubits, with routing space."""
-
-    def patch_qubits(self, distance: int) -> int:
-        """The physical qubits in a patch."""
-        return 2 * distance**2
+    def layouts(self, workload: Workload, machine: Machine) -> list[Layout]:
+        """Those that keep to the failure budget, whether or not they fit the qubit cap."""
 
     @abstractmethod
-    def cycle_error(self, machine: Machine, distance: int) -> float:
-        """The chance that one patch fails in one cycle."""
-
-    def serial_steps(self, workload: Workload) -> int:
-        """The lattice-surgery steps, of d cycles each, that no number of factories can shorten."""
-        return 0
-
-    def states(self, workload: Workload) -> int:
-        """The magic states consumed: a CCZ state serves one Toffoli or, by catalysis, two T."""
-        return workload.toffolis + (workload.t_gates + 1) // 2
+    def at_full_speed(self, workload: Workload, machine: Machine, distance: int) -> list[Layout]:
+        """The quickest layouts at a distance, whatever the chance that the data fails."""
 
     @abstractmethod
-    def designs(self, workload: Workload, machine: Machine) -> list[Factory]:
-        """The factories worth trying, all good enough for the job. There may be none."""
+    def obstacle(self, workload: Workload, machine: Machine) -> str:
+        """Why no distance gives a layout, as the start of a sentence."""

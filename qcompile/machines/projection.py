@@ -1,8 +1,10 @@
-"""What a job takes on a surface-code machine."""
+"""What a job takes on an error-corrected machine."""
 
-from dataclasses import astuple, dataclass
+import math
+from dataclasses import asdict, astuple, dataclass, replace
+from typing import NamedTuple
 
-from qcompile.machines.layouts import Layout, fastest, pareto_front, sound_layouts
+from qcompile.machines.layouts import Layout, fastest, pareto_front
 from qcompile.machines.model import Machine
 from qcompile.machines.presets import MODELS
 from qcompile.machines.shortfall import over_budget, over_cap
@@ -16,12 +18,22 @@ _TRADEOFF_STEP = 1.2
 
 
 @dataclass(frozen=True)
+class Shot:
+    """The longest shot: what the machine must get through with no logical error."""
+
+    t_depth: int
+    runtime_s: float
+    failure_probability: float
+
+
+@dataclass(frozen=True)
 class Projection:
-    """The cost of a job on a machine.
+    """The cost of a job on a machine, with its Clifford gates and measurements charged for.
 
     Where `feasible` is false, `explanation` says why, and the figures are those of the nearest
     miss: over the qubit cap, or over the failure budget. They are None where there is not even
-    that. `logical_clock_hz` is the T gates and Toffolis done in a second.
+    that. `logical_clock_hz` is the T gates and Toffolis done in a second. `published` is the
+    layout by the paper's own model, which charges only for those, if that finds one.
     """
 
     machine: str
@@ -35,62 +47,89 @@ class Projection:
     logical_clock_hz: float | None = None
     omits: tuple[str, ...] = ()
     tradeoff: tuple[Layout, ...] = ()
+    published: Layout | None = None
+    longest_shot: Shot | None = None
+    error_rate: float | None = None
+    cycle_time_us: float | None = None
 
 
-def project(workload: Workload, machine: Machine) -> Projection:
-    """Lay the job out as the model's paper does or, under a qubit cap, as fast as fits."""
-    if max(astuple(workload)) > _MAX_COUNT:
-        reason = "The job has over 1e100 gates, qubits or shots. Loosen the tolerance."
-        return _projection(workload, machine, None, reason, [])
-    layouts = sound_layouts(workload, machine)
-    if not layouts:
-        return _projection(workload, machine, *over_budget(workload, machine), [])
-    front = pareto_front(layouts)
-    if machine.max_qubits is None:
-        return _projection(workload, machine, _as_published(layouts, machine), None, front)
-    fitting = [layout for layout in front if layout.physical_qubits <= machine.max_qubits]
-    if not fitting:
-        return _projection(workload, machine, front[0], over_cap(machine, front[0]), front)
-    return _projection(workload, machine, fitting[-1], None, front)
+class _Choice(NamedTuple):
+    layout: Layout | None
+    explanation: str | None
+    front: list[Layout]
 
 
-def _as_published(layouts: list[Layout], machine: Machine) -> Layout:
-    """The fewest qubit-seconds with the paper's number of factories, or the nearest to it."""
-    factories = MODELS[machine.model].factories
-    if factories is None:
-        distances = sorted({layout.code_distance for layout in layouts})
-        published = [fastest(x for x in layouts if x.code_distance == d) for d in distances]
-    else:
-        nearest = min(abs(layout.factories - factories) for layout in layouts)
-        published = [layout for layout in layouts if abs(layout.factories - factories) == nearest]
-    return min(published, key=lambda layout: layout.physical_qubits * layout.runtime_s)
+def project(workload: Workload, machine: Machine, longest: Workload | None = None) -> Projection:
+    """Lay the job out as the model's paper does or, under a qubit cap, as fast as fits.
 
-
-def _projection(
-    workload: Workload,
-    machine: Machine,
-    layout: Layout | None,
-    explanation: str | None,
-    front: list[Layout],
-) -> Projection:
+    `longest` is the longest of its shots.
+    """
+    layout, explanation, front = _choose(workload, machine)
+    published = _choose(workload.as_published(), machine)
     omits = MODELS[machine.model].omits
     if not machine.reaction_time_us:
         omits += ("The time that decoding takes: the reaction time is zero.",)
-    if layout is None:
-        return Projection(machine.name, False, explanation, omits=omits)
-    return Projection(
+    projection = Projection(
         machine=machine.name,
         feasible=explanation is None,
         explanation=explanation,
-        physical_qubits=layout.physical_qubits,
-        code_distance=layout.code_distance,
-        factories=layout.factories,
-        runtime_s=layout.runtime_s,
-        failure_probability=layout.failure_probability,
-        logical_clock_hz=workload.logical_gates / layout.runtime_s if layout.runtime_s else 0.0,
         omits=omits,
-        tradeoff=_thinned(front, layout),
+        published=None if published.explanation else published.layout,
+        error_rate=machine.error_rate,
+        cycle_time_us=machine.cycle_time_us,
     )
+    if layout is None:
+        return projection
+    return replace(
+        projection,
+        **asdict(layout),
+        logical_clock_hz=workload.logical_gates / layout.runtime_s if layout.runtime_s else 0.0,
+        tradeoff=_thinned(front, layout),
+        longest_shot=_shot(longest, workload, layout) if longest else None,
+    )
+
+
+def _choose(workload: Workload, machine: Machine) -> _Choice:
+    if max(astuple(workload)) > _MAX_COUNT:
+        reason = "The job has over 1e100 gates, qubits or shots. Loosen the tolerance."
+        return _Choice(None, reason, [])
+    model = MODELS[machine.model]
+    if machine.error_rate > model.max_error_rate:
+        return _Choice(None, f"The model has no figures above {model.max_error_rate}.", [])
+    layouts = model.layouts(workload, machine)
+    if not layouts:
+        return _Choice(*over_budget(workload, machine), [])
+    front = pareto_front(layouts)
+    if machine.max_qubits is None:
+        return _Choice(_usual(layouts, machine), None, front)
+    fitting = [layout for layout in front if layout.physical_qubits <= machine.max_qubits]
+    if not fitting:
+        return _Choice(front[0], over_cap(machine, front[0]), front)
+    return _Choice(fitting[-1], None, front)
+
+
+def _usual(layouts: list[Layout], machine: Machine) -> Layout:
+    """The fewest qubit-seconds with the paper's number of factories, or the nearest to it.
+
+    Fewer will do where they already feed the data as fast as it can go.
+    """
+    usual = MODELS[machine.model].factories
+    distances = sorted({layout.code_distance for layout in layouts})
+    candidates = [fastest(x for x in layouts if x.code_distance == d) for d in distances]
+    if usual is not None:
+        enough = [layout for layout in candidates if layout.factories <= usual]
+        nearest = 0 if enough else min(abs(layout.factories - usual) for layout in layouts)
+        candidates = enough + [x for x in layouts if abs(x.factories - usual) == nearest]
+    return min(candidates, key=lambda layout: layout.physical_qubits * layout.runtime_s)
+
+
+def _shot(shot: Workload, job: Workload, layout: Layout) -> Shot:
+    """A shot has its share, by gates, of the job's time and of its errors."""
+    share = min(1.0, (shot.logical_gates + 1) / max(1, job.logical_gates + job.circuits))
+    failure = layout.failure_probability
+    if failure < 1:
+        failure = -math.expm1(share * math.log1p(-failure))
+    return Shot(shot.reaction_depth, share * layout.runtime_s, failure)
 
 
 def _thinned(front: list[Layout], chosen: Layout) -> tuple[Layout, ...]:

@@ -2,18 +2,11 @@
 
 from dataclasses import replace
 
-from qcompile.machines.layouts import (
-    Layout,
-    factory_designs,
-    fastest,
-    fastest_layouts,
-    pareto_front,
-    sound_layouts,
-)
+from qcompile.machines.layouts import Layout, fastest, pareto_front
 from qcompile.machines.model import DISTANCES, Machine
 from qcompile.machines.presets import MODELS
 from qcompile.machines.workload import Workload
-from qcompile.phrases import duration, figure
+from qcompile.phrases import duration
 
 _ERROR_RATES = (5e-3, 2e-3, 1e-3, 5e-4, 2e-4, 1e-4, 1e-5, 1e-6)
 
@@ -29,19 +22,12 @@ def over_cap(machine: Machine, smallest: Layout) -> str:
 
 def over_budget(workload: Workload, machine: Machine) -> tuple[Layout | None, str]:
     """Explain that no layout keeps to the failure budget, with the nearest miss if there is one."""
-    free = replace(machine, code_distance=None)
-    unpinned = sound_layouts(workload, free)
+    model, free = MODELS[machine.model], replace(machine, code_distance=None)
+    unpinned = model.layouts(workload, free)
     if machine.code_distance and unpinned:
         least = min(layout.code_distance for layout in unpinned)
         return _distance_too_small(workload, machine, machine.code_distance, least)
-    if factory_designs(workload, free):
-        cause = f"No code distance up to {DISTANCES[-1]} protects the job's data for long enough"
-    else:
-        states = MODELS[machine.model].states(workload)
-        cause = (
-            f"The factories are not good enough: the job consumes {figure(states)} magic states, "
-            f"and the {machine.model} model cannot make them reliably enough"
-        )
+    cause = model.obstacle(workload, free)
     return None, f"{cause} for {_budget(machine)}. {_better_machine(workload, free)}"
 
 
@@ -49,14 +35,15 @@ def _distance_too_small(
     workload: Workload, machine: Machine, distance: int, least: int
 ) -> tuple[Layout | None, str]:
     text = f"Code distance {distance} is too small for {_budget(machine)}"
-    misses = list(fastest_layouts(workload, machine, distance))
+    model = MODELS[machine.model]
+    misses = model.at_full_speed(workload, machine, distance)
     miss = fastest(misses) if misses else None
     if miss:
         chance = miss.failure_probability
         odds = "almost surely" if chance > 0.99 else f"with probability {chance:.3g}"
         text += f": even at full speed, the job fails {odds}"
-    for enough in range(max(least, distance + 1) | 1, DISTANCES.stop, 2):
-        if sound := sound_layouts(workload, replace(machine, code_distance=enough)):
+    for enough in (d for d in range(least, DISTANCES.stop, 2) if d > distance):
+        if sound := model.layouts(workload, replace(machine, code_distance=enough)):
             qubits = pareto_front(sound)[0].physical_qubits
             text += f". It would take distance {enough} and at least {qubits:,} physical qubits"
             break
@@ -66,13 +53,17 @@ def _distance_too_small(
 def _better_machine(workload: Workload, machine: Machine) -> str:
     """The changes that would let the job run, each of them tried."""
     lower = (rate for rate in _ERROR_RATES if rate < machine.error_rate)
-    enough = (rate for rate in lower if sound_layouts(workload, replace(machine, error_rate=rate)))
+    enough = (rate for rate in lower if _can(workload, replace(machine, error_rate=rate)))
     changes = []
     if rate := next(enough, None):
         changes.append(f"a physical error rate of {rate:g} in place of {machine.error_rate:g}")
-    if sound_layouts(workload, replace(machine, model="beverland")):
+    if _can(workload, replace(machine, model="beverland")):
         changes.append("the beverland model, which adds rounds of distillation")
     return f"It would take {', or '.join(changes) or 'a smaller job: loosen the tolerance'}."
+
+
+def _can(workload: Workload, machine: Machine) -> bool:
+    return bool(MODELS[machine.model].layouts(workload, machine))
 
 
 def _budget(machine: Machine) -> str:

@@ -1,7 +1,7 @@
 """The logical counts of a job, free of any physical assumption."""
 
 import operator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 
 @dataclass(frozen=True)
@@ -11,6 +11,9 @@ class Workload:
     `qubits` is the width of the widest circuit. `toffolis` are ANDs, at 4 T each, and `t_gates`
     are all the other T gates. `reaction_depth` is the total T-depth, a Toffoli being one layer.
     `circuits` counts every shot.
+
+    The rest is what papers leave out: the `measurements` that undo ANDs, the layers of lattice
+    surgery with the Clifford gates among them, and the `fetches` of a qubit from storage.
     """
 
     qubits: int
@@ -18,6 +21,9 @@ class Workload:
     toffolis: int
     reaction_depth: int
     circuits: int
+    measurements: int = 0
+    surgery_depth: int = 0
+    fetches: int = 0
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -30,3 +36,13 @@ class Workload:
     def logical_gates(self) -> int:
         """The gates that consume magic states, a Toffoli counting as one."""
         return self.t_gates + self.toffolis
+
+    @property
+    def reactions(self) -> int:
+        """The waits for the decoder. ANDs are undone as much side by side as they were done."""
+        undoing = self.reaction_depth * self.measurements // max(1, self.logical_gates)
+        return self.reaction_depth + undoing
+
+    def as_published(self) -> "Workload":
+        """The part of the job that the papers' models charge for."""
+        return replace(self, measurements=0, surgery_depth=0, fetches=0)

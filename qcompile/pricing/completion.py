@@ -18,7 +18,7 @@ from qcompile.results import Estimate, MeasureCost, Result
 DETAILED_MEASURES = 12
 """The most measures that get a section of their own."""
 TIMED_MEASURES = 4
-"""The most crossovers that a page works out: each takes five compilations and three timings."""
+"""The most crossovers that a page works out: each takes five compilations and some timings."""
 
 
 def complete(result: Result) -> Completion:

@@ -1,72 +1,90 @@
 """The quantum runtime at several tolerances, beside the classical methods timed here."""
 
-import time
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from qcompile import machines, progress
-from qcompile.classical.answer import Answer
-from qcompile.ir.problem import Accuracy, Problem
-from qcompile.machines import Crossover, Machine, Point, Rival
-from qcompile.measures.answers import exact_answers, monte_carlo_answers
+from qcompile.errors import QcompileError
+from qcompile.ir.problem import Accuracy, EstimatorSettings
+from qcompile.machines import Crossover, Machine, Point
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
 from qcompile.passes.draft import Goal
 from qcompile.passes.pipeline import compile_plan
+from qcompile.phrases import figure, joined
 from qcompile.pricing.costs import circuit_cost, measure_cost
-from qcompile.pricing.workload import workload_of
-from qcompile.results import MeasureCost
+from qcompile.pricing.errors import budget_warnings
+from qcompile.pricing.rivals import rivals_of
+from qcompile.pricing.workload import Job
 
 _TOLERANCE_FACTORS = (4.0, 2.0, 0.5, 0.25)
-_TIMING_SECONDS = 0.3
-_FIRST_PATHS, _MOST_PATHS = 2**8, 2**24
 
 
 def crossover_of(
-    planner: Planner, plan: Plan, goal: Goal, machine: Machine, cost: MeasureCost
+    planner: Planner, plan: Plan, goal: Goal, machine: Machine, job: Job
 ) -> Crossover | None:
-    """None where the machine cannot do the job, or the job needs no gate."""
-    points = list(_point(cost, machine))
-    if not points:
+    """None where the machine cannot do the job, or the job needs no gate.
+
+    The user's own job is set against the classical methods at the error that it really reaches.
+    """
+    own = _point(job, machine)
+    if own is None:
         return None
-    settings = replace(planner.problem.estimator, epsilon=None)
-    with progress.task("Compiling at other tolerances", len(_TOLERANCE_FACTORS)) as advance:
-        for factor in _TOLERANCE_FACTORS:
-            accuracy = Accuracy(None, factor * plan.tolerance, plan.measure.accuracy.confidence)
-            other = planner.plan(replace(plan.measure, accuracy=accuracy))
-            drafts, _ = compile_plan(other, goal)
-            costs = [circuit_cost(other, draft, settings) for draft in drafts]
-            points += _point(measure_cost(other, drafts, costs, settings), machine)
-            advance(1)
+    points, warnings = _other_points(planner, plan, goal, machine)
+    if reached := _missed(plan, job, planner.problem.estimator):
+        own = replace(own, tolerance=reached)
+        warnings.insert(
+            0,
+            f"the crossover compares at an error of {figure(reached)}, which is what the circuit "
+            f"reaches, and not at the tolerance of {figure(plan.tolerance)}.",
+        )
     problem = replace(planner.problem, measures=(plan.measure,))
-    return machines.crossover(points, list(_rivals(problem, goal.seed)))
+    rivals = rivals_of(problem, plan.tolerance, goal.seed)
+    return replace(machines.crossover([own, *points], rivals), warnings=tuple(warnings))
 
 
-def _point(cost: MeasureCost, machine: Machine) -> Iterator[Point]:
-    workload = workload_of(cost)
+def _other_points(
+    planner: Planner, plan: Plan, goal: Goal, machine: Machine
+) -> tuple[list[Point], list[str]]:
+    """The tolerances that were met and can be run, and a warning for each kind that was not."""
+    settings = replace(planner.problem.estimator, epsilon=None)
+    points, left_out = [], dict[str, list[str]]()
+    with progress.task("Compiling at other tolerances", len(_TOLERANCE_FACTORS)) as advance:
+        for tolerance in (factor * plan.tolerance for factor in _TOLERANCE_FACTORS):
+            accuracy = Accuracy(None, tolerance, plan.measure.accuracy.confidence)
+            other, cause = planner.plan(replace(plan.measure, accuracy=accuracy)), None
+            try:
+                drafts, _ = compile_plan(other, goal)
+                costs = [circuit_cost(other, draft, settings) for draft in drafts]
+            except QcompileError as error:
+                cause = f"which could not be compiled ({str(error).splitlines()[0].rstrip('.')})"
+            else:
+                job = Job(measure_cost(other, drafts, costs, settings), drafts)
+                if _missed(other, job, settings):
+                    cause = "which the compiler did not meet"
+                elif point := _point(job, machine):
+                    points.append(point)
+                elif job.cost.total.t_count:
+                    cause = "which this machine cannot run"
+            if cause:
+                left_out.setdefault(cause, []).append(figure(tolerance))
+            advance(1)
+    return points, [
+        f"the crossover leaves out the tolerance{'s' * (len(figures) > 1)} {joined(figures)}, "
+        f"{cause}. The quantum curve is only a guess there."
+        for cause, figures in left_out.items()
+    ]
+
+
+def _missed(plan: Plan, job: Job, settings: EstimatorSettings) -> float | None:
+    """The sum of the job's errors, if that is beyond its tolerance."""
+    reached = sum(job.cost.error_budget.values())
+    is_over = reached > plan.tolerance * (1 + 1e-6)
+    return reached if is_over and budget_warnings(plan, job.drafts, settings) else None
+
+
+def _point(job: Job, machine: Machine) -> Point | None:
+    workload, tolerance = job.workload(machine), job.cost.tolerance
     projection = machines.project(workload, machine)
-    if projection.feasible and projection.runtime_s and workload.logical_gates and cost.tolerance:
-        yield Point(cost.tolerance, projection.runtime_s, workload.logical_gates)
-
-
-def _rivals(problem: Problem, seed: int) -> Iterator[Rival]:
-    seconds, error = _timed(lambda: exact_answers(problem))
-    yield Rival("exact", seconds, error, 0)
-    for name, importance in (("Monte Carlo", False), ("importance sampling", True)):
-        paths = _FIRST_PATHS
-        while True:
-            seconds, error = _timed(lambda: monte_carlo_answers(problem, paths, seed, importance))  # noqa: B023
-            if seconds >= _TIMING_SECONDS or paths >= _MOST_PATHS:
-                break
-            paths *= 4
-        # A quantile of a lumpy loss can be found exactly, and then costs no more at any tolerance.
-        yield Rival(name, seconds, error, 2 if error else 0)
-
-
-def _timed(method: Callable[[], tuple[Answer, ...]]) -> tuple[float, float]:
-    """The seconds that a method takes, and the half-width that it reaches."""
-    start = time.perf_counter()
-    (answer,) = method()
-    seconds = time.perf_counter() - start
-    low, high = answer.interval or (0.0, 0.0)
-    return seconds, (high - low) / 2
+    if projection.feasible and projection.runtime_s and workload.logical_gates and tolerance:
+        return Point(tolerance, projection.runtime_s, workload.logical_gates)
+    return None

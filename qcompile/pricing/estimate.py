@@ -15,8 +15,10 @@ from qcompile.pricing.costs import circuit_cost, measure_cost
 from qcompile.pricing.crossover import crossover_of
 from qcompile.pricing.devices.cost import device_cost, with_worst_explanation
 from qcompile.pricing.errors import budget_warnings
-from qcompile.pricing.workload import workload_of
+from qcompile.pricing.workload import Job
 from qcompile.results import CircuitCost, MeasureCost
+
+_NO_CROSSOVER = "there is no crossover, as this machine has no run to compare."
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,14 @@ class Extras:
     optimizers: bool = False
     crossover: bool = False
     second_opinion: bool = False
+    all_machines: bool = False
 
 
 def costs_of(
     planner: Planner, measures: Sequence[Measure], goal: Goal, extras: Extras
 ) -> tuple[list[MeasureCost], list[str]]:
     """Each measure's cost, and the warnings about them all."""
-    settings, machine = planner.problem.estimator, extras.machine
+    settings = planner.problem.estimator
     goal = replace(goal, price=extras.router.price) if extras.router else goal
     costs, warnings = [], []
     for plan in map(planner.plan, measures):
@@ -43,17 +46,25 @@ def costs_of(
         if cost.shots and cost.device and cost.device.explanation:
             warnings.append(f"{cost.name}: {cost.device.explanation}.")
         if goal.target == "ft":
-            cost = replace(cost, surface_code=machines.project(workload_of(cost), machine))
-        if extras.second_opinion:
-            cost = replace(cost, second_opinion=machines.second_opinion(workload_of(cost), machine))
+            cost = _on_machines(Job(cost, drafts), extras)
         if extras.crossover:
-            cost = replace(cost, crossover=crossover_of(planner, plan, goal, machine, cost))
-            if cost.crossover is None:
-                warnings.append(
-                    f"{cost.name}: there is no crossover, as this machine has no run to compare."
-                )
+            crossover = crossover_of(planner, plan, goal, extras.machine, Job(cost, drafts))
+            cost = replace(cost, crossover=crossover)
+            doubts = crossover.warnings if crossover else [_NO_CROSSOVER]
+            warnings += [f"{cost.name}: {each}" for each in doubts]
         costs.append(cost)
     return costs, warnings
+
+
+def _on_machines(job: Job, extras: Extras) -> MeasureCost:
+    machine = extras.machine
+    cost = replace(job.cost, surface_code=job.on(machine))
+    if extras.all_machines:
+        compared = dict.fromkeys([*machines.PRESETS.values(), machine])
+        cost = replace(cost, machines=tuple(map(job.on, compared)))
+    if extras.second_opinion:
+        cost = replace(cost, second_opinion=machines.second_opinion(job.workload(machine), machine))
+    return cost
 
 
 def _circuit(plan: Plan, draft: Draft, settings: EstimatorSettings, extras: Extras) -> CircuitCost:

@@ -103,8 +103,9 @@ def _methods(result: Result, done: Completion) -> Iterator[str]:
     )
     if any(each.crossover for each in done.builds.values()):
         yield (
-            "Classical methods were timed once, on the computer that made this result, and scaled "
-            "to other tolerances. Quantum runtimes are projections."
+            "Classical methods were timed on the computer that made this result. Their sampling, "
+            "but not their set-up, was scaled to other tolerances. Quantum runtimes are "
+            "projections."
         )
     if estimator := getattr(result, "estimator", None):
         yield f"The estimator is {estimator}, and the seed {getattr(result, 'seed', 0)}."

@@ -1,4 +1,4 @@
-"""A job on a surface-code machine: qubits against runtime, and the crossover."""
+"""A job on an error-corrected machine: qubits against runtime, and the crossover."""
 
 from qcompile.machines import Crossover, Projection
 from qcompile.reports.chart import Chart, Mark, Series, log_axis, time_axis
@@ -40,6 +40,6 @@ def crossover_chart(crossover: Crossover) -> Chart:
         time_axis("Runtime", [seconds for each in series for _, seconds in each.points]),
         series,
         marks=[
-            Mark(f"asked for: ±{short(float(f'{crossover.tolerance:.3g}'))}", crossover.tolerance)
+            Mark(f"compared at ±{short(float(f'{crossover.tolerance:.3g}'))}", crossover.tolerance)
         ],
     )

@@ -9,6 +9,7 @@ from qcompile.phrases import amount, duration
 from qcompile.reports.chart import Chart
 from qcompile.reports.diagram import Diagram, diagram_of, gate_name, main_count
 from qcompile.reports.machine_charts import crossover_chart, tradeoff_chart
+from qcompile.reports.machine_table import machine_table
 from qcompile.reports.render import Table
 from qcompile.reports.wording import compact, flattened, unit_suffix
 from qcompile.results import MeasureCost, Price, plain
@@ -64,6 +65,7 @@ class Section:
     has_contest: bool
     tradeoff: Chart | None
     crossover: Chart | None
+    machines: Table | None
 
 
 def section_of(
@@ -82,6 +84,7 @@ def section_of(
         has_contest=bool(build and has_contest(build)),
         tradeoff=tradeoff_chart(build.surface_code) if build and build.surface_code else None,
         crossover=crossover_chart(build.crossover) if build and build.crossover else None,
+        machines=machine_table(build.machines) if build and build.machines else None,
     )
 
 

@@ -92,7 +92,7 @@ def spoken_loss(value: float) -> str:
 
 def machine_name(name: str) -> str:
     """A machine given as a mapping has no name of its own."""
-    return "The surface-code machine" + f" “{name}”" * (name != "machine")
+    return "The error-corrected machine" + f" “{name}”" * (name != "machine")
 
 
 def meaning(measure: Measure, phrase: str) -> str:

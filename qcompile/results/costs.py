@@ -93,6 +93,8 @@ class MeasureCost(CircuitCost):
     error_kinds: dict[str, str]
     circuits: tuple[CircuitCost, ...]
     surface_code: "Projection | None" = None
+    machines: "tuple[Projection, ...] | None" = None
+    """The same job on every preset, where they were compared."""
     second_opinion: "SecondOpinion | None" = None
     crossover: "Crossover | None" = None
     _unit: str = field(default="money", repr=False, compare=False)

@@ -80,6 +80,11 @@ def test_the_curve_is_never_carried_on_more_gently_than_one_over_tolerance(point
     assert crossover(points, [monte_carlo(1e-5)]).best.wins_below == pytest.approx(1e-5)
 
 
+def test_set_up_is_paid_once_at_any_tolerance():
+    (contest,) = crossover(POINTS, [Rival("Monte Carlo", 3.5, 0.1, 2, setup_s=3)]).rivals
+    assert contest.seconds == pytest.approx(3 + 0.5 * 10**2)
+
+
 def test_figures_that_mean_nothing_are_refused():
     with pytest.raises(ValueError, match="positive tolerance"):
         Point(0, 1, 1)

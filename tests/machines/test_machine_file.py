@@ -45,6 +45,8 @@ def test_a_json_file_takes_the_rest_from_its_model_but_not_the_distance(tmp_path
         ("failure_budget: 5", "write 5%"),
         ("version: 2", "reads version 1"),
         ("error_rate: 0.002\nmodel: cultivation", "no figures above 0.001"),
+        ("error_rate: 0.002\nmodel: bicycle", "no figures above 0.001"),
+        ("code_distance: 17\nmodel: bicycle", "only the distances 12 and 18"),
         ("model: !!python/name:os.getcwd", "not allowed"),
     ],
 )

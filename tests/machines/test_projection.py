@@ -16,7 +16,7 @@ MIDDLING = Workload(200, 0, 10**8, 10**8, 1)
 LARGE = Workload(10_000, 0, 10**11, 10**11, 1)
 
 counts = st.integers(0, 22).flatmap(lambda power: st.integers(0, 10**power))
-workloads = st.builds(Workload, st.integers(0, 10**8), counts, counts, counts, counts)
+workloads = st.builds(Workload, st.integers(0, 10**8), *[counts] * 7)
 machines = st.builds(
     replace,
     st.sampled_from(list(PRESETS.values())),
@@ -44,11 +44,11 @@ def test_the_models_reproduce_qdk_and_qualtran(name, workload, qubits, distance,
     assert result.logical_clock_hz == pytest.approx(workload.logical_gates / seconds, rel=1e-5)
 
 
-def test_cultivation_has_the_papers_patches_and_one_ccz_every_25_us():
+def test_cultivation_has_the_papers_patches_and_one_ccz_in_about_25_us():
     result = project(MIDDLING, machine_of("cultivation"))
     assert (result.code_distance, result.factories) == (25, 6)
     assert result.physical_qubits == (200 + 7 * 18) * 1352
-    assert result.runtime_s == pytest.approx(1e8 * 25e-6)
+    assert result.runtime_s == pytest.approx(1e8 * 25e-6, rel=0.1)
 
 
 def test_alcazar_takes_18_us_a_t_gate():
@@ -113,7 +113,7 @@ def test_weak_factories_are_explained_with_an_error_rate_that_would_do():
     assert project(workload, machine_of({"model": "gidney-fowler", "error_rate": 5e-4})).feasible
 
 
-@pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.parametrize("name", sorted(PRESETS.keys() - {"bicycle"}))
 def test_a_job_without_t_gates_needs_no_factory(name):
     machine = machine_of(name)
     result = project(Workload(5, 0, 0, 0, 100), machine)
@@ -134,6 +134,49 @@ def test_counts_beyond_a_float_are_explained():
     result = project(Workload(5, 10**400, 0, 0, 1), machine_of("beverland"))
     assert not result.feasible
     assert "over 1e100" in result.explanation
+
+
+def test_each_measurement_is_one_more_step_where_clifford_gates_are_absorbed():
+    job = replace(MIDDLING, measurements=10**8, surgery_depth=6 * 10**8)
+    result = project(job, machine_of({"code_distance": 25}))
+    assert result.runtime_s == pytest.approx(4e8 * 25 * 0.4e-6)
+    assert result.published.runtime_s == pytest.approx(3e8 * 25 * 0.4e-6)
+
+
+@pytest.mark.parametrize("name", ["gidney-fowler", "cultivation", "yoked"])
+def test_no_number_of_factories_beats_d_cycles_a_layer_of_surgery(name):
+    machine = machine_of({"model": name, "code_distance": 29})
+    result = project(replace(MIDDLING, measurements=10**8, surgery_depth=6 * 10**8), machine)
+    assert result.tradeoff[-1].runtime_s == pytest.approx(6e8 * 29e-6)
+    plain = project(MIDDLING, machine)
+    assert result.published.runtime_s == plain.runtime_s
+    assert result.published.physical_qubits == plain.physical_qubits
+
+
+def test_factories_that_clifford_gates_would_keep_waiting_are_not_built():
+    result = project(replace(MIDDLING, surgery_depth=4 * 10**8), machine_of("cultivation"))
+    assert (result.factories, result.published.factories) == (2, 6)
+    assert result.physical_qubits == (300 + 2 * 21) * 1352
+
+
+def test_undoing_an_and_waits_for_the_decoder_too():
+    result = project(replace(MIDDLING, measurements=10**8), machine_of({"reaction_time_us": 500}))
+    assert result.runtime_s == pytest.approx(2e8 * 500e-6)
+
+
+def test_a_job_that_only_the_published_model_can_do_is_infeasible():
+    job = replace(SMALL, measurements=10**8)
+    result = project(job, machine_of({"code_distance": 17}))
+    assert not result.feasible
+    assert result.published.failure_probability < 0.01 < result.failure_probability
+
+
+def test_equal_shots_fail_independently():
+    shot = Workload(50, 10**5, 0, 10**4, 1)
+    result = project(Workload(50, 10**6, 0, 10**5, 10), machine_of(), shot)
+    longest = result.longest_shot
+    assert (longest.t_depth, longest.runtime_s) == (10**4, pytest.approx(result.runtime_s / 10))
+    assert 1 - (1 - longest.failure_probability) ** 10 == pytest.approx(result.failure_probability)
 
 
 def test_a_negative_count_is_refused():

@@ -25,7 +25,7 @@ def _estimate(spec, **options):
 _RESULTS = {
     "nisq": lambda: _estimate(case("cdo4"), measure="senior"),
     "run": lambda: qcompile.run(spec_of(_VAR), backend="emulator"),
-    "cva": lambda: _estimate(case("cva-call"), machine="gidney-fowler"),
+    "cva": lambda: _estimate(case("cva-call"), machine="gidney-fowler", all_machines=True),
     "odd": lambda: _estimate(
         spec_of(*({"name": name, **own} for name, own in zip(ODD_NAMES, _ODD, strict=True)))
     ),
@@ -45,7 +45,7 @@ _RESULTS = {
 @pytest.fixture(scope="package", autouse=True)
 def _brief_timings():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("qcompile.pricing.crossover._TIMING_SECONDS", 0.002)
+        patch.setattr("qcompile.pricing.rivals._TIMING_SECONDS", 0.002)
         yield
 
 

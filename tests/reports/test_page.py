@@ -75,6 +75,13 @@ def test_the_crossover_is_on_the_preset_that_the_result_used(report):
     assert f"at this tolerance: {runtime} against" in page_of(report, "cva").text
 
 
+def test_a_page_gives_the_published_figure_and_every_machine_that_was_compared(report):
+    cost, page = report("cva")[0].measures[0], page_of(report, "cva")
+    assert f"qubits for {duration(cost.surface_code.published.runtime_s)}" in page.text
+    assert {code.machine for code in cost.machines} <= set(page.within("th"))
+    assert {duration(x.runtime_s) for x in cost.machines if x.feasible} <= set(page.within("td"))
+
+
 def test_the_crossover_is_on_the_machine_file_that_the_result_used(tmp_path):
     machine = saved(tmp_path / "slow.json", {"cycle_time_us": 700})
     result = qcompile.estimate(spec_of(TAIL), machine=machine, optimize="width", seed=3)

@@ -18,15 +18,19 @@ def estimate(
     optimize: options.Optimize = None,
     device: Annotated[
         str | None,
-        Option(metavar="NAME", help="Route onto this device, such as fake_torino or ibm_torino."),
+        Option(metavar="NAME", help="Route onto this device, such as fake_torino or ibm_fez."),
     ] = None,
     machine: Annotated[
         str | None,
         Option(
             metavar="NAME|FILE",
-            help="beverland (the default), gidney-fowler, cultivation, alcazar or a machine file.",
+            help="beverland (the default), gidney-fowler, cultivation, yoked, bicycle, alcazar "
+            "or a machine file.",
         ),
     ] = None,
+    all_machines: Annotated[
+        bool, Option("--all-machines", help="Compare the job on every preset machine.")
+    ] = False,
     crossover: Annotated[
         bool, Option("--crossover", help="Time the classical methods here, and say which wins.")
     ] = False,
@@ -42,7 +46,7 @@ def estimate(
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
-    """Report qubits, gates, depth, errors and surface-code runtime."""
+    """Report qubits, gates, depth, errors and error-corrected runtime."""
     result = qcompile.estimate(
         spec,
         overrides=options.overrides(sets),
@@ -54,6 +58,7 @@ def estimate(
         optimizers=optimizers,
         crossover=crossover,
         second_opinion=second_opinion,
+        all_machines=all_machines,
         seed=seed,
     )
     present(result, json, print_estimate)

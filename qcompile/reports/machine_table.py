@@ -1,0 +1,39 @@
+"""One job on several machines, side by side."""
+
+from collections.abc import Sequence
+
+from qcompile.machines import Layout, Projection
+from qcompile.phrases import amount, duration
+from qcompile.reports.render import Table
+
+_HEADER = (
+    "Machine",
+    "Error rate",
+    "Cycle",
+    "Distance",
+    "Qubits",
+    "Runtime",
+    "Published qubits",
+    "Published runtime",
+)
+
+
+def machine_table(codes: Sequence[Projection]) -> Table:
+    return Table(_HEADER, tuple(map(_row, codes)))
+
+
+def _row(code: Projection) -> tuple[str, ...]:
+    return (
+        code.machine,
+        f"{code.error_rate:g}",
+        duration((code.cycle_time_us or 0.0) / 1e6),
+        str(code.code_distance or "-"),
+        *_cells(code if code.feasible else None),
+        *_cells(code.published),
+    )
+
+
+def _cells(layout: Layout | Projection | None) -> tuple[str, str]:
+    if layout is None:
+        return "infeasible", "infeasible"
+    return amount(layout.physical_qubits or 0), duration(layout.runtime_s or 0.0)
