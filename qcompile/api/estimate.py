@@ -6,8 +6,8 @@ from typing import Any
 from qcompile import machines
 from qcompile.api.inputs import Overrides, Path, Spec, goal_of, heading, problem_of
 from qcompile.errors import InputError
-from qcompile.estimators import DEFAULT_METHOD
 from qcompile.measures.planner import Planner
+from qcompile.pricing.costs import estimator_of
 from qcompile.pricing.devices.cost import router_for
 from qcompile.pricing.estimate import Extras, costs_of
 from qcompile.results import Estimate
@@ -56,7 +56,7 @@ def estimate(
         **heading(problem, warnings),
         target=goal.target,
         optimize=goal.aim,
-        estimator=problem.estimator.method or DEFAULT_METHOD,
+        estimator=estimator_of(measures, problem.estimator),
         seed=seed,
         measures=tuple(measures),
         _machine=computer,

@@ -27,8 +27,7 @@ class Counts:
     """Gates of the flat file. `t_count` includes the four of each Toffoli.
 
     In `t_depth` a Toffoli is one layer. `rotations` are gates by an arbitrary angle, of which `ft`
-    has none. Where `depth_is_bound`, the two depths are upper bounds;
-    the other counts are exact.
+    has none. Where `depth_is_bound`, the two depths are upper bounds. The gates are exact.
 
     On `ft`, `measurements` are those that undo ANDs, and `surgery_depth` is the layers of lattice
     surgery. That is estimated from `t_depth` in a large circuit.

@@ -12,6 +12,7 @@ SPEC = {
     "portfolio": {"exposure": [2, 2, 1], "pd": [0.3, 0.1, 0.2], "rho": [0.05, 0.15, 0.1]},
     "measures": [{"name": "junior", "type": "tranche", "attach": 0, "detach": 2}],
     "accuracy": {"absolute": 0.01},
+    "estimator": {"method": "bayes"},
 }
 FAMILY = ROOT / "examples" / "cases" / "family-125.yaml"
 
@@ -42,13 +43,19 @@ def test_the_longest_shot_is_the_deepest_power():
     assert 0 < shot.failure_probability < code.failure_probability
 
 
-def test_the_longest_shot_of_phase_estimation_is_its_whole_circuit():
-    _, cost = estimate(overrides={"estimator.method": "canonical"})
+@pytest.mark.parametrize("method", ["canonical", "window"])
+def test_the_longest_shot_of_phase_estimation_is_its_whole_circuit(method):
+    _, cost = estimate(overrides={"estimator.method": method})
     code = cost.surface_code
     assert code.longest_shot.t_depth == cost.canonical.t_depth
     gates = [each.t_count - 3 * each.toffolis for each in (cost.canonical, cost.total)]
     share = code.longest_shot.runtime_s / code.runtime_s
     assert share == pytest.approx(gates[0] / gates[1], rel=0.01)
+
+
+def test_a_result_names_the_estimator_that_was_chosen_for_it():
+    result, cost = estimate(FAMILY)
+    assert (result.estimator, cost.canonical is not None) == ("window", True)
 
 
 def test_all_machines_are_the_presets_and_ones_own():
