@@ -8,6 +8,8 @@ from tests.cases import EXPECTED, case
 
 pytest.importorskip("qiskit_ibm_runtime")
 
+from tests.backends.devices.mock_service import MockService
+
 SEEDS = range(20)
 LARGEST_ERRORS = {"equity": 0.02, "mezzanine": 0.02, "senior": 0.08}
 DEVICES = ["fake_torino", "fake_sherbrooke", "fake_marrakesh", "fake_kolkata", "fake_pittsburgh"]
@@ -72,6 +74,20 @@ def test_cdo4_is_priced_on_fez(benchmark, measure, method):
     )
     assert covered >= 18
     assert error <= LARGEST_ERRORS[measure]
+
+
+def test_cdo4_is_priced_with_twirling_through_the_real_client(benchmark, monkeypatch, tmp_path):
+    """The mock simulates the one-qubit gates that twirling and decoupling add."""
+    options = {"backend": "ibm_fez", "yes": True, "journal": tmp_path / "journal"}
+    with MockService(monkeypatch, tmp_path, "fez") as service:
+        result = benchmark.pedantic(lambda: qcompile.run(case("cdo4"), **options), rounds=1)
+    benchmark.extra_info.update(waits=service.waits, jobs=len(service.jobs))
+    assert service.waits <= 8
+    for price in result.measures:
+        error = price.value - EXPECTED["cdo4"]["reference"][price.name]
+        foreseen = result.device.expected_half_widths[price.name]
+        benchmark.extra_info[price.name] = [error, price.half_width, foreseen]
+        assert abs(error) <= min(price.half_width, LARGEST_ERRORS[price.name])
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -25,17 +25,20 @@ def run(
     max_shots: int | None = None,
     max_seconds: float | None = None,
     journal: Path | None = None,
+    twirling: bool | None = None,
+    decoupling: bool | None = None,
     seed: int = 0,
 ) -> Run:
     """Price the spec's measures on `backend`: `aer`, `emulator`, `fake_NAME` or `ibm_NAME`.
 
     On a device, `dry_run` lists the circuits and submits nothing, and `yes` submits without asking.
     `max_shots` and `max_seconds` cap all the runs of a `journal`, from which a run resumes.
+    `twirling` and dynamical `decoupling` are on for `ibm_NAME`, unless its journal began without.
     """
     goal = goal_of(target, None, seed)
     if max_shots is not None:
         within("--max-shots", max_shots, 1, _MOST_SHOTS)
-    options = DeviceOptions(dry_run, yes, max_shots, max_seconds, journal)
+    options = DeviceOptions(dry_run, yes, max_shots, max_seconds, journal, twirling, decoupling)
     is_device = str(backend).startswith(("fake_", "ibm_"))
     if not is_device:
         one_of("--backend", backend, ("aer", "emulator", "fake_NAME", "ibm_NAME"))

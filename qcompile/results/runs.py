@@ -53,6 +53,12 @@ class DeviceUse:
     """For each measure, what was foreseen before any shot."""
     circuits: tuple[DeviceCircuit, ...]
     journal: str | None = None
+    waits: int = 0
+    """The times that jobs were sent together and waited for."""
+    twirling: bool = False
+    decoupling: bool = False
+    account_time_left_s: float | None = None
+    """Before this run's first job, if the account was asked and said."""
 
 
 @dataclass(frozen=True, kw_only=True)

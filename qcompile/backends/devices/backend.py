@@ -13,8 +13,8 @@ from qcompile.backends.devices.adoption import adopted, encodes, name_of
 from qcompile.backends.devices.device import CIRCUIT_GATES, Device
 from qcompile.backends.devices.fake import FakeService
 from qcompile.backends.devices.ibm import IbmService
+from qcompile.backends.devices.jobs import Order, Service
 from qcompile.backends.devices.journal import Journal
-from qcompile.backends.devices.ledger import Ledger, Order, Service
 from qcompile.backends.devices.native import Gates
 from qcompile.backends.devices.routed import Routed, greatest_useful_power
 from qcompile.backends.devices.routing import router_of, too_noisy
@@ -45,13 +45,13 @@ def service_of(option: str, name: str, seed: int) -> Service:
         return IbmService(name)
     raise InputError(
         f"{option}: there is no '{name}'.\n"
-        "A device's name begins with fake_ or ibm_, as in fake_torino or ibm_torino."
+        "A device's name begins with fake_ or ibm_, as in fake_fez or ibm_fez."
     )
 
 
 @dataclass
 class DeviceBackend(Backend):
-    """With a `ledger`, shots are taken from it. Without one this is a rehearsal, which answers with
+    """`fill` counts each order's good shots. Without it this is a rehearsal, which answers with
     the counts that the decay model expects. Either way it lists its `rounds`.
 
     Whatever depends on the day's calibration data is noted in the journal, and recalled from it.
@@ -61,7 +61,7 @@ class DeviceBackend(Backend):
     journal: Journal
     circuit_shots: int = MOST_SHOTS
     paid_for: Counter[str] = field(default_factory=Counter)
-    ledger: Ledger | None = None
+    fill: Callable[[Sequence[Order]], list[int]] | None = None
     rounds: list[list[Order]] = field(default_factory=list)
     stops: list[str] = field(default_factory=list)
     """Why sampling ended early, each time that it did."""
@@ -93,7 +93,7 @@ class DeviceBackend(Backend):
         take = self._taker(key)
         noise = self._within_means(encoded, routed, noise)
         shots = min(shots, noise.circuit_shots)
-        if self.ledger is None:
+        if self.fill is None:
             take([(name, gates, shots) for name, gates in routed.calibrations().items()])
             error = self.service.device.errors.get(("measure", (routed.objective,)), 0.0)
             wrong = round(error * shots)
@@ -159,7 +159,7 @@ class DeviceBackend(Backend):
                 for name, gates, shots in circuits
             ]
             try:
-                counts = self.ledger.take(orders) if self.ledger else []
+                counts = self.fill(orders) if self.fill else []
             except Exhausted as stop:
                 self.stops.append(str(stop))
                 raise

@@ -35,6 +35,8 @@ class Device:
     most_shots: int
     most_circuits: int
     repetition_delay_s: float
+    description: tuple[Any, Any]
+    """The configuration and the properties, as the device published them."""
 
     @classmethod
     def of(cls, name: str, backend: Any) -> "Device":
@@ -50,6 +52,7 @@ class Device:
             getattr(limits, "max_shots", None) or 100_000,
             getattr(limits, "max_experiments", None) or 300,
             getattr(limits, "default_rep_delay", None) or 250e-6,
+            (limits, backend.properties()),
         )
 
     @cached_property
@@ -88,6 +91,16 @@ class Device:
     def width(self) -> int:
         """The most working qubits that are connected."""
         return max(map(len, nx.connected_components(self.graph)), default=0)
+
+    @cached_property
+    def pytket_errors(self) -> dict[str, dict[Any, float]]:
+        """pytket-qiskit's reading of the description: each node's, edge's and readout's error."""
+        from pytket.extensions.qiskit import qiskit_convert
+
+        read = qiskit_convert.process_characterisation_from_config(*self.description)
+        # It gives None for a readout with no published error, and then cannot average it.
+        read["ReadoutErrors"] = {node: e for node, e in read["ReadoutErrors"].items() if e}
+        return qiskit_convert.get_avg_characterisation(read)
 
     def fidelity(self, gates: Iterable[Gate]) -> float:
         return math.prod(1 - self.errors.get((name, qubits), 1.0) for name, qubits, _ in gates)

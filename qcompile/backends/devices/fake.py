@@ -2,7 +2,8 @@
 
 import warnings
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from qcompile import progress
 from qcompile.backends.devices import native
 from qcompile.backends.devices.device import Device
+from qcompile.backends.devices.jobs import Job
 from qcompile.backends.devices.native import Gates
 from qcompile.errors import InputError, RunError, require
 from qcompile.spelling import hint
@@ -39,7 +41,7 @@ def fake_device(name: str) -> Device:
 
 
 class FakeService:
-    """Runs a job at once. Its shots depend only on the seed and on the job's `draw`."""
+    """Runs a job at once. Its shots depend only on the seed and on the job's `draws`."""
 
     remote = False
 
@@ -55,23 +57,36 @@ class FakeService:
         shot_s = gates * (_SECONDS_A_GATE + _SECONDS_AN_AMPLITUDE * 2**qubits)
         return int(_SECONDS_A_CIRCUIT / shot_s)
 
-    def submit(
-        self, circuits: Sequence[Gates], shots: int, tag: str, draw: str, seconds: float | None
-    ) -> str:
-        rng = np.random.default_rng([self._seed, zlib.crc32(draw.encode())])
+    def seconds_left(self) -> float | None:
+        return None
+
+    def together(self, jobs: int) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def submit(self, job: Job) -> str:
+        streams = {
+            draw: np.random.default_rng([self._seed, zlib.crc32(draw.encode())])
+            for draw in job.draws
+        }
         counts = []
-        with progress.task(f"Simulating {self.device.name}", len(circuits)) as advance:
-            for gates in circuits:
-                counts.append(_sample(self.device, gates, shots, rng))
+        with progress.task(f"Simulating {self.device.name}", len(job.circuits)) as advance:
+            for gates, draw in zip(job.circuits, job.draws, strict=True):
+                counts.append(_sample(self.device, gates, job.shots, streams[draw]))
                 advance(1)
-        self._done[tag] = counts
-        return tag
+        self._done[job.tag] = counts
+        return job.tag
 
     def find(self, tag: str) -> str | None:
         return tag if tag in self._done else None
 
-    def collect(self, job_id: str, circuits: int, shots: int) -> tuple[list[int], float]:
-        return self._done.pop(job_id), 0.0
+    def collect(self, tag: str, job_id: str, circuits: int, shots: int) -> list[int]:
+        return self._done.pop(job_id)
+
+    def bill(self, tag: str, job_id: str) -> float | None:
+        return 0.0
+
+    def pauses(self) -> Iterator[None]:
+        return iter(())
 
 
 def _sample(device: Device, gates: Gates, shots: int, rng: np.random.Generator) -> int:

@@ -6,116 +6,55 @@ however it asks for them.
 """
 
 import itertools
-import math
 import zlib
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from qcompile.backends.devices.device import JOB_OVERHEAD_S, JOB_SECONDS, JOB_SHOTS, Device
+from qcompile.backends.devices.jobs import (
+    Job,
+    JobFailed,
+    JobLost,
+    JobOverran,
+    Order,
+    Service,
+    Suppression,
+    Use,
+    jobs_of,
+    seconds_of,
+    shortfall,
+)
 from qcompile.backends.devices.journal import Journal, Record
-from qcompile.backends.devices.native import Gates
-from qcompile.errors import RunError
+from qcompile.backends.devices.spending import Caps, Spending
 from qcompile.estimators import Exhausted
 
-
-class JobFailed(RunError):
-    """The job ended with no result, and never will have one."""
-
-
-class Service(Protocol):
-    device: Device
-    remote: bool
-    """Whether jobs cost money and outlive this process."""
-
-    def most_shots(self, qubits: int, gates: int) -> int | None:
-        """The shots that a circuit of this size can be given, if its size matters."""
-
-    def submit(
-        self, circuits: Sequence[Gates], shots: int, tag: str, draw: str, seconds: float | None
-    ) -> str:
-        """Send one job, at most once, and return its id. It may run for at most `seconds`."""
-
-    def find(self, tag: str) -> str | None:
-        """The id of the job with this tag, if it was ever received."""
-
-    def collect(self, job_id: str, circuits: int, shots: int) -> tuple[list[int], float]:
-        """Wait for each circuit's count of all ones, and the seconds charged."""
-
-
-class Order(NamedTuple):
-    """`key` names the circuit, and is the same from one run to the next."""
-
-    key: str
-    gates: Gates
-    shots: int
-    shot_s: float
-
-
-@dataclass(frozen=True)
-class Use:
-    jobs: int = 0
-    shots: int = 0
-    seconds: float = 0.0
-
-    def __add__(self, other: "Use") -> "Use":
-        return Use(self.jobs + other.jobs, self.shots + other.shots, self.seconds + other.seconds)
-
-    @classmethod
-    def of(cls, job: Sequence[Order]) -> "Use":
-        seconds = JOB_OVERHEAD_S + sum(order.shots * order.shot_s for order in job)
-        return cls(1, sum(order.shots for order in job), seconds)
-
-
-class Caps(NamedTuple):
-    shots: int | None = None
-    seconds: float | None = None
-
-    def broken_by(self, use: Use) -> str | None:
-        if self.shots is not None and use.shots > self.shots:
-            return f"--max-shots {self.shots}"
-        if self.seconds is not None and use.seconds > self.seconds:
-            return f"--max-seconds {self.seconds:g}"
-        return None
-
-
-def jobs_of(orders: Sequence[Order], device: Device) -> Iterator[list[Order]]:
-    """Split orders into jobs within the limits. All circuits of a job take the same shots."""
-    by_shots = defaultdict(list)
-    for order in orders:
-        most = min(device.most_shots, int(JOB_SECONDS / 2 / order.shot_s))
-        whole, rest = divmod(order.shots, most)
-        for shots in [most] * whole + [rest] * bool(rest):
-            by_shots[shots].append(order._replace(shots=shots))
-    for shots, alike in by_shots.items():
-        longest_s = shots * max(order.shot_s for order in alike)
-        size = min(device.most_circuits, JOB_SHOTS // shots, int(JOB_SECONDS / 2 / longest_s))
-        yield from (alike[start : start + size] for start in range(0, len(alike), size))
+Round = Sequence[Order]
+"""The orders that one measure needs filled before it can choose its next."""
 
 
 class Ledger:
     """`confirm` is called before each submission, and may raise to prevent it."""
 
     def __init__(
-        self, service: Service, journal: Journal, caps: Caps, confirm: Callable[[], None]
+        self,
+        service: Service,
+        journal: Journal,
+        caps: Caps,
+        suppression: Suppression,
+        confirm: Callable[[], None],
     ) -> None:
-        self._service, self._journal, self._caps, self._confirm = service, journal, caps, confirm
+        self._service, self._journal, self._confirm = service, journal, confirm
+        self._suppression = suppression
         self._jobs: dict[str, Record] = {}
         self._stock: defaultdict[str, deque[tuple[int, int]]] = defaultdict(deque)
         self._bought: Counter[str] = Counter()
+        self.spending = Spending(service, journal, caps, self._jobs)
+        self.mishaps: list[str] = []
+        """The jobs that were lost or overran, which the run went on without."""
         for record in journal.records:
             self._apply(record)
-
-    @property
-    def spent(self) -> Use:
-        """Over all runs of the journal. A job counts from its intent, even if it fails."""
-        jobs = [job for job in self._jobs.values() if job["event"] != "dropped"]
-        shots = sum(job["shots"] * len(job["circuits"]) for job in jobs)
-        seconds = sum(max(job["seconds"], job.get("charged_s", 0.0)) for job in jobs)
-        return Use(len(jobs), shots, seconds)
 
     def paid_for(self) -> Counter[str]:
         """The shots of each circuit that are in hand or on their way."""
@@ -125,56 +64,103 @@ class Ledger:
                 shots[key] += job["shots"]
         return shots
 
+    def forecast(self, measures: Sequence[Sequence[Round]]) -> Use:
+        """What is still to be bought if the measures take these rounds side by side."""
+        held, grain = self.paid_for(), self._suppression.grain
+        missing = [
+            [orders for each in rounds if (orders := shortfall(each, held, grain))]
+            for rounds in measures
+        ]
+        steps = itertools.zip_longest(*missing, fillvalue=())
+        return self.spending.expected(sum((Use.of(self._pooled(step)) for step in steps), Use()))
+
     def settle(self) -> None:
         """Finish whatever an earlier run left open."""
         for job in self._open_jobs():
             job_id = self._service.remote and (job.get("id") or self._service.find(job["tag"]))
             if not job_id:
                 self._record("dropped", job["tag"])
-                continue
-            if "id" not in job:
+            elif "id" not in job:
                 self._record("sent", job["tag"], id=job_id)
-            self._collect(job["tag"])
+        self._collect(replacing=True)
+        self.spending.read_bills()
 
-    def take(self, orders: Sequence[Order]) -> list[int]:
-        """Count each order's good shots, buying those that are not in stock."""
+    def from_stock(self, orders: Round) -> list[int] | None:
+        """Count each order's good shots, if all are in hand."""
+        return None if self._missing(orders) else [self._draw(order) for order in orders]
+
+    def take(self, rounds: Sequence[Round]) -> list[list[int] | Exhausted]:
+        """Buy what the rounds lack in one wait. Each gets its counts, or why it cannot."""
+        stops: dict[int, Exhausted] = {}
+        for replacing in (True, False):
+            wanted = {n: self._missing(each) for n, each in enumerate(rounds) if n not in stops}
+            self.spending.make_room(self._pooled(wanted.values()))
+            admitted: list[Round] = []
+            for index, orders in wanted.items():
+                if reason := orders and self._obstacle(orders, admitted):
+                    stops[index] = Exhausted(reason)
+                else:
+                    admitted.append(orders)
+            self._send(self._pooled(admitted))
+            self._collect(replacing)
+        return [stops.get(n) or list(map(self._draw, each)) for n, each in enumerate(rounds)]
+
+    def _missing(self, orders: Round) -> list[Order]:
         held = Counter({o.key: sum(n for _, n in self._stock[o.key]) for o in orders})
-        jobs = list(jobs_of(shortfall(orders, held), self._service.device))
-        for order in itertools.chain(*jobs):
-            if fault := self._service.device.fault(order.gates):
-                raise Exhausted(fault)
-        self._check_caps(jobs)
-        for job in jobs:
-            self._buy(job)
-        return [self._draw(order) for order in orders]
+        return shortfall(orders, held, self._suppression.grain)
+
+    def _pooled(self, rounds: Iterable[Round]) -> list[list[Order]]:
+        orders = itertools.chain(*rounds)
+        return list(jobs_of(orders, self._service.device, self._suppression.grain))
+
+    def _obstacle(self, orders: Round, beside: Sequence[Round]) -> str | None:
+        faults = filter(None, (self._service.device.fault(order.gates) for order in orders))
+        return next(faults, None) or self.spending.refusal(self._pooled([*beside, orders]))
 
     def _open_jobs(self) -> list[Record]:
         return [job for job in self._jobs.values() if job["event"] in ("intent", "sent")]
 
-    def _check_caps(self, jobs: Sequence[Sequence[Order]]) -> None:
-        if jobs and (cap := self._caps.broken_by(sum(map(Use.of, jobs), self.spent))):
-            raise Exhausted(f"the next job would pass {cap}")
-
-    def _buy(self, job: Sequence[Order]) -> None:
-        self._check_caps([job])  # The last job may have been charged more than was foreseen.
+    def _send(self, jobs: Sequence[Sequence[Order]]) -> None:
+        if not jobs:
+            return
         self._confirm()
-        tag, shots = f"qcompile-{self._journal.id}-{len(self._jobs) + 1}", job[0].shots
-        left_s = self._caps.seconds and math.floor(self._caps.seconds - self.spent.seconds)
-        keys = [order.key for order in job]
-        draw = f"{keys[0]} {self._bought[keys[0]]}"
-        self._record("intent", tag, circuits=keys, shots=shots, seconds=Use.of(job).seconds)
-        job_id = self._service.submit([order.gates for order in job], shots, tag, draw, left_s)
-        self._record("sent", tag, id=job_id)
-        self._collect(tag)
+        tags = [f"qcompile-{self._journal.id}-{len(self._jobs) + n + 1}" for n in range(len(jobs))]
+        with self._service.together(len(jobs)):
+            for tag, job, limit_s in zip(tags, jobs, self.spending.limits_s(jobs), strict=True):
+                keys, shots = [order.key for order in job], job[0].shots
+                circuits, draws = [order.gates for order in job], self._draws(keys)
+                details = {"seconds": seconds_of(job), "limit_s": limit_s, "sent_with": tags[0]}
+                self._record("intent", tag, circuits=keys, shots=shots, **details)
+                sent = Job(tag, circuits, shots, self._suppression, limit_s, draws)
+                self._record("sent", tag, id=self._service.submit(sent))
 
-    def _collect(self, tag: str) -> None:
-        job = self._jobs[tag]
-        try:
-            good, charged_s = self._service.collect(job["id"], len(job["circuits"]), job["shots"])
-        except JobFailed:
-            self._record("failed", tag)
-            raise
-        self._record("done", tag, good=good, charged_s=charged_s)
+    def _draws(self, keys: Sequence[str]) -> list[str]:
+        """One for each amplitude, so that its shots do not depend on what shares the job."""
+        paid = self.paid_for()
+        draws: dict[str, str] = {}
+        return [draws.setdefault(key.rpartition(": ")[0], f"{key} {paid[key]}") for key in keys]
+
+    def _collect(self, replacing: bool) -> None:
+        """Wait for every open job. Raise a failure after that, unless it is to be replaced."""
+        failures = []
+        for job in self._open_jobs():
+            tag, job_id = job["tag"], job["id"]
+            try:
+                good = self._service.collect(tag, job_id, len(job["circuits"]), job["shots"])
+            except JobFailed as failure:
+                self._record("failed", tag, overran=isinstance(failure, JobOverran))
+                if replacing and isinstance(failure, JobLost | JobOverran):
+                    what = str(failure).partition("\n")[0]
+                    self.mishaps.append(f"{what} Its shots are bought again where the caps allow.")
+                else:
+                    failures.append(failure)
+                continue
+            charged_s = None
+            with suppress(JobLost):
+                charged_s = self._service.bill(tag, job_id)
+            self._record("done", tag, good=good, charged_s=charged_s or 0.0)
+        if failures:
+            raise failures[0]
 
     def _record(self, event: str, tag: str, **details: object) -> None:
         record = {"event": event, "tag": tag, **details}
@@ -202,14 +188,3 @@ class Ledger:
                 good, shots = part, wanted
             found, wanted = found + good, wanted - shots
         return found
-
-
-def shortfall(orders: Sequence[Order], held: Counter[str]) -> list[Order]:
-    """What is left of the orders once the shots `held` are used. Those are taken out of `held`."""
-    missing = []
-    for order in orders:
-        used = min(held[order.key], order.shots)
-        held[order.key] -= used
-        if used < order.shots:
-            missing.append(order._replace(shots=order.shots - used))
-    return missing

@@ -1,29 +1,39 @@
 """Qiskit's and pytket's placement and routing, behind one interface.
 
-A router takes ops of the IR and a region's couplers, with the qubits numbered from 0. Given a
+A router takes ops of the IR and a region of a device, whose qubits it numbers from 0. Given a
 `start`, it keeps that placement. Two wires that must `meet` end side by side, marked by a cz.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from qcompile.backends.devices.device import Device
 from qcompile.backends.devices.native import Gates, from_qiskit
 from qcompile.ir.block import Op
 from qcompile.ir.gates import Gate
 
 _TRIALS = 8
-_MOST_MATCHED_QUBITS = 16
+MOST_MATCHED_QUBITS = 16
 """Subgraph matching takes seconds on larger regions, which are placed in lines."""
 
 
 class Task(NamedTuple):
     ops: Sequence[Op]
-    size: int
-    couplers: Sequence[tuple[int, int]]
+    device: Device
+    region: tuple[int, ...]
     start: Sequence[int] | None = None
     meet: tuple[int, ...] = ()
     seed: int = 0
+
+    @property
+    def size(self) -> int:
+        return len(self.region)
+
+    @property
+    def couplers(self) -> list[tuple[int, int]]:
+        edges, place = self.device.graph.subgraph(self.region).edges, self.region.index
+        return sorted((place(min(edge)), place(max(edge))) for edge in edges)
 
 
 class Swapped(NamedTuple):
@@ -66,23 +76,21 @@ def by_qiskit(task: Task) -> Swapped:
 
 
 def by_pytket(task: Task) -> Swapped:
-    """Placement by subgraph matching, and LexiRoute (Cowtan et al.)."""
+    """Placement by subgraph matching and the device's errors, and LexiRoute (Cowtan et al.)."""
     from pytket.architecture import Architecture
     from pytket.circuit import Node, Qubit
     from pytket.passes import NaivePlacementPass, PlacementPass, RoutingPass
-    from pytket.placement import GraphPlacement, LinePlacement
     from pytket.predicates import CompilationUnit
 
     from qcompile.backends.pytket_circuits import pytket_circuit
 
-    circuit, architecture = pytket_circuit(task.ops, task.size), Architecture(list(task.couplers))
+    circuit, architecture = pytket_circuit(task.ops, task.size), Architecture(task.couplers)
     if len(task.meet) == 2:
         circuit.CZ(*task.meet)
     start = task.start
     if start is None:
         unit = CompilationUnit(circuit)
-        placer = GraphPlacement if task.size <= _MOST_MATCHED_QUBITS else LinePlacement
-        PlacementPass(placer(architecture)).apply(unit)
+        PlacementPass(_placement(task, architecture)).apply(unit)
         RoutingPass(architecture).apply(unit)
         NaivePlacementPass(architecture).apply(unit)
         start = [unit.initial_map[Qubit(wire)].index[0] for wire in range(task.size)]
@@ -98,6 +106,31 @@ def by_pytket(task: Task) -> Swapped:
         else:
             gates.append(Gate(name, qubits, *(math.pi * float(p) for p in command.op.params)))
     return Swapped(start, tuple(gates))
+
+
+def _placement(task: Task, architecture: Any) -> Any:
+    """An odd seed ignores the errors, which at times leads to fewer swaps."""
+    from pytket.circuit import Node
+    from pytket.placement import GraphPlacement, LinePlacement, NoiseAwarePlacement
+
+    if task.size > MOST_MATCHED_QUBITS:
+        return LinePlacement(architecture)
+    if task.seed % 2:
+        return GraphPlacement(architecture)
+    errors = task.device.pytket_errors
+    local = {Node(qubit): Node(index) for index, qubit in enumerate(task.region)}
+    gates, readouts = (
+        {local[node]: error for node, error in errors[kind].items() if node in local}
+        for kind in ("node_errors", "readout_errors")
+    )
+    # pytket-qiskit doubles the error of one direction, but ours are turned to the better one.
+    edges = errors["edge_errors"]
+    links = {
+        (local[first], local[second]): min(error, edges.get((second, first), error))
+        for (first, second), error in edges.items()
+        if first in local and second in local
+    }
+    return NoiseAwarePlacement(architecture, gates, links, readouts)
 
 
 ROUTERS: dict[str, Callable[[Task], Swapped]] = {"qiskit": by_qiskit, "pytket": by_pytket}

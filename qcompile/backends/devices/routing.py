@@ -13,7 +13,7 @@ from qcompile.backends.devices.device import Device
 from qcompile.backends.devices.native import Gates
 from qcompile.backends.devices.regions import best_regions
 from qcompile.backends.devices.routed import Routed
-from qcompile.backends.devices.routers import ROUTERS, Swapped, Task
+from qcompile.backends.devices.routers import MOST_MATCHED_QUBITS, ROUTERS, Swapped, Task
 from qcompile.ir.block import Op
 from qcompile.ir.circuit import Circuit
 from qcompile.ir.counts import Meter
@@ -137,7 +137,8 @@ class Router:
     def _best(self, logical: _Logical, router: str) -> Routed:
         effort = min(_EFFORT_CX / max(logical.cx, 1), 1.0)
         regions = self._best_regions(logical.width)[: math.ceil(_REGIONS * effort)]
-        seeds = range(math.ceil(_SEEDS * effort) if router == "qiskit" else 1)
+        placements = 2 if logical.width <= MOST_MATCHED_QUBITS else 1
+        seeds = range(math.ceil(effort * (_SEEDS if router == "qiskit" else placements)))
         attempts = []
         with progress.task(f"Routing with {router}", len(regions)) as advance:
             for region in regions:
@@ -154,11 +155,9 @@ class Router:
     def _attempt(
         self, logical: _Logical, router: str, region: tuple[int, ...], seed: int
     ) -> _Attempt:
-        edges = self.device.graph.subgraph(region).edges
-        couplers = sorted((region.index(min(edge)), region.index(max(edge))) for edge in edges)
         route, (gather, centre) = ROUTERS[router], logical.reflection
-        prepare = route(Task(logical.prepare, len(region), couplers, seed=seed))
-        task = Task(gather, len(region), couplers, prepare.start, centre, seed)
+        prepare = route(Task(logical.prepare, self.device, region, seed=seed))
+        task = Task(gather, self.device, region, prepare.start, centre, seed)
         return _Attempt(region, prepare, route(task))
 
     def _rough_loss(self, attempt: _Attempt) -> float:

@@ -8,7 +8,7 @@ from typer import Option
 import qcompile
 from qcompile.cli import options
 from qcompile.cli.console import number, present, say, table
-from qcompile.phrases import device_spend
+from qcompile.phrases import counted, device_spend
 
 if TYPE_CHECKING:
     from qcompile.results import DeviceUse, Run
@@ -34,6 +34,14 @@ def run(
         Path | None,
         Option(metavar="FILE", help="Record jobs here, and resume. On by default for ibm_NAME."),
     ] = None,
+    twirling: Annotated[
+        bool | None,
+        Option("--twirling/--no-twirling", help="Twirl gates and readout. On for ibm_NAME."),
+    ] = None,
+    decoupling: Annotated[
+        bool | None,
+        Option("--decoupling/--no-decoupling", help="Decouple idle qubits. On for ibm_NAME."),
+    ] = None,
     html: options.Html = None,
     sets: options.Sets = None,
     measure: options.Measure = None,
@@ -52,6 +60,8 @@ def run(
         max_shots=max_shots,
         max_seconds=max_seconds,
         journal=journal,
+        twirling=twirling,
+        decoupling=decoupling,
         seed=seed,
     )
     present(result, json, print_run)
@@ -68,8 +78,11 @@ def print_run(result: "Run") -> None:
     if use:
         say(
             f"{'Still to run' if use.dry_run else 'Run'} on {result.backend}: "
-            f"{device_spend(use.shots, use.jobs, use.device_time_s)}."
+            f"{device_spend(use.shots, use.jobs, use.device_time_s)}, "
+            f"with {counted(use.waits, 'wait')} in the queue."
         )
+        if use.dry_run and use.account_time_left_s is not None:
+            say(f"The account has {use.account_time_left_s:,.0f} s left.")
         if use.journal:
             say(f"The journal is {use.journal}.")
     say(result.note)

@@ -14,8 +14,13 @@ class DeviceOptions:
     max_shots: int | None = None
     max_seconds: float | None = None
     journal: str | os.PathLike[str] | None = None
+    twirling: bool | None = None
+    decoupling: bool | None = None
 
     def __post_init__(self) -> None:
+        for name in ("twirling", "decoupling"):
+            if not isinstance(value := getattr(self, name), bool | None):
+                raise InputError(f"{name}: {value!r} is not a switch.\nGive True or False.")
         seconds = self.max_seconds
         if seconds is not None and not (
             isinstance(seconds, int | float) and 0 < seconds < math.inf
@@ -25,8 +30,9 @@ class DeviceOptions:
     def refuse_on(self, backend: str) -> None:
         """A cap or a dry run that was ignored would be worse than an error."""
         for each in fields(self):
-            if each.name != "yes" and getattr(self, each.name) != each.default:
+            if each.name != "yes" and (value := getattr(self, each.name)) != each.default:
+                flag = "no-" * (value is False) + each.name.replace("_", "-")
                 raise InputError(
-                    f"--{each.name.replace('_', '-')} is for devices, and {backend} is not one.\n"
+                    f"--{flag} is for devices, and {backend} is not one.\n"
                     "Leave it out, or use a back end such as fake_fez."
                 )

@@ -1,25 +1,27 @@
 """A run on a device: rehearse it, say what it can reach and what it costs, then take the shots."""
 
-import sys
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from qcompile.backends.backend import Backend
 from qcompile.backends.devices import native
 from qcompile.backends.devices.backend import LEAST_SHOTS, MOST_SHOTS, DeviceBackend, TooLarge
+from qcompile.backends.devices.jobs import Order, Service, Suppression, Use
 from qcompile.backends.devices.journal import Journal
-from qcompile.backends.devices.ledger import Caps, Ledger, Order, Service, Use, jobs_of, shortfall
-from qcompile.errors import InputError, RunError
+from qcompile.backends.devices.ledger import Ledger, Round
+from qcompile.backends.devices.spending import Caps
+from qcompile.errors import InputError
 from qcompile.ir.problem import Measure, Portfolio
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
-from qcompile.parsing.faults import printable
-from qcompile.phrases import device_spend
+from qcompile.pricing.devices.consent import amount, confirm, tell, time_warning
+from qcompile.pricing.devices.lockstep import side_by_side
 from qcompile.pricing.devices.options import DeviceOptions
+from qcompile.pricing.devices.suppression import suppression_of
 from qcompile.pricing.errors import too_wide
 from qcompile.pricing.price import Outcome
 from qcompile.results import DeviceCircuit, DeviceUse, Price
@@ -33,9 +35,17 @@ _LOOSEST = 0.1
 """The relative tolerance at which a circuit that is too large is tried once more."""
 
 
-class _Rehearsal(NamedTuple):
-    prices: list[Price]
+class _Priced(NamedTuple):
+    """A measure's price, with the back end that lists what it took."""
+
+    price: Price
+    warnings: list[str]
     backend: DeviceBackend
+
+
+class _Rehearsal(NamedTuple):
+    measures: list[_Priced]
+    circuit_shots: int
     to_buy: Use
 
 
@@ -55,8 +65,13 @@ class DeviceRun:
             options.max_shots or earlier.shots, options.max_seconds or earlier.seconds
         )
         journal.note("caps", list(self._caps))
-        self._ledger = Ledger(service, journal, self._caps, self._confirm)
-        self._confirmed = options.yes or not service.remote
+        self._suppression, self._warnings = (
+            suppression_of(journal, options) if service.remote else (Suppression(), [])
+        )
+        self._ledger = Ledger(service, journal, self._caps, self._suppression, self._confirm)
+        self._spending = self._ledger.spending
+        self._confirmed = not service.remote
+        self._left_s: float | None = None
         self._asked = planner.plans()
 
     def outcome(self) -> Outcome:
@@ -64,30 +79,44 @@ class DeviceRun:
             self._journal.keep_notes()
             self._ledger.settle()
         rehearsal = self._rehearsal
-        foreseen = [
-            self._foreseen(*each) for each in zip(self._asked, rehearsal.prices, strict=True)
-        ]
-        warnings = [each for each in foreseen if each]
-        if rehearsal.backend.circuit_shots < MOST_SHOTS:
+        foreseen = [self._foreseen(each.price) for each in rehearsal.measures]
+        warnings = [*filter(None, foreseen), *self._warnings]
+        if rehearsal.circuit_shots < MOST_SHOTS:
             warnings.append(
                 f"To stay within the cap, no circuit gets more than "
-                f"{rehearsal.backend.circuit_shots:,} shots."
+                f"{rehearsal.circuit_shots:,} shots."
             )
         if self._options.dry_run:
-            use = self._use(rehearsal.backend, rehearsal.to_buy)
+            self._left_s = self._service.seconds_left()
+            warnings += filter(None, [time_warning(rehearsal.to_buy, self._left_s)])
+            use = self._use(rehearsal.measures, rehearsal.to_buy)
             return Outcome([], warnings, use, "This is a dry run: nothing was submitted.")
         for warning in warnings:
-            _tell(f"note: {warning}")
-        backend = replace(rehearsal.backend, ledger=self._ledger, rounds=[], stops=[])
-        prices = []
-        for asked, plan, forecast in zip(self._asked, self._plans, foreseen, strict=True):
-            price, own = self._priced(asked, plan, backend)
-            prices.append(price)
+            tell(f"note: {warning}")
+        works = [
+            partial(self._sampled, asked, plan, each.backend)
+            for asked, plan, each in zip(self._asked, self._plans, rehearsal.measures, strict=True)
+        ]
+        measures = side_by_side(works, self._ledger.take)
+        self._spending.read_bills()
+        warnings += self._ledger.mishaps
+        for (price, own, backend), forecast in zip(measures, foreseen, strict=True):
             if price.reached and forecast:
                 warnings.remove(forecast)
             warnings += own + self._shortfall(price, backend.stops)
-            backend.stops.clear()
-        return Outcome(prices, warnings, self._use(backend, self._ledger.spent), backend.note)
+        use = self._use(measures, self._spending.spent)
+        return Outcome([each.price for each in measures], warnings, use, backend.note)
+
+    def _sampled(
+        self, asked: Plan, plan: Plan, rehearsed: DeviceBackend, buy: Callable[[Round], list[int]]
+    ) -> _Priced:
+        """A measure runs on until it needs a shot that is not in hand, and then waits to `buy`."""
+
+        def fill(orders: Round) -> list[int]:
+            counts = self._ledger.from_stock(orders)
+            return buy(orders) if counts is None else counts
+
+        return self._priced(asked, plan, replace(rehearsed, fill=fill, rounds=[], stops=[]))
 
     @cached_property
     def _plans(self) -> list[Plan]:
@@ -126,14 +155,15 @@ class DeviceRun:
         accuracy = replace(measure.accuracy, relative=None, absolute=tolerance)
         return self._planner.plan(replace(measure, accuracy=accuracy))
 
-    def _priced(self, asked: Plan, plan: Plan, backend: Backend) -> tuple[Price, list[str]]:
+    def _priced(self, asked: Plan, plan: Plan, backend: DeviceBackend) -> _Priced:
         """Judged by the tolerance that was asked for, with what noise adds in the budget."""
         price, warnings = self._price(plan, backend)
         if plan is not asked:
             reached = price.half_width <= asked.tolerance
             price = replace(price, tolerance=asked.tolerance, reached=reached)
         noise = max(price.half_width - sum(price.error_budget.values()), 0.0)
-        return replace(price, error_budget=price.error_budget | {"noise": noise}), warnings
+        price = replace(price, error_budget=price.error_budget | {"noise": noise})
+        return _Priced(price, warnings, backend)
 
     @cached_property
     def _rehearsal(self) -> _Rehearsal:
@@ -145,31 +175,30 @@ class DeviceRun:
             levels = [MOST_SHOTS >> n for n in range(1, (MOST_SHOTS // LEAST_SHOTS).bit_length())]
             first = bisect_left(levels, True, key=lambda n: not self._breach(self._rehearse(n)))
             rehearsal = self._rehearse(levels[min(first, len(levels) - 1)])
-            if (cap := self._breach(rehearsal)) and not self._ledger.spent.jobs:
+            if (cap := self._breach(rehearsal)) and not self._spending.spent.jobs:
                 raise InputError(
-                    f"{cap}: the smallest run on {self._name} takes {_amount(rehearsal.to_buy)}.\n"
+                    f"{cap}: the smallest run on {self._name} takes {amount(rehearsal.to_buy)}.\n"
                     "Raise the cap, or price one measure with --measure."
                 )
-        self._journal.note(key, rehearsal.backend.circuit_shots)
+        self._journal.note(key, rehearsal.circuit_shots)
         return rehearsal
 
     def _rehearse(self, circuit_shots: int) -> _Rehearsal:
         held = self._ledger.paid_for()
-        backend = DeviceBackend(self._service, self._journal, circuit_shots, held.copy())
+        backend = partial(DeviceBackend, self._service, self._journal, circuit_shots, held)
         pairs = zip(self._asked, self._plans, strict=True)
-        prices = [self._priced(asked, plan, backend)[0] for asked, plan in pairs]
-        device = self._service.device
-        jobs = [job for each in backend.rounds for job in jobs_of(shortfall(each, held), device)]
-        return _Rehearsal(prices, backend, sum(map(Use.of, jobs), Use()))
+        measures = [self._priced(asked, plan, backend()) for asked, plan in pairs]
+        to_buy = self._ledger.forecast([each.backend.rounds for each in measures])
+        return _Rehearsal(measures, circuit_shots, to_buy)
 
     def _breach(self, rehearsal: _Rehearsal) -> str | None:
-        return self._caps.broken_by(self._ledger.spent + rehearsal.to_buy)
+        return self._caps.broken_by(self._spending.spent + rehearsal.to_buy)
 
-    def _foreseen(self, asked: Plan, price: Price) -> str | None:
+    def _foreseen(self, price: Price) -> str | None:
         if price.reached:
             return None
         return (
-            f"{price.name}: {self._name} cannot reach the tolerance of {asked.tolerance:.3g}. "
+            f"{price.name}: {self._name} cannot reach the tolerance of {price.tolerance:.3g}. "
             f"Expect an interval that reaches about {price.half_width:.2g} from the value."
         )
 
@@ -181,10 +210,10 @@ class DeviceRun:
         )
         return [too_wide(price, cause)]
 
-    def _use(self, backend: DeviceBackend, use: Use) -> DeviceUse:
+    def _use(self, measures: Sequence[_Priced], use: Use) -> DeviceUse:
         orders: dict[str, Order] = {}
         shots: Counter[str] = Counter()
-        for order in (order for each in backend.rounds for order in each):
+        for order in (o for each in measures for taken in each.backend.rounds for o in taken):
             orders[order.key] = order
             shots[order.key] += order.shots
         circuits = tuple(
@@ -202,31 +231,18 @@ class DeviceRun:
             jobs=use.jobs,
             shots=use.shots,
             device_time_s=use.seconds,
-            expected_half_widths={p.name: p.half_width for p in self._rehearsal.prices},
+            expected_half_widths={p.name: p.half_width for p, _, _ in self._rehearsal.measures},
             circuits=circuits,
             journal=str(self._journal.path) if self._journal.path else None,
+            waits=use.waits,
+            twirling=self._suppression.twirling,
+            decoupling=self._suppression.decoupling,
+            account_time_left_s=self._left_s,
         )
 
     def _confirm(self) -> None:
-        if self._confirmed:
-            return
-        cost = f"This run is expected to take {_amount(self._rehearsal.to_buy)} on {self._name}."
-        if not (sys.stdin and sys.stdin.isatty()):
-            raise InputError(
-                f"{cost} There is no terminal to confirm it on, so nothing was submitted.\n"
-                "Add --yes to submit, or --dry-run to see the circuits."
-            )
-        _tell(f"{cost} Its journal is {self._journal.path}.")
-        print("Submit? [y/N] ", end="", file=sys.stderr, flush=True)
-        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-            raise RunError("Not confirmed, so nothing was submitted.")
-        self._confirmed = True
-
-
-def _amount(use: Use) -> str:
-    return device_spend(use.shots, use.jobs, use.seconds)
-
-
-def _tell(text: str) -> None:
-    """On stderr at once, with nothing in it that could steer a terminal."""
-    print(printable(text, len(text)), file=sys.stderr, flush=True)
+        if not self._confirmed:
+            self._left_s = self._service.seconds_left()
+            to_buy, path = self._rehearsal.to_buy, self._journal.path
+            confirm(self._name, to_buy, self._left_s, path, self._options.yes)
+            self._confirmed = True

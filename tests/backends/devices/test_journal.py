@@ -10,7 +10,7 @@ import qcompile
 from qcompile.backends.devices import native
 from qcompile.backends.devices.device import JOB_SHOTS
 from qcompile.backends.devices.fake import fake_device
-from qcompile.backends.devices.ledger import Order, jobs_of
+from qcompile.backends.devices.jobs import Order, jobs_of
 from qcompile.errors import InputError
 from qcompile.ir.gates import Gate
 

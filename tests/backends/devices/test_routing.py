@@ -1,4 +1,6 @@
+import copy
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +11,10 @@ from qcompile.api.inputs import problem_of
 from qcompile.backends.backend import Encoded
 from qcompile.backends.devices import native
 from qcompile.backends.devices.fake import fake_device
+from qcompile.backends.devices.routers import Task, by_pytket
 from qcompile.backends.devices.routing import router_of
 from qcompile.estimators.response import angle_of, good_probability
+from qcompile.ir.gates import Gate
 from qcompile.measures.planner import Planner
 from qcompile.passes.draft import Goal
 from qcompile.passes.pipeline import compile_plan
@@ -55,6 +59,19 @@ def test_each_routers_circuit_amplifies_as_the_ideal_one(name, overrides, device
             assert ideal_chance(gates) == pytest.approx(wanted, abs=1e-7)
         known = [ideal_chance(gates) for gates in routed.calibrations().values()]
         assert known == pytest.approx([0, 1, 1, 1])
+
+
+@pytest.mark.parametrize("good", [(0, 1), (1, 2), (2, 3), (3, 4)])
+def test_pytket_places_a_gate_on_the_coupler_that_the_device_says_is_best(good):
+    device = fake_device("fake_manila")
+    configuration, properties = copy.deepcopy(device.description)
+    for gate in properties.gates:
+        for each in gate.parameters:
+            if len(gate.qubits) == 2 and each.name == "gate_error":
+                each.value = 0.001 if set(gate.qubits) == set(good) else 0.2
+    device = replace(device, description=(configuration, properties))
+    task = Task([Gate("cx", (0, 1))], device, (4, 3, 2, 1, 0))
+    assert {task.region[place] for place in by_pytket(task).start[:2]} == set(good)
 
 
 def test_the_senior_tranche_routes_onto_torino_in_at_most_60_cz():
