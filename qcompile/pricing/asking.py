@@ -2,13 +2,16 @@
 
 from typing import NamedTuple
 
+from qcompile.accuracy.question import Question
 from qcompile.backends.backend import Backend, Encoded
-from qcompile.estimators import DEFAULT_METHOD, Usage, estimate_amplitude, search_quantile
+from qcompile.estimators import DEFAULT_METHOD, WINDOW, Usage, estimate_amplitude, search_quantile
 from qcompile.ir.problem import EstimatorSettings
 from qcompile.measures.plan import Plan
 from qcompile.passes.draft import Draft
 from qcompile.pricing.errors import amplitude_epsilon
 from qcompile.pricing.search_range import search_range
+
+_ROUGH = 0.25
 
 
 class Sampled(NamedTuple):
@@ -20,17 +23,28 @@ class Sampled(NamedTuple):
     usage: Usage = Usage()
 
 
-def failure_chance(plan: Plan) -> float:
-    """The chance with which each of a measure's circuits may miss."""
-    return (1 - plan.measure.accuracy.confidence) / plan.circuits
+def failure_chance(plan: Plan, question: Question, method: str) -> float:
+    """The chance with which one of a measure's circuits may miss.
+
+    A search that only places the next circuit's threshold cannot make the measure miss, since that
+    circuit is charged the error of the threshold that it got. Under the window such a search is
+    rough, and leaves it all the confidence. Other methods run on devices, whose journals rest on
+    an even split.
+    """
+    alpha = 1 - plan.measure.accuracy.confidence
+    if method == WINDOW and question.level is not None and not question.sensitivity:
+        return _ROUGH
+    is_placed = method == WINDOW and any(each.source == "threshold" for each in question.inherited)
+    return alpha / (plan.circuits - is_placed)
 
 
 class Asker:
     """Holds what a question needs for sampling, so that it can be asked more than once."""
 
-    def __init__(self, draft: Draft, name: str, alpha: float, settings: EstimatorSettings) -> None:
-        self.draft, self.alpha, self.method = draft, alpha, settings.method or DEFAULT_METHOD
-        self._name, self._settings = name, settings
+    def __init__(self, plan: Plan, draft: Draft, settings: EstimatorSettings) -> None:
+        self.draft, self.method = draft, settings.method or DEFAULT_METHOD
+        self.alpha = failure_chance(plan, draft.question, self.method)
+        self._name, self._settings = plan.measure.name, settings
 
     @property
     def encoded(self) -> Encoded:

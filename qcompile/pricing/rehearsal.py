@@ -14,7 +14,7 @@ from qcompile.ir.problem import EstimatorSettings
 from qcompile.ir.window import Window
 from qcompile.measures.plan import Plan
 from qcompile.passes.draft import Draft
-from qcompile.pricing.asking import Asker, failure_chance
+from qcompile.pricing.asking import Asker
 
 _RUNS, _WINDOW_RUNS = 8, 32
 """A window's runs are quick, and the few that need a second long shot weigh in the mean."""
@@ -112,10 +112,7 @@ def rehearsal_of(plan: Plan, draft: Draft, settings: EstimatorSettings) -> Rehea
     goal, meter = draft.goal, Meter(draft.goal.target)
 
     def under(method: str, seed: int) -> Rehearsal:
-        asker = Asker(
-            draft, plan.measure.name, failure_chance(plan), replace(settings, method=method)
-        )
-        return Rehearsal(asker, meter, seed)
+        return Rehearsal(Asker(plan, draft, replace(settings, method=method)), meter, seed)
 
     def cost(rehearsal: Rehearsal) -> int:
         return rehearsal.total.t_depth if goal.aim == "t-depth" else rehearsal.total.t_count

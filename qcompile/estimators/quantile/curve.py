@@ -16,7 +16,7 @@ from qcompile.ir.arrays import Floats
 
 GUESS_ERROR = 0.3
 """Of the first guess: in the logarithm of the tail there, and in that of the slope."""
-MISFIT = 0.12
+MISFIT = 0.08
 """The model's error at a threshold, as a share of the gap."""
 STRAY = 0.02
 """The chance that a reading has nothing to do with the model, but for its side."""
@@ -56,20 +56,20 @@ class Curve:
                 return
 
     def gap(self, loss: float) -> Reading:
-        """What a shot there is expected to read. The model yields to readings at the very place."""
+        """What a shot there is expected to read. The model yields to two readings at the very place."""
         gaps = self._gaps(loss).ravel()
         order = gaps.argsort()
         shares = self._weights.ravel()[order].cumsum()
         lower, gap, upper = np.interp([0.16, 0.5, 0.84], shares, gaps[order]).tolist()
         expected = Reading(loss, gap, math.hypot((upper - lower) / 2, MISFIT * gap))
-        own = self.sharpest(loss)
-        if own and (own.deviation < expected.deviation or abs(own.gap - gap) > 2 * own.deviation):
-            return own
-        return expected
-
-    def sharpest(self, loss: float) -> Reading | None:
-        own = [each for each in reversed(self.readings) if each.loss == loss]
-        return min(own, key=lambda each: each.deviation, default=None)
+        own = [each for each in self.readings if each.loss == loss]
+        if not own:
+            return expected
+        surprise = abs(own[-1].gap - gap)
+        if surprise <= 2 * math.hypot(own[-1].deviation, expected.deviation):
+            return min(own[-1], expected, key=lambda each: each.deviation)
+        is_confirmed = len(own) > 1 and abs(own[-1].gap - own[-2].gap) < surprise
+        return own[-1] if is_confirmed else own[-1]._replace(deviation=2 * surprise)
 
     def _weigh(self, edges: Floats) -> None:
         self._roots = ((edges[1:] + edges[:-1]) / 2)[:, None]

@@ -19,16 +19,17 @@ from qcompile.estimators.usage import Usage
 from qcompile.estimators.windows import Shots, shots_for
 
 # These set the cost alone. The coverage does not depend on them.
-SHARE = 0.7
+SHARE = 0.6
 """Of the alpha that is left, for a test."""
-READY = 0.6
-"""A test is tried once the gap's deviation is below this share of the gap."""
-REACH, CAUTION = 0.62, 0.25
+READY = 1.0
+"""A test is tried once the gap's deviation is below this times the gap."""
+REACH, CAUTION = 0.78, 0.12
 """A test's half-width is REACH times the gap, less CAUTION times the gap's deviation."""
-SHARPENING, FINE_ENOUGH = 1.6, 0.7
+SHARPENING, FINE_ENOUGH = 1.9, 1.1
 """A scout's half-width is the gap's deviation over the first, or the gap times the second."""
+AGAIN = 0.85
 SCOUT_MISS = 0.06
-MOST_STEPS, MOST_FAILURES = 60, 5
+MOST_STEPS, MOST_FAILURES = 60, 8
 
 
 class Flanks:
@@ -41,6 +42,7 @@ class Flanks:
         usual = -math.log(min(crossing.level, 1 - crossing.level)) / (max(guess, losses[1]) - least)
         self._curve = Curve(crossing, least, guess, slope or usual)
         self.steps: list[Usage] = []
+        self._half_widths: dict[int, float] = {}
         self._failures = 0
         self._finest = crossing.finest / math.sin(2 * angle_of(crossing.height))
 
@@ -74,10 +76,12 @@ class Flanks:
             if deviation <= READY * abs(gap):
                 self._test(sampler_at(index), index, gap, deviation, shots)
             else:
-                own = self._curve.sharpest(losses[index])
                 wanted = max(deviation / SHARPENING, FINE_ENOUGH * abs(gap))
-                wanted = min(wanted, own.deviation if own else RIGHT_ANGLE)
-                self._read(sampler_at(index), index, shots_for(wanted, SCOUT_MISS, shots))
+                self._read(
+                    sampler_at(index),
+                    index,
+                    shots_for(self._sharper(index, wanted), SCOUT_MISS, shots),
+                )
             advance(1)
 
     def _next_flank(self) -> int:
@@ -103,7 +107,7 @@ class Flanks:
             REACH * abs(gap) - CAUTION * deviation,
             level if gap > 0 else RIGHT_ANGLE - level,
         )
-        plan = shots_for(wanted, risk, shots, room)
+        plan = shots_for(self._sharper(index, wanted), risk, shots, room)
         found = self._read(sampler, index, plan)
         if found * math.copysign(1, gap) <= plan.half_width:
             self._failures += 1
@@ -112,9 +116,14 @@ class Flanks:
         else:
             span.below = index
 
+    def _sharper(self, index: int, wanted: float) -> float:
+        """A threshold is never read more bluntly than before."""
+        return min(wanted, AGAIN * self._half_widths.get(index, RIGHT_ANGLE))
+
     def _read(self, sampler: WindowSampler, index: int, plan: Shots) -> float:
         gap = plan.read(sampler) - angle_of(self._crossing.boundary)
         gap *= math.copysign(1, self._crossing.scale)
         self._curve.readings.append(Reading(self._span.thresholds[index], gap, plan.deviation))
         self.steps.append(Usage.of(plan.window.iterates, plan.count, plan.window))
+        self._half_widths[index] = plan.half_width
         return gap
