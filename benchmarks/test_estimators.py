@@ -10,7 +10,9 @@ from qiskit.primitives import BitArray, DataBin
 from qiskit_algorithms import EstimationProblem, IterativeAmplitudeEstimation
 
 from qcompile.estimators import METHODS, Emulator, Request, estimate_amplitude
+from qcompile.estimators.response import angle_of
 from tests.estimators.samplers import NoisyEmulator
+from tests.estimators.test_flanks import smooth_search
 from tests.estimators.test_search import exponential_tail, search
 
 SEEDS = 1000
@@ -46,6 +48,31 @@ def test_intervals_cover_at_95_percent(benchmark, method, amplitude):
 @pytest.mark.parametrize("alpha", [0.2, 0.01, 0.001])
 def test_the_default_covers_at_other_confidences(benchmark, alpha, amplitude):
     check_coverage(benchmark, amplitude, alpha, None)
+
+
+@pytest.mark.parametrize("error", [1e-3, 1e-4])
+@pytest.mark.parametrize("amplitude", [0.001, 0.01, 0.1, 0.3, 0.5, 0.9, 0.999])
+def test_the_window_takes_under_1_7_iterates_over_its_half_width(benchmark, amplitude, error):
+    """`asked` is against the half-width that epsilon stands for, which a run overshoots."""
+    epsilon = error * math.sin(2 * angle_of(amplitude))
+    emulators = [Emulator(amplitude, np.random.default_rng(seed)) for seed in range(SEEDS)]
+    results = once(
+        benchmark, lambda: [estimate_amplitude(e, epsilon, 0.05, "window") for e in emulators]
+    )
+    iterates = np.mean([result.iterates for result in results])
+    reached = np.mean([angle_of(result.high) - angle_of(result.low) for result in results]) / 2
+    benchmark.extra_info.update(asked=iterates * error, reached=iterates * reached)
+    assert iterates * reached <= 1.7
+
+
+@pytest.mark.parametrize("amplitude", [0.001, 0.3, 0.5, 0.8])
+def test_the_windows_search_takes_a_third_of_the_iterates_of_bayes(benchmark, amplitude):
+    results = once(benchmark, lambda: [smooth_search(amplitude, seed) for seed in range(200)])
+    ours = np.mean([result.iterates for result in results])
+    bayes = np.mean([smooth_search(amplitude, seed, "bayes").iterates for seed in range(20)])
+    benchmark.extra_info.update(window=ours, bayes=bayes)
+    assert np.mean([result.low <= 10_001 <= result.high for result in results]) >= 0.95
+    assert ours < bayes / 3
 
 
 class PeerSampler:

@@ -35,3 +35,16 @@ def test_runs_take_the_estimated_iterates_and_qubits():
     estimated = cost("two-assets", "el")
     assert np.mean([p.iterates for p in prices]) == pytest.approx(estimated.iterates, rel=0.2)
     assert np.median([p.qubits for p in prices]) == pytest.approx(estimated.qubits, abs=1)
+
+
+def test_a_shortfall_covers_although_its_search_is_rough():
+    spec = {
+        "portfolio": [{"count": 60, "exposure": 1, "pd": 0.02, "rho": 0.2}],
+        "measures": [{"type": "expected_shortfall", "level": 0.99}],
+        "accuracy": {"relative": 0.03},
+        "estimator": {"method": "window"},
+    }
+    truth = qcompile.reference(spec).measures[0].value
+    prices = [qcompile.run(spec, backend="emulator", seed=s).measures[0] for s in range(12)]
+    assert all(price.reached for price in prices)
+    assert sum(p.interval[0] <= truth <= p.interval[1] for p in prices) >= 11

@@ -56,26 +56,23 @@ class Curve:
                 return
 
     def gap(self, loss: float) -> Reading:
-        """What a shot there is expected to read. The model yields to two readings at the very place."""
+        """What a shot there is expected to read. The model yields to a reading at the very place."""
         gaps = self._gaps(loss).ravel()
         order = gaps.argsort()
         shares = self._weights.ravel()[order].cumsum()
         lower, gap, upper = np.interp([0.16, 0.5, 0.84], shares, gaps[order]).tolist()
         expected = Reading(loss, gap, math.hypot((upper - lower) / 2, MISFIT * gap))
-        own = [each for each in self.readings if each.loss == loss]
-        if not own:
+        own = next((each for each in reversed(self.readings) if each.loss == loss), None)
+        if own is None:
             return expected
-        surprise = abs(own[-1].gap - gap)
-        if surprise <= 2 * math.hypot(own[-1].deviation, expected.deviation):
-            return min(own[-1], expected, key=lambda each: each.deviation)
-        is_confirmed = len(own) > 1 and abs(own[-1].gap - own[-2].gap) < surprise
-        return own[-1] if is_confirmed else own[-1]._replace(deviation=2 * surprise)
+        is_surprise = abs(own.gap - gap) > 2 * own.deviation
+        return own if is_surprise or own.deviation < expected.deviation else expected
 
     def _weigh(self, edges: Floats) -> None:
         self._roots = ((edges[1:] + edges[:-1]) / 2)[:, None]
         scale = GUESS_ERROR / self._slope
         # A root far from the guess has a slope in proportion.
-        stretch = (self._guess - self._least + scale) / (self._roots - self._least + scale)
+        stretch = (self._guess - self._least + scale) / (np.abs(self._roots - self._least) + scale)
         self._slopes = self._slope * stretch * np.exp(_SLOPES)
         distance = np.abs(self._roots - self._guess) / scale
         roots = (1 + distance**2 / 3) ** -2 + 0.01 / (1 + distance)

@@ -21,13 +21,12 @@ from qcompile.estimators.windows import Shots, shots_for
 # These set the cost alone. The coverage does not depend on them.
 SHARE = 0.6
 """Of the alpha that is left, for a test."""
-READY = 1.0
-"""A test is tried once the gap's deviation is below this times the gap."""
 REACH, CAUTION = 0.78, 0.12
 """A test's half-width is REACH times the gap, less CAUTION times the gap's deviation."""
 SHARPENING, FINE_ENOUGH = 1.9, 1.1
 """A scout's half-width is the gap's deviation over the first, or the gap times the second."""
 AGAIN = 0.85
+"""A threshold that stays in doubt is read to this share of its least half-width so far."""
 SCOUT_MISS = 0.06
 MOST_STEPS, MOST_FAILURES = 60, 8
 
@@ -43,7 +42,7 @@ class Flanks:
         self._curve = Curve(crossing, least, guess, slope or usual)
         self.steps: list[Usage] = []
         self._half_widths: dict[int, float] = {}
-        self._failures = 0
+        self._failed: list[int] = []
         self._finest = crossing.finest / math.sin(2 * angle_of(crossing.height))
 
     @property
@@ -64,24 +63,20 @@ class Flanks:
     ) -> None:
         """Stop when the span is narrow enough, or when the CDF seems too close to call."""
         span, losses = self._span, self._span.thresholds
-        while (
-            not span.is_narrow and len(self.steps) < MOST_STEPS and self._failures < MOST_FAILURES
-        ):
+        for _ in range(MOST_STEPS):
+            if span.is_narrow or len(self._failed) == MOST_FAILURES:
+                return
             low = losses[span.below] if span.below >= 0 else 2 * losses[0] - losses[1]
             self._curve.fit(low, losses[span.above])
             index = self._next_flank()
             _, gap, deviation = self._curve.gap(losses[index])
             if max(abs(gap), deviation) < self._finest:
                 return
-            if deviation <= READY * abs(gap):
+            if deviation <= abs(gap):
                 self._test(sampler_at(index), index, gap, deviation, shots)
             else:
-                wanted = max(deviation / SHARPENING, FINE_ENOUGH * abs(gap))
-                self._read(
-                    sampler_at(index),
-                    index,
-                    shots_for(self._sharper(index, wanted), SCOUT_MISS, shots),
-                )
+                wanted = self._sharper(index, max(deviation / SHARPENING, FINE_ENOUGH * abs(gap)))
+                self._read(sampler_at(index), index, shots_for(wanted, SCOUT_MISS, shots))
             advance(1)
 
     def _next_flank(self) -> int:
@@ -103,21 +98,18 @@ class Flanks:
         ruled_out = (index, span.above) if gap > 0 else (span.below, index)
         risk = SHARE * self._stakes.left(*ruled_out)
         self._stakes.placed.append(Stake(*ruled_out, risk))
-        wanted, room = (
-            REACH * abs(gap) - CAUTION * deviation,
-            level if gap > 0 else RIGHT_ANGLE - level,
-        )
-        plan = shots_for(self._sharper(index, wanted), risk, shots, room)
+        wanted = REACH * abs(gap) - CAUTION * deviation
+        wanted = self._sharper(index, wanted) if index in self._failed else wanted
+        plan = shots_for(wanted, risk, shots, room=level if gap > 0 else RIGHT_ANGLE - level)
         found = self._read(sampler, index, plan)
         if found * math.copysign(1, gap) <= plan.half_width:
-            self._failures += 1
+            self._failed.append(index)
         elif gap > 0:
             span.above = index
         else:
             span.below = index
 
     def _sharper(self, index: int, wanted: float) -> float:
-        """A threshold is never read more bluntly than before."""
         return min(wanted, AGAIN * self._half_widths.get(index, RIGHT_ANGLE))
 
     def _read(self, sampler: WindowSampler, index: int, plan: Shots) -> float:
@@ -125,5 +117,5 @@ class Flanks:
         gap *= math.copysign(1, self._crossing.scale)
         self._curve.readings.append(Reading(self._span.thresholds[index], gap, plan.deviation))
         self.steps.append(Usage.of(plan.window.iterates, plan.count, plan.window))
-        self._half_widths[index] = plan.half_width
+        self._half_widths[index] = min(plan.half_width, self._half_widths.get(index, RIGHT_ANGLE))
         return gap
