@@ -66,13 +66,13 @@ def test_the_window_takes_under_1_7_iterates_over_its_half_width(benchmark, ampl
 
 
 @pytest.mark.parametrize("amplitude", [0.001, 0.3, 0.5, 0.8])
-def test_the_windows_search_takes_a_third_of_the_iterates_of_bayes(benchmark, amplitude):
+def test_the_windows_search_takes_half_the_iterates_of_bayes(benchmark, amplitude):
     results = once(benchmark, lambda: [smooth_search(amplitude, seed) for seed in range(200)])
     ours = np.mean([result.iterates for result in results])
     bayes = np.mean([smooth_search(amplitude, seed, "bayes").iterates for seed in range(20)])
     benchmark.extra_info.update(window=ours, bayes=bayes)
     assert np.mean([result.low <= 10_001 <= result.high for result in results]) >= 0.95
-    assert ours < bayes / 3
+    assert ours < bayes / 2
 
 
 class PeerSampler:

@@ -1,12 +1,13 @@
 """Seeded runs of an estimator on the emulator: what it costs, and which one is the default."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qcompile.backends.backend import EmulatorBackend
 from qcompile.estimators import DEFAULT_METHOD, WINDOW, Usage, phase_bits, shots_for
+from qcompile.ir.block import Op
 from qcompile.ir.circuit import Program
 from qcompile.ir.counts import Counts, Meter
 from qcompile.ir.phase_estimation import canonical_program, window_program
@@ -72,15 +73,21 @@ class Rehearsal:
         """The counts of `program`."""
         if not (self.shots and self.program):
             return None
-        once, repeated = self._parts
+        once, repeated = self._counts
         powers = sum(part.times for part in self.program.parts[1:-1])
         return once.then(repeated, self.window.iterates if self._is_window else powers)
 
     @property
     def total(self) -> Counts:
         """A pilot is charged the loading and the transform of the longest shot."""
-        once, repeated = self._parts
+        once, repeated = self._counts
         return Counts().then(once, self.shots).then(repeated, self.iterates)
+
+    @property
+    def t_count(self) -> int:
+        """That of `total`, without the time that depths take."""
+        once, repeated = (self.meter.gates(ops).t_count for ops in self._parts)
+        return once * self.shots + repeated * self.iterates
 
     @property
     def _is_window(self) -> bool:
@@ -90,17 +97,21 @@ class Rehearsal:
     def _longest(self) -> list[Usage]:
         return sorted(self.runs, key=lambda run: run.deepest)
 
-    @cached_property
-    def _parts(self) -> tuple[Counts, Counts]:
+    @property
+    def _parts(self) -> tuple[Sequence[Op], Sequence[Op]]:
         """What a shot does once, and what it repeats."""
-        circuit, meter, program = self.asker.draft.lowered, self.meter, self.program
+        circuit, program = self.asker.draft.lowered, self.program
         if program is None or not self.shots:
-            return meter(circuit.prepare, circuit.width), meter(circuit.iterate, circuit.width)
+            return circuit.prepare, circuit.iterate
         if self._is_window:
             once = [op for ops, _ in program.parts if ops is not circuit.iterate for op in ops]
-            return meter(once, program.width), meter(circuit.iterate, circuit.width)
+            return once, circuit.iterate
         first, controlled, *_, last = program.parts
-        return meter([*first.ops, *last.ops], program.width), meter(controlled.ops, program.width)
+        return [*first.ops, *last.ops], controlled.ops
+
+    @cached_property
+    def _counts(self) -> list[Counts]:
+        return [self.meter(ops, self.qubits) for ops in self._parts]
 
 
 def rehearsal_of(plan: Plan, draft: Draft, settings: EstimatorSettings) -> Rehearsal:
@@ -115,7 +126,7 @@ def rehearsal_of(plan: Plan, draft: Draft, settings: EstimatorSettings) -> Rehea
         return Rehearsal(Asker(plan, draft, replace(settings, method=method)), meter, seed)
 
     def cost(rehearsal: Rehearsal) -> int:
-        return rehearsal.total.t_depth if goal.aim == "t-depth" else rehearsal.total.t_count
+        return rehearsal.total.t_depth if goal.aim == "t-depth" else rehearsal.t_count
 
     if settings.method or goal.target != "ft" or goal.narrow or goal.price:
         return under(settings.method or DEFAULT_METHOD, goal.seed)

@@ -72,7 +72,7 @@ def _pilot(epsilon: float, likely: Interval, plan: Shots) -> float | None:
     """
     iterates = plan.window.iterates
     if likely == Interval():
-        length = math.sqrt(iterates) / 2
+        length = iterates ** (1 / 3)
         return _PILOT_COST / length if length >= LEAST_PILOT else None
     # Next to 0 or 1, a reading is mostly noise.
     nearer = min(likely.best, RIGHT_ANGLE - likely.best)

@@ -56,7 +56,7 @@ class Curve:
                 return
 
     def gap(self, loss: float) -> Reading:
-        """What a shot there is expected to read. The model yields to a reading at the very place."""
+        """What a shot there is expected to read. The model yields to a reading from there."""
         gaps = self._gaps(loss).ravel()
         order = gaps.argsort()
         shares = self._weights.ravel()[order].cumsum()
