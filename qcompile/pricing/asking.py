@@ -35,7 +35,7 @@ def failure_chance(plan: Plan, question: Question, method: str) -> float:
     if method == WINDOW and question.level is not None and not question.sensitivity:
         return _ROUGH
     is_placed = method == WINDOW and any(each.source == "threshold" for each in question.inherited)
-    return alpha / (plan.circuits - is_placed)
+    return alpha / max(plan.circuits - is_placed, 1)
 
 
 class Asker:
