@@ -65,7 +65,6 @@ def search_quantile(
     if not tolerance >= 0:
         raise InputError(f"accuracy: {tolerance:g} is not a tolerance.\nUse 0 or more.")
     crossing = Crossing(level, offset, scale)
-    crossing = Crossing(level, offset, scale)
     span = Span(thresholds if crossing.height > 0 else [thresholds[0]], tolerance)
     steps: list[Usage] = []
     with progress.task("Searching for the quantile") as advance:
