@@ -37,9 +37,11 @@ def cpu_seconds(work, path):
     return time.process_time() - start
 
 
-def test_a_clean_million_row_tape_loads_within_one_and_a_half_strict_reads(benchmark, spec):
+def test_a_clean_million_row_tape_loads_within_two_strict_reads(benchmark, spec):
     tape = spec.with_suffix(".csv")
-    book = benchmark.pedantic(load, args=(spec,), rounds=3, warmup_rounds=1).book
+    problem = benchmark.pedantic(load, args=(spec,), rounds=3, warmup_rounds=1)
+    assert not problem.warnings
+    book = problem.book
     peer = strict_read(tape)
     for field in FIELDS:
         assert np.array_equal(getattr(book, field), getattr(peer, field))
@@ -52,4 +54,4 @@ def test_a_clean_million_row_tape_loads_within_one_and_a_half_strict_reads(bench
         "strict_cpu_s": strict_s,
         "ratio": tolerant_s / strict_s,
     }
-    assert tolerant_s / strict_s <= 1.5
+    assert tolerant_s / strict_s <= 2

@@ -51,7 +51,12 @@ def problem_of(spec: Spec, overrides: Overrides = None, measure: str | None = No
     if measure is None:
         return problem
     one_of(f"{problem.source}, --measure", measure, [each.name for each in problem.measures])
-    return replace(problem, measures=tuple(m for m in problem.measures if m.name == measure))
+    others = tuple(f"{each.name}: " for each in problem.measures if each.name != measure)
+    return replace(
+        problem,
+        measures=tuple(each for each in problem.measures if each.name == measure),
+        warnings=tuple(text for text in problem.warnings if not text.startswith(others)),
+    )
 
 
 def goal_of(target: str, optimize: str | None, seed: int) -> Goal:
@@ -66,7 +71,8 @@ def goal_of(target: str, optimize: str | None, seed: int) -> Goal:
 
 def heading(problem: Problem, warnings: Sequence[str]) -> dict[str, Any]:
     """The fields that every result begins with."""
-    shown = {"spec": problem.source, "book": _summary(problem), "warnings": tuple(warnings)}
+    every = (*problem.warnings, *warnings)
+    shown = {"spec": problem.source, "book": _summary(problem), "warnings": every}
     return shown | {"_problem": problem, "_presenter": Presenter()}
 
 

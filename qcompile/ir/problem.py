@@ -200,3 +200,7 @@ class Problem:
     source: str = "spec"
     """The spec's name, for messages."""
     tape: TapeSummary | None = None
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    """Doubts about the input. One about a single measure starts with its name and a colon."""
+    files: tuple[str, ...] = field(default=(), compare=False)
+    """The absolute path of each file that was read: the spec, the tape and the ratings."""

@@ -36,6 +36,7 @@ class Document:
     folder: Path = Path()
     lines: Mapping[Key, int] = field(default_factory=dict)
     overridden: tuple[Key, ...] = ()
+    text: str = ""
 
     def fault(self, key: Key, message: str) -> str:
         """`message` after the file, the line and the dotted key."""
@@ -77,7 +78,7 @@ def read_document(path: Path) -> Document:
             f"{name}: is not a mapping of keys to values. "
             "If it is a tape, `qcompile init TAPE` writes a spec for it."
         )
-    return Document(data, name, path.parent, lines)
+    return Document(data, name, path.parent, lines, text=content.decode())
 
 
 def parse_yaml(text: str, name: str) -> tuple[Any, dict[Key, int]]:

@@ -117,6 +117,8 @@ def read_number(value: Any) -> tuple[Decimal, bool]:
         value = repr(float(value))
     if not isinstance(value, str):
         raise ValueError(f"expected a number, not {quoted(value)}.")
+    if any(unicodedata.category(character) == "No" for character in value[:400]):
+        raise ValueError(f"{quoted(value)} is not a number. Write it in plain digits.")
     text = unicodedata.normalize("NFKC", value[:400]).strip().replace("\u2212", "-")
     if match := _NUMBER.fullmatch(re.sub(r"(?<=[0-9])_(?=[0-9])", "", text)):
         return Decimal(match[1]), bool(match[2])

@@ -18,6 +18,7 @@ class _Listed:
     document: Document
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def flag(
         self, rows: Mask, field: str | None, problem: Callable[[int], str], mend: str = ""

@@ -18,13 +18,18 @@ from qcompile.parsing.validation import validated
 from qcompile.parsing.values import Amount, whole
 from qcompile.spec import keys
 from qcompile.spec.consistency import inconsistencies
+from qcompile.spec.doubts import fractions, placeholders
 from qcompile.spec.factors import factors_of
 from qcompile.spec.inline import inline_rows
-from qcompile.spec.obligors import counts, credit_columns, with_defaults
+from qcompile.spec.obligors import counts, credit_columns, shared_out, with_defaults
 from qcompile.spec.overrides import overridden
 from qcompile.spec.rows import Rows
 
 _FLAT_CURVE_YEARS = 1.0
+_NO_MEMORY = (
+    "does not fit within the limit of memory. Merge identical obligors with a count column, or "
+    "allow the process more memory."
+)
 
 
 def load(
@@ -41,13 +46,14 @@ def load(
     written = validated(keys.Spec, document.data, document)
     refuse([document.fault(key, message) for key, message in inconsistencies(written)])
     book: ir.Portfolio | ir.NettingSet
+    warnings: list[str] = []
     try:
         if written.portfolio is None:
             book, model, tape = _netting_set(written, document), ir.Model(), None
         else:
-            book, model, tape = _portfolio(written, document)
+            book, model, tape, warnings = _portfolio(written, document)
     except MemoryError:
-        raise document.error(("portfolio",), "does not fit within the limit of memory.") from None
+        raise document.error(("portfolio",), _NO_MEMORY) from None
     return ir.Problem(
         book=book,
         measures=_measures(written, book, document),
@@ -56,7 +62,16 @@ def load(
         estimator=ir.EstimatorSettings(**dict(written.estimator)),
         source=document.name,
         tape=tape,
+        warnings=tuple(warnings),
+        files=_files(spec, written, document),
     )
+
+
+def _files(source: Any, spec: keys.Spec, document: Document) -> tuple[str, ...]:
+    tape = spec.portfolio.file if isinstance(spec.portfolio, keys.Tape) else None
+    named = [document.path(each) for each in (tape, spec.ratings) if isinstance(each, str)]
+    own = [] if isinstance(source, Mapping) else [Path(source)]
+    return tuple(str(path.absolute()) for path in (*own, *named))
 
 
 def _document(spec: Any) -> Document:
@@ -97,19 +112,23 @@ def _blaming(document: Document, key: Key) -> Iterator[None]:
 
 def _portfolio(
     spec: keys.Spec, document: Document
-) -> tuple[ir.Portfolio, ir.Model, ir.TapeSummary | None]:
+) -> tuple[ir.Portfolio, ir.Model, ir.TapeSummary | None, list[str]]:
     copula = _copula(spec.model, document)
-    ratings = _ratings(spec, document)
-    defaults = spec.portfolio.defaults if isinstance(spec.portfolio, keys.Tape) else keys.Obligor()
+    ratings, warnings = _ratings(spec, document)
+    settings = spec.portfolio if isinstance(spec.portfolio, keys.Tape) else keys.Tape(file=())
     rows, tape = _rows(spec, document)
-    rows = with_defaults(rows, defaults)
+    warnings += placeholders(document, rows) if tape else ()
+    rows = with_defaults(rows, settings.defaults)
     exposure, lgd, pd, rho = credit_columns(rows, spec.horizon, ratings)
     count = counts(rows)
+    if settings.exposure_per == "row":
+        exposure = shared_out(rows, exposure, count)
     try:
-        factors = factors_of(rows, defaults.weights, spec.model, document)
+        factors = factors_of(rows, settings.defaults.weights, spec.model, document)
     except InputError as error:
-        raise error_for([str(error), *rows.origin.faults]) from None
-    refuse(rows.origin.faults)
+        raise _refusal([str(error), *rows.origin.faults], rows) from None
+    if rows.origin.faults:
+        raise _refusal(rows.origin.faults, rows)
     if not count.any():
         raise document.error(("portfolio",), "has no obligors: every count is 0.")
     book = ir.Portfolio(
@@ -122,7 +141,13 @@ def _portfolio(
         factors.correlation,
         spec.model.normalize_weights,
     )
-    return book, model, tape and replace(tape, notes=tuple(rows.origin.notes))
+    warnings += [*rows.origin.warnings, *fractions(spec, book)]
+    return book, model, tape and replace(tape, notes=tuple(rows.origin.notes)), warnings
+
+
+def _refusal(faults: list[str], rows: Rows) -> InputError:
+    """The faults, then the doubts about the tape, which are often their cause."""
+    return InputError("\n".join([str(error_for(faults)), *rows.origin.warnings]))
 
 
 def _rows(spec: keys.Spec, document: Document) -> tuple[Rows, ir.TapeSummary | None]:
@@ -148,13 +173,14 @@ def _lists_obligors(tape: keys.Tape) -> bool:
     )
 
 
-def _ratings(spec: keys.Spec, document: Document) -> dict[str, float] | None:
+def _ratings(spec: keys.Spec, document: Document) -> tuple[dict[str, float] | None, list[str]]:
     if not isinstance(spec.ratings, str):
-        return spec.ratings
+        return spec.ratings, []
     from qcompile.spec.tapes.ratings import read_ratings
 
     with _blaming(document, ("ratings",)):
-        return read_ratings(document.path(spec.ratings))
+        unstated = None if "horizon" in spec.model_fields_set else spec.horizon
+        return read_ratings(document.path(spec.ratings), unstated)
 
 
 def _copula(model: keys.Model, document: Document) -> ir.Copula:

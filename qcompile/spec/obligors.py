@@ -123,6 +123,17 @@ def counts(rows: Rows) -> Ints:
     return count
 
 
+def shared_out(rows: Rows, exposure: Floats, count: Ints) -> Floats:
+    """One obligor's exposure, where each row gives that of all its `count`."""
+    rows.origin.flag(
+        (count == 0) & (exposure > 0),
+        "count",
+        lambda _: "the row has an exposure, but no obligor to hold it",
+        "Correct the count, or leave the row out with portfolio.rows.",
+    )
+    return exposure / np.maximum(count, 1)
+
+
 def _pd(rows: Rows, lgd: Floats, horizon: float, ratings: Mapping[str, float] | None) -> Floats:
     pd = _either(rows, "pd")
     if rows.has("hazard_rate"):

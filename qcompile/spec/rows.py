@@ -38,6 +38,7 @@ class Origin(Protocol):
 
     faults: list[str]
     notes: list[str]
+    warnings: list[str]
 
     def flag(
         self, rows: Mask, field: str | None, problem: Callable[[int], str], mend: str = ""

@@ -8,7 +8,7 @@ from pathlib import Path
 from qcompile.parsing.faults import listed, printable
 
 _OBLIGORS = """\
-# List the obligors here, or give the path of a tape (CSV, xlsx, Parquet or JSON).
+# List the obligors here, or give the path of a tape (CSV, xlsx, ods, Parquet or JSON).
 #   exposure  the money owed      lgd  the share of it that a default loses
 #   pd        the chance of default within the horizon
 #   rho       the asset correlation, or `basel` for the corporate IRB formula
@@ -35,18 +35,20 @@ measures:
 accuracy: {{relative: 1%, confidence: 95%}}
 """
 
+PLACEHOLDERS = {"exposure": "1", "lgd": "100%", "pd": "1%", "rho": "basel"}
+"""While a comment calls one of these a placeholder, an answer that rests on it has a warning."""
 _ASSUMPTIONS = {
-    "exposure": ("1", "every row has an exposure of 1"),
-    "lgd": ("100%", "a default loses the whole exposure"),
-    "pd": ("1%", "every row has a PD of 1%, a placeholder that you must replace"),
-    "rho": ("basel", "rho follows the Basel IRB formula for corporates"),
+    "exposure": "every row has an exposure of 1, a placeholder that you must replace",
+    "lgd": "a default loses the whole exposure, a placeholder for you to check",
+    "pd": "every row has a PD of 1%, a placeholder that you must replace",
+    "rho": "rho follows the Basel IRB formula for corporates",
 }
 
 
 def starter(tape: Path | None, folder: Path) -> str:
     """The text of a commented spec to be saved in `folder`: a small example, or one for `tape`.
 
-    Only the tape's header is judged. Each choice made for the user is marked ASSUMED.
+    Only the tape's first rows are judged. Each choice made for the user is marked ASSUMED.
     """
     if tape is None:
         return _SPEC.format(portfolio=_OBLIGORS, horizon=1, level="95%")
@@ -77,7 +79,14 @@ def _tape_section(path: Path, folder: Path) -> tuple[list[str], float]:
         lines.append(
             f"  sheet: {_scalar(found.sheet)}  # ASSUMED: the likeliest of several sheets."
         )
+    if found.first_row:
+        cells = (f"{position} holds {cell}" for position, cell in enumerate(found.first_row, 1))
+        lines += [
+            "  header: none  # ASSUMED: the first row looks like the others.",
+            f"  # Name columns by position, as in `exposure: 2`. At first, {listed(cells)}.",
+        ]
     lines += ["  # Which column holds which field.", "  columns:"]
+    lines += [f"    {field}: null  # It is of another table." for field in found.unread]
     for field, (header, *rivals) in found.columns.items():
         if field == "sector":
             remark = (
@@ -86,20 +95,24 @@ def _tape_section(path: Path, folder: Path) -> tuple[list[str], float]:
             lines.append(f"    sector: null  # {remark}")
             continue
         remark = f"  # ASSUMED: it could also be {listed(rivals)}." if rivals else ""
+        if field in found.guessed:
+            remark = "  # ASSUMED: a guess from its header. Delete this comment if it is right."
         lines.append(f"    {field}: {_scalar(header)}{remark}")
     if found.unused:
         lines.append(f"    # Not used: {listed(found.unused)}.")
+    lines += ["  units:"] * bool(found.units)
+    for field, unit in found.units.items():
+        remark = "a guess from the numbers. Delete this comment if it is right."
+        lines.append(f"    {field}: {unit}  # ASSUMED: {remark}")
     if found.lacking:
         lines += ["  # Values for what the tape does not give.", "  defaults:"]
     for field, lookalikes in found.lacking.items():
-        value, assumption = _ASSUMPTIONS[field]
         if lookalikes:
-            lines.append(
-                f"    # If one of these is the {field}, name it above: {listed(lookalikes)}."
-            )
-        lines.append(f"    {field}: {value}  # ASSUMED: {assumption}.")
+            pairs = listed(f"{kind}: {_scalar(header)}" for kind, header in lookalikes)
+            lines.append(f"    # If one of these is right, put it under columns: {pairs}.")
+        lines.append(f"    {field}: {PLACEHOLDERS[field]}  # ASSUMED: {_ASSUMPTIONS[field]}.")
     lines.append("  # where: {COLUMN: VALUE}  # Keeps only the rows that match.")
     if found.ratings:
         lines += ["", "# ASSUMED: these PDs are placeholders that you must replace.", "ratings:"]
-        lines += [f"  {_scalar(rating)}: 1%" for rating in found.ratings]
+        lines += [f"  {_scalar(rating)}: {PLACEHOLDERS['pd']}" for rating in found.ratings]
     return lines, found.years or 1.0

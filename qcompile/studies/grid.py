@@ -142,7 +142,8 @@ class Grid:
                 None
             )
         pins = replace(problem.pins, trained=None)
-        problem = replace(problem, pins=pins, source=Path(problem.source).name, tape=None)
+        self.warnings |= dict.fromkeys(problem.warnings)
+        problem = replace(problem, pins=pins, source=Path(problem.source).name, tape=None, files=())
         return _Loaded(problem, problem_digest(problem))
 
     def _completed(self, chosen: dict[str, Choice], problem: Problem) -> dict[str, Choice]:

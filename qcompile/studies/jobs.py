@@ -63,9 +63,9 @@ def key_of(job: Job, of_problem: str) -> str:
 
 
 def _pieces(value: Any) -> Iterator[bytes]:
-    """A field at its default is left out, so that a new field changes no existing hash."""
+    """A field at its default or not compared is left out, so that a new one changes no hash."""
     if is_dataclass(value):
-        held = ((each, getattr(value, each.name)) for each in fields(value))
+        held = ((each, getattr(value, each.name)) for each in fields(value) if each.compare)
         value = {f.name: v for f, v in held if isinstance(v, np.ndarray) or v != f.default}
     if isinstance(value, Mapping):
         value = sorted(value.items())

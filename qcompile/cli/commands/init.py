@@ -11,7 +11,7 @@ from qcompile.cli.console import say
 
 def init(
     tape: Annotated[
-        Path | None, Argument(metavar="[TAPE]", help="Your loans: CSV, TSV, xlsx, Parquet or JSON.")
+        Path | None, Argument(metavar="[TAPE]", help="Your loans: CSV, xlsx, ods, Parquet or JSON.")
     ] = None,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE")] = Path("spec.yaml"),
 ) -> None:

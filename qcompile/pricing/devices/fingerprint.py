@@ -23,10 +23,14 @@ def digest(value: Any) -> str:
 
 
 def _canonical(value: Any) -> Any:
-    """Fields at their defaults are left out, so that a new field leaves old journals valid."""
+    """Fields at their defaults are left out, so that a new field leaves old journals valid.
+
+    So are those that are not compared, such as warnings.
+    """
     if is_dataclass(value):
-        own = {each.name: _canonical(getattr(value, each.name)) for each in fields(value)}
-        for each in fields(value):
+        compared = [each for each in fields(value) if each.compare]
+        own = {each.name: _canonical(getattr(value, each.name)) for each in compared}
+        for each in compared:
             if each.default is not MISSING and own[each.name] == _canonical(each.default):
                 del own[each.name]
         return own

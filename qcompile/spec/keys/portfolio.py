@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -12,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from qcompile import limits
 from qcompile.parsing import values
 from qcompile.parsing.faults import quoted, suggest
 from qcompile.parsing.section import (
@@ -137,6 +139,42 @@ def _decimal(value: Any) -> str:
     raise ValueError(f"expected point or comma, not {quoted(value)}.")
 
 
+_LINE = values.whole("a line's number", 1, 10 * limits.ROWS)
+_RANGE = re.compile(r"(\d{1,12})(?:\s*(-|\u2013|to|:|\.\.)\s*(\d{1,12})?)?")
+LAST_LINE = 10**12
+"""Where a range that is left open ends."""
+
+
+def _header(value: Any) -> int | str:
+    if isinstance(value, str) and value.strip().lower() == "none":
+        return "none"
+    try:
+        return int(_LINE.parse(value))
+    except ValueError:
+        raise ValueError(
+            f"expected a line's number from 1, or none, not {quoted(value)}."
+        ) from None
+
+
+def _ranges(value: Any) -> tuple[tuple[int, int], ...]:
+    """Ranges of lines, in order.
+
+    >>> _ranges("2-4, 7"), _ranges([2, 9])
+    (((2, 4), (7, 7)), ((2, 9),))
+    """
+    items = labels(value)
+    is_pair = len(items) == 2 and all(item.isdecimal() for item in items)
+    ranges = []
+    for part in ("-" if is_pair else ",").join(items).split(","):
+        if not (found := _RANGE.fullmatch(part.strip())):
+            raise ValueError(f"{quoted(part)} is not a range of lines, such as 2-40 or 2-9, 12-40.")
+        first, last = int(found[1]), int(found[3] or (LAST_LINE if found[2] else found[1]))
+        if last < first:
+            raise ValueError(f"the range {quoted(part.strip())} ends before it starts.")
+        ranges.append((first, last))
+    return tuple(sorted(ranges))
+
+
 def _source(value: Any) -> Any:
     return values.path_text(value) if isinstance(value, str | os.PathLike) else value
 
@@ -147,6 +185,9 @@ _COLUMNS_SCHEMA = {
     "properties": dict.fromkeys(Obligor.model_fields, _NAMES),
     "additionalProperties": False,
 }
+
+_HEADER = Parsed(_header, any_of({"type": "integer", "minimum": 1}, {"const": "none"}))
+_RATES = tuple(key for key, kind in OBLIGOR_NUMBERS.items() if kind.fraction)
 
 
 class Tape(Section):
@@ -165,10 +206,42 @@ class Tape(Section):
     sheet: Label | None = Field(default=None, description="A sheet's name, or its position from 1.")
     decimal: Annotated[str, Parsed(_decimal, {"enum": ["point", "comma", ".", ","]})] | None = None
     encoding: Annotated[str, Parsed(_encoding, {"type": "string"})] | None = None
-    percent: dict[
-        Annotated[str, choice(*(key for key, kind in OBLIGOR_NUMBERS.items() if kind.fraction))],
-        Annotated[bool, values.TRUTH],
-    ] = Field(default_factory=dict, description="Whether a field's column is in percent.")
+    percent: dict[Annotated[str, choice(*_RATES)], Annotated[bool, values.TRUTH]] = Field(
+        default_factory=dict, description="Whether a field's column is in percent."
+    )
+    units: dict[
+        Annotated[str, choice(*_RATES, "spread_bp")],
+        Annotated[str, choice("fraction", "percent", "per_mille", "bp")],
+    ] = Field(default_factory=dict, description="The unit of a field's bare numbers.")
+    header: Annotated[int | str, _HEADER] | None = Field(
+        default=None, description="The header's line, or none."
+    )
+    rows: Annotated[tuple[tuple[int, int], ...], Parsed(_ranges, _NAMES)] | None = Field(
+        default=None, description="The lines that hold obligors, such as 2-40."
+    )
+    exposure_per: Annotated[str, choice("obligor", "row")] | None = Field(
+        default=None, description="Whose exposure a row with a count gives."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for field in self.percent.keys() & self.units.keys():
+            raise ValueError(f"percent and units both give the unit of {field}. Keep one.")
+        if isinstance(self.header, int) and self.rows and self.rows[-1][1] <= self.header:
+            raise ValueError(f"rows must lie below the header, which is line {self.header}.")
+        return self
+
+    @property
+    def named(self) -> list[str]:
+        """The headers that the settings name."""
+        columns = [(c,) if isinstance(c, str) else c or () for c in self.columns.values()]
+        return [*self.where, *(name for names in columns for name in names)]
+
+    def unit_of(self, field: str) -> str | None:
+        """The unit that the settings give a field."""
+        if field in self.percent:
+            return "percent" if self.percent[field] else "fraction"
+        return self.units.get(field)
 
 
 def is_tape_settings(portfolio: Any) -> bool:
@@ -179,7 +252,8 @@ def is_tape_settings(portfolio: Any) -> bool:
         hasattr(value, "__len__") and not isinstance(value, str | Mapping)
         for value in portfolio.values()
     )
-    return any(key in Tape.model_fields for key in portfolio) or not any(arrays)
+    settings = Tape.model_fields.keys() - {"header", "rows", "units"}  # These may be columns.
+    return any(key in settings for key in portfolio) or not any(arrays)
 
 
 def _portfolio_tag(portfolio: Any) -> str:

@@ -1,21 +1,34 @@
 """Which column holds which field."""
 
+import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from qcompile.parsing.faults import listed, quoted, suggest
 from qcompile.parsing.values import ALTERNATIVES
 from qcompile.spec.keys import Tape
+from qcompile.spec.tapes.blocks import beside
 from qcompile.spec.tapes.headers import folded, meaning
+from qcompile.spec.tapes.heads import NO_HEADER
 from qcompile.spec.tapes.table import Table
 
 _TELLTALES = {
     "exposure": {"exposure", "ead", "notional", "balance", "amount"},
-    "lgd": {"lgd", "recovery", "severity"},
-    "pd": {"pd", "probability", "prob", "spread", "hazard"},
-    "rho": {"rho", "correlation", "corr", "loading"},
+    "recovery": {"recovery"},
+    "lgd": {"lgd", "severity"},
+    "spread_bp": {"spread", "cds"},
+    "hazard_rate": {"hazard", "intensity"},
+    "pd": {"pd", "probability", "prob"},
+    "loading": {"loading"},
+    "rho": {"rho", "correlation", "corr"},
 }
-"""Words that make a header a candidate for a group of fields, though not a sure one."""
+"""Words that make a header a candidate for a field, though not a sure one. The first wins."""
+_MISLEADING = {
+    *("date", "id", "flag", "model", "source", "type", "class", "band", "lag", "months", "cost"),
+    *("change", "prepayment", "survival", "cure", "interest", "collateral", "payment", "fee"),
+}
+"""Words that make it something else."""
+_NEEDED = ("exposure", "lgd", "pd", "rho")
 
 _EXAMPLES = {"exposure": "1", "pd": "1%", "rho": "basel"}
 
@@ -25,9 +38,11 @@ class Layout:
     """Columns by position. `weights` lists the weights' columns, and `where` the wanted values."""
 
     fields: dict[str, int]
-    weights: tuple[int, ...]
-    where: dict[int, tuple[str, ...]]
-    faults: tuple[str, ...]
+    weights: tuple[int, ...] = ()
+    where: dict[int, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    faults: tuple[str, ...] = ()
+    beside: frozenset[int] = frozenset()
+    """The columns that seem to be of another table."""
 
     @property
     def used(self) -> set[int]:
@@ -41,9 +56,12 @@ def layout_of(table: Table, tape: Tape, rated: bool) -> Layout:
     column is only a label unless the spec has `ratings`, or there is no other source of PDs.
     """
     faults: list[str] = []
+    side = frozenset(beside(table, _exposure_column(table, tape)))
 
     def position(column: str, key: str) -> int | None:
         found = _positions(table, column)
+        if key != "portfolio.columns.exposure":
+            found = [index for index in found if index not in side] or found
         if len(found) != 1:
             hint = suggest(column, filter(None, table.headers), "The columns are")
             problem = "several columns are called" if found else "there is no column"
@@ -59,14 +77,21 @@ def layout_of(table: Table, tape: Tape, rated: bool) -> Layout:
     }
     listed_weights = tape.columns.get("weights") or ()
     weights = tuple(position(name, "portfolio.columns.weights") or 0 for name in listed_weights)
-    fields |= _recognised(table, tape, {*fields.values(), *weights}, rated, faults)
+    fields |= _recognised(table, tape, {*fields.values(), *weights}, side, rated, faults)
     if "weights" in fields:
         weights = (fields.pop("weights"),)
     where = {}
     for column, wanted in tape.where.items():
         by_field = column in fields and not _positions(table, column)
         where[fields[column] if by_field else position(column, "portfolio.where") or 0] = wanted
-    return Layout(fields, weights, where, tuple(faults))
+    return Layout(fields, weights, where, tuple(faults), side)
+
+
+def _exposure_column(table: Table, tape: Tape) -> int | None:
+    found = [i for i, header in enumerate(table.headers) if meaning(header).field == "exposure"]
+    if column := tape.columns.get("exposure"):
+        found = _positions(table, column)
+    return found[0] if found else None
 
 
 def _positions(table: Table, column: str) -> list[int]:
@@ -81,7 +106,7 @@ def _positions(table: Table, column: str) -> list[int]:
 
 
 def _recognised(
-    table: Table, tape: Tape, taken: set[int], rated: bool, faults: list[str]
+    table: Table, tape: Tape, taken: set[int], side: frozenset[int], rated: bool, faults: list[str]
 ) -> dict[str, int]:
     settled = set(tape.columns).union(
         *(group for group in ALTERNATIVES if any(tape.columns.get(field) for field in group))
@@ -97,6 +122,8 @@ def _recognised(
     for field, indices in candidates.items():
         best = min(meaning(table.headers[index]).rank for index in indices)
         rivals = [index for index in indices if meaning(table.headers[index]).rank == best]
+        if field != "exposure":
+            rivals = [index for index in rivals if index not in side] or rivals
         fields[field] = rivals[0]
         if len(rivals) > 1 and field != "name":
             faults.append(_rivalry(table, field, rivals))
@@ -107,7 +134,7 @@ def _rivalry(table: Table, field: str, rivals: list[int]) -> str:
     headers = [table.headers[index] for index in rivals]
     mend = f"Choose one with portfolio.columns, as in {{{field}: {quoted(headers[0])}}}."
     if len(set(headers)) < len(headers):
-        mend = "Rename all but one."
+        mend = "Rename all but one. If two tables stand side by side, put one below the other."
     names = " and ".join(map(quoted, headers[:5]))
     return f"{table.name}: the columns {names} could each be the {field}. {mend}"
 
@@ -116,17 +143,21 @@ def lacking(layout: Layout, tape: Tape) -> Iterator[tuple[str, ...]]:
     """The groups of fields that have neither a column nor a default."""
     for group in ALTERNATIVES:
         given = (f in layout.fields or getattr(tape.defaults, f) is not None for f in group)
-        if group[0] in _TELLTALES and not any(given):
+        if group[0] in _NEEDED and not any(given):
             yield group
 
 
-def lookalikes(table: Table, layout: Layout, field: str) -> list[str]:
-    """The unused headers that hint at `field`, such as "LGD downturn"."""
-    return [
-        header
-        for index, header in enumerate(table.headers)
-        if index not in layout.used and _TELLTALES[field] & set(meaning(header).words)
-    ]
+def lookalikes(table: Table, layout: Layout, group: tuple[str, ...]) -> list[tuple[str, str]]:
+    """The unused headers that hint at a field of `group`, such as "LGD downturn", by field."""
+    found = []
+    for index, header in enumerate(table.headers):
+        words = set(meaning(header).words)
+        hinted = [field for field, telltales in _TELLTALES.items() if telltales & words]
+        if len(hinted) > 1 and hinted[0] == "exposure":
+            continue  # A recovery amount is neither an exposure nor a rate.
+        if index not in layout.used | layout.beside and not words & _MISLEADING:
+            found += [(field, header) for field in hinted[:1] if field in group]
+    return found
 
 
 def gaps(table: Table, layout: Layout, tape: Tape) -> Iterator[str]:
@@ -134,8 +165,8 @@ def gaps(table: Table, layout: Layout, tape: Tape) -> Iterator[str]:
     missing = False
     for group in lacking(layout, tape):
         field = group[0]
-        near = lookalikes(table, layout, field)
-        example = f"{{{field}: {quoted(near[0]) if near else 'COLUMN'}}}"
+        near = lookalikes(table, layout, group)
+        example = f"{{{near[0][0]}: {quoted(near[0][1])}}}" if near else f"{{{field}: COLUMN}}"
         if field != "lgd" and not any(map(tape.columns.get, group)):
             missing = True
             others = f" (or {', '.join(group[1:])})" * (len(group) > 1)
@@ -144,11 +175,17 @@ def gaps(table: Table, layout: Layout, tape: Tape) -> Iterator[str]:
                 f"portfolio.columns: {example}, or give all rows one value with "
                 f"portfolio.defaults: {{{field}: {_EXAMPLES[field]}}}."
             )
-        elif near and not tape.columns.keys() & group:
-            yield (
-                f"{table.name}: the column {quoted(near[0])} may be the LGD or the recovery. Name "
-                f"it with portfolio.columns, as in {example}, "
-                "or set portfolio.defaults: {lgd: 1}."
-            )
+        elif field == "lgd" and not tape.columns.keys() & group:
+            hints = _TELLTALES["lgd"] | _TELLTALES["recovery"]
+            unused = (h for i, h in enumerate(table.headers) if i not in layout.used)
+            headers = [h for _, h in near] or [h for h in unused if hints & set(meaning(h).words)]
+            for header in headers[:1]:
+                yield (
+                    f"{table.name}: the column {quoted(header)} may be the LGD or the recovery. "
+                    f"Name it with portfolio.columns, as in {example}, "
+                    "or set portfolio.defaults: {lgd: 1}."
+                )
     if missing:
         yield f"The columns are: {listed(filter(None, table.headers))}."
+    if (missing or layout.faults) and table.head and table.head.is_data:
+        yield f"{table.name}, {table.head.place}: looks like a row of data. {NO_HEADER}"

@@ -1,71 +1,39 @@
 """A column of cells as the numbers of one field, with whatever is wrong or unclear in it."""
 
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from qcompile.ir.arrays import Floats
-from qcompile.parsing.faults import printable, quoted
+from qcompile.parsing.faults import quoted
 from qcompile.parsing.values import OBLIGOR_NUMBERS, REAL, Number
 from qcompile.spec.rows import BASEL, Mask
+from qcompile.spec.tapes.advice import LARGE_SHARES, above_one, money_mend, unit_setting
 from qcompile.spec.tapes.headers import meaning
-from qcompile.spec.tapes.numerals import COMMA, POINT, Numerals, other
+from qcompile.spec.tapes.numerals import COMMA, POINT, Convention, Numerals, other
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.table import Cells, mask
+from qcompile.spec.tapes.units import PER_UNIT, unit_in
 
 _MARK_NAMES = {POINT: "point", COMMA: "comma"}
-_USUAL_MARK = {",": POINT, ";": COMMA}
-"""The decimal mark of the locales that save CSV with each separator."""
-_PER_UNIT = {"percent": 100.0, "bp": 1e4}
-_LEAVE_OUT = "To leave such rows out, use portfolio.where."
-
-
-@dataclass(frozen=True)
-class Convention:
-    """What is known of a tape's decimal mark: a setting, the cells' testimony and the separator."""
-
-    stated: str | None
-    seen: frozenset[str]
-    separator: str | None
-
-    @classmethod
-    def of(
-        cls, stated: str | None, columns: Iterable[Numerals], separator: str | None
-    ) -> "Convention":
-        return cls(stated, frozenset(mark for c in columns for mark in c.marks), separator)
-
-    def mark(self, column: Numerals, fraction: bool) -> str | None:
-        """The decimal mark of a column, or None where its cells such as 1,234 stay unclear."""
-        if self.stated or column.marks:
-            return self.stated or max(column.marks, key=column.marks.__getitem__)
-        if not column.twofold.any():
-            return POINT
-        # Of the two readings, the smaller takes the cell's own mark as the decimal one.
-        point, comma = (column.readings[mark][column.twofold] for mark in (POINT, COMMA))
-        small = np.abs(point) < np.abs(comma)
-        if small.any() != small.all():
-            return None
-        written = POINT if small.all() else COMMA
-        usual = _USUAL_MARK.get(self.separator or "") if self.separator else POINT
-        if fraction or self.seen == {written}:
-            return written
-        if self.seen == {other(written)}:
-            return None if self.separator and usual == written else other(written)
-        return POINT if written == usual == POINT else None
+_LEAVE_OUT = "To leave such rows out, use portfolio.where or portfolio.rows."
+LEAST_SPREAD_BP = 10
+"""A column called just "spread" whose values are all below this may well be in percent."""
 
 
 @dataclass(frozen=True, eq=False)
 class NumberColumn:
-    """`percent` is the spec's word on whether the column's bare numbers are in percent."""
+    """`stated` is the unit that the spec gives the column's bare numbers."""
 
     field: str
     header: str
     cells: Cells
     numerals: Numerals | None
     convention: Convention
-    percent: bool | None = None
+    stated: str | None = None
 
     @property
     def kind(self) -> Number:
@@ -74,10 +42,42 @@ class NumberColumn:
     @cached_property
     def unit(self) -> str | None:
         """The unit of the cells that carry none."""
-        unit = meaning(self.header).unit
-        if self.percent is not None:
-            return "percent" if self.percent else None
-        return unit if self.kind.fraction or self.field == "spread_bp" else None
+        return self.stated or (meaning(self.header).unit if self._is_rate else None)
+
+    @property
+    def _is_rate(self) -> bool:
+        return self.kind.fraction or self.field == "spread_bp"
+
+    @cached_property
+    def _own_units(self) -> dict[str, Mask]:
+        """The cells that carry each unit, in their text or in their format."""
+        units = {}
+        if self.numerals:
+            units = {unit: cells for unit, cells in self.numerals.units.items() if unit != "money"}
+        if (affixes := self.cells.affixes) is not None and self._is_rate and not self.stated:
+            for affix in affixes.drop_nulls().unique():
+                if (unit := unit_in(affix) or "") in PER_UNIT:
+                    units[unit] = mask(affixes == affix) | units.get(unit, False)
+        if self.cells.shown_in_percent is not None and self.field != "exposure":
+            units["fraction"] = self.cells.shown_in_percent
+        return {unit: cells for unit, cells in units.items() if cells.any()}
+
+    @cached_property
+    def marked(self) -> Mask | None:
+        """The cells that carry a unit, if any does."""
+        return np.logical_or.reduce(list(self._own_units.values())) if self._own_units else None
+
+    def neighbours_unit(self, bare: Mask, rows: Mask) -> str | None:
+        """The unit of the other cells in `rows`, if the `bare` ones may have it too."""
+        for unit, cells in self._own_units.items():
+            if not (cells := cells & rows).any():
+                continue
+            if unit != "fraction":
+                return unit
+            # A cell that lost its format holds a fraction still, unless it is far too large.
+            if self.written[bare].max() > 5 * self.written[cells].max():
+                return "percent"
+        return None
 
     @cached_property
     def mark(self) -> str | None:
@@ -105,13 +105,10 @@ class NumberColumn:
     @cached_property
     def values(self) -> Floats:
         """The numbers in the field's own unit."""
-        own = _PER_UNIT["bp"] if self.field == "spread_bp" else 1.0
-        per: Floats | float = _PER_UNIT.get(self.unit or "", own)
-        if self.numerals:
-            for unit, size in _PER_UNIT.items():
-                per = np.where(self.numerals.units[unit], size, per)
-        if self.cells.shown_in_percent is not None and self.field != "exposure":
-            per = np.where(self.cells.shown_in_percent, 1.0, per)
+        own = PER_UNIT["bp" if self.field == "spread_bp" else "fraction"]
+        per: Floats | float = PER_UNIT.get(self.unit or "", own)
+        for unit, cells in self._own_units.items():
+            per = np.where(cells, PER_UNIT[unit], per)
         values = self.written if np.all(per == own) else _divided(self.written, per / own)
         return np.where(self._basel, BASEL, values) if self._basel.any() else values
 
@@ -134,7 +131,13 @@ class NumberColumn:
             self._check_text(self.numerals, flag)
         self._check_unit(rows, origin)
         if self.numerals or not self._surely_in_range():
-            self._check_range(rows, flag)
+            self._check_range(rows, origin, flag)
+        if self.cells.merged is not None and self.field in ("exposure", "count"):
+            flag(
+                self.cells.merged & self.filled,
+                lambda row: f"{self._cell(row)} is a merged cell, which may be for each row or all",
+                f"Unmerge it, and give each row its own {self.field}.",
+            )
         return flagged if flagged.any() else None
 
     def _surely_in_range(self) -> bool:
@@ -144,6 +147,10 @@ class NumberColumn:
 
     def _cell(self, row: int) -> str:
         return quoted(self.cells.word(row))
+
+    def _hidden_cause(self, row: int) -> str:
+        control = re.search("[\0-\x1f\x7f]", self.cells.word(row))
+        return f": it holds the control character U+{ord(control[0]):04X}" if control else ""
 
     def _check_text(self, text: Numerals, flag: Callable[..., None]) -> None:
         setting = "portfolio.decimal: point or comma"
@@ -166,41 +173,33 @@ class NumberColumn:
             )
         flag(
             text.filled & np.isnan(self.written) & ~self._basel,
-            lambda row: f"{self._cell(row)} is not a finite number",
+            lambda row: f"{self._cell(row)} is not a finite number{self._hidden_cause(row)}",
             f"Correct the cell, or empty it and set portfolio.defaults. {_LEAVE_OUT}",
         )
         if self.field != "exposure":
-            flag(text.units["money"], lambda row: f"{self._cell(row)} is money", self._money_mend)
-        if not self.kind.fraction and self.field != "spread_bp":
             flag(
-                text.units["percent"] | text.units["bp"],
+                text.units["money"],
+                lambda row: f"{self._cell(row)} is money",
+                money_mend(self.field, self.header),
+            )
+        if not self._is_rate:
+            flag(
+                text.units["percent"] | text.units["per_mille"] | text.units["bp"],
                 lambda row: f"{self._cell(row)} is a rate, but this is {self.kind.what}",
                 "Remove the unit, or name another column in portfolio.columns.",
             )
 
-    @property
-    def _money_mend(self) -> str:
-        if self.field == "lgd":
-            return (
-                "If it holds the money lost on default, read it as the exposure: "
-                f"portfolio.columns: {{exposure: {quoted(self.header)}, lgd: null}}."
-            )
-        return f"The {self.field} is not money. Name another column in portfolio.columns."
-
     def _check_unit(self, rows: Mask, origin: TapeOrigin) -> None:
         """Doubt a header's unit where the numbers do not bear it out."""
-        place = f"{origin.table.name}, column {printable(self.header)}"
+        place = origin.column(self.header)
         if self.unit == "money" and self.field != "spread_bp":
-            origin.faults.append(f"{place}: the header says that it is money.\n{self._money_mend}")
-        if (
-            self.unit != "percent"
-            or self.percent
-            or self.field not in ("lgd", "recovery", "rho", "loading")
-        ):
+            mend = money_mend(self.field, self.header)
+            origin.faults.append(f"{place}: the header says that it is money.\n{mend}")
+        if self.unit != "percent" or self.stated or self.field not in LARGE_SHARES:
             return
         bare = rows & (self.values != self.written)
-        if self.numerals:
-            bare &= ~self.numerals.units["percent"]
+        if self.marked is not None:
+            bare &= ~self.marked
         numbers = self.written[bare & np.isfinite(self.written)]
         if len(numbers) and numbers.max() <= 1:
             origin.faults.append(
@@ -208,17 +207,23 @@ class NumberColumn:
                 f"mean {numbers[0]:g}% or {100 * numbers[0]:g}%.\nSay which with "
                 f"portfolio.percent: {{{self.field}: true}} or {{{self.field}: false}}."
             )
+        elif self.field == "lgd" and len(numbers) and numbers.min() < 1:
+            origin.warnings.append(
+                f"{place}: {numbers.min():g} was read as {numbers.min():g}%, though it may be a "
+                f"fraction ({origin.places(np.flatnonzero(bare & (self.written < 1)))}). "
+                f"Correct it, or confirm it with {unit_setting(self.field, 'percent')}."
+            )
 
-    def _check_range(self, rows: Mask, flag: Callable[..., None]) -> None:
+    def _check_range(self, rows: Mask, origin: TapeOrigin, flag: Callable[..., None]) -> None:
         bad = rows & self.filled & ~self.kind.holds(self.values) & ~self._basel
         mend = _LEAVE_OUT
-        if self.kind.fraction and not self.unit and (bad & (self.values > 1)).any():
-            mend = (
-                f"If the column is in percent, name it {quoted(self.header + ' %')} or set "
-                f"portfolio.percent: {{{self.field}: true}}. "
-                + (f"{self._money_mend} " if self.field == "lgd" else "")
-                + _LEAVE_OUT
-            )
+        if self.field in origin.doubted_units:
+            mend = ""
+        elif self.kind.fraction and not self.unit:
+            sound = rows if origin.doubted is None else rows & ~origin.doubted
+            bare = sound if self.marked is None else sound & ~self.marked
+            advice = above_one(self.field, self.header, self.values[bare & (self.values > 0)])
+            mend = f"{advice} {mend}".strip()
         flag(bad, lambda row: self.kind.objection(float(self.values[row])), mend)
 
 

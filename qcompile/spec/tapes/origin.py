@@ -12,6 +12,7 @@ from qcompile.spec.tapes.table import Table
 
 _IN_FULL = 3
 _RANGES = 6
+_ADVISED_RANGES = 200
 
 
 @dataclass
@@ -22,7 +23,18 @@ class TapeOrigin:
     columns: dict[str, str]
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    footnotes: list[str] = field(default_factory=list)
     kept: Ints | None = None
+    named_total: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The rows that add up and are called a total, but were kept since they may be companies."""
+    doubted: Mask | None = None
+    """The table's rows that may not be obligors. Their faults leave the mend to the warning."""
+    doubted_units: set[str] = field(default_factory=set)
+    """Likewise, the fields that may be in another unit."""
+
+    def column(self, header: str) -> str:
+        return f"{self.table.name}, column {printable(header)}"
 
     def flag(
         self, rows: Mask, field: str | None, problem: Callable[[int], str], mend: str = ""
@@ -30,6 +42,9 @@ class TapeOrigin:
         if not rows.any():
             return
         found = np.flatnonzero(rows)
+        if self.doubted is not None:
+            doubted = self.doubted if self.kept is None else self.doubted[self.kept]
+            mend = "" if doubted[found].all() else mend
         column = f", column {printable(self.columns[field])}" if field in self.columns else ""
         lines = [
             f"{self.table.name}, {self.places(found[i : i + 1])}{column}: {problem(row)}."
@@ -55,6 +70,20 @@ class TapeOrigin:
             f"Fill it in, or set portfolio.defaults.{name}. "
             "To leave such rows out, use portfolio.where.",
         )
+
+    def ranges(self, rows: Mask, needed: Mask, alone: Ints | None = None) -> str:
+        """A value of portfolio.rows that takes the `needed` of `rows`, and names those `alone`."""
+        edges = np.flatnonzero(np.diff(rows, prepend=False, append=False)).reshape(-1, 2)
+        number, runs = self.table.number, []
+        for start, end in edges[: _ADVISED_RANGES + 1].tolist():
+            if len(held := np.flatnonzero(needed[start:end]) + start):
+                last = number(held[-1] + 1) - 1 if held[-1] + 1 < len(rows) else number(held[-1])
+                runs.append((int(number(held[0])), int(last)))
+        if alone is not None:
+            starts = alone[np.diff(alone, prepend=-2) > 1]
+            runs += [(line, line) for line in number(starts[:_RANGES]).tolist()]
+        parts = [f"{first}" if first == last else f"{first}-{last}" for first, last in runs]
+        return '"' + ", ".join(parts + ["..."] * (len(edges) > _ADVISED_RANGES)) + '"'
 
     def places(self, rows: Ints) -> str:
         """Rows as the user knows them, such as "lines 3, 7 to 9"."""

@@ -11,18 +11,21 @@ from qcompile.parsing.faults import listed, quoted, refuse
 from qcompile.parsing.text import read_bytes
 from qcompile.parsing.validation import validated
 from qcompile.spec.keys import RatingTable, Tape
+from qcompile.spec.tapes.formats.sources import open_file
 from qcompile.spec.tapes.mapping import Layout, layout_of
 from qcompile.spec.tapes.reading import read_rows
-from qcompile.spec.tapes.sources import open_file
 
 
-def read_ratings(path: Path) -> dict[str, float]:
-    """Read a YAML or JSON mapping, or a table with a rating column and a PD column."""
+def read_ratings(path: Path, horizon: float | None) -> tuple[dict[str, float], list[str]]:
+    """Read a YAML or JSON mapping, or a table with a rating column and a PD column.
+
+    The warnings come second. `horizon` is None where the spec states its own.
+    """
     if path.suffix.lower() in (".yaml", ".yml") or (
         path.suffix.lower() == ".json" and not _is_list(path)
     ):
         document = read_document(path)
-        return validated(RatingTable, document.data, document)
+        return validated(RatingTable, document.data, document), []
     settings = Tape(file=path)
     table = open_file(path, settings)
     found = layout_of(table, settings, rated=True)
@@ -31,8 +34,8 @@ def read_ratings(path: Path) -> dict[str, float]:
         raise InputError(
             f"{table.name}: needs columns called rating and pd, but has: {listed(table.headers)}."
         )
-    layout = Layout({field: found.fields[field] for field in ("rating", "pd")}, (), {}, ())
-    rows = read_rows(table, layout, settings)
+    layout = Layout({field: found.fields[field] for field in ("rating", "pd")})
+    rows = read_rows(table, layout, settings, horizon)
     ratings, pd = rows.labels["rating"], rows.numbers["pd"]
     for field in layout.fields:
         rows.origin.flag(~rows.gives(field), field, lambda _: "the cell is empty")
@@ -42,7 +45,7 @@ def read_ratings(path: Path) -> dict[str, float]:
         repeated, "rating", lambda row: f"{quoted(ratings.names[ratings.codes[row]])} is repeated"
     )
     refuse(rows.origin.faults)
-    return dict(zip(ratings.names, pd.tolist(), strict=True))
+    return dict(zip(ratings.names, pd.tolist(), strict=True)), rows.origin.warnings
 
 
 def _is_list(path: Path) -> bool:

@@ -14,18 +14,18 @@ from qcompile.parsing.faults import listed, printable, quoted, refuse
 from qcompile.parsing.values import ALTERNATIVES, OBLIGOR_NUMBERS
 from qcompile.spec.keys import Tape
 from qcompile.spec.rows import Labels, Mask, Rows, Weights
-from qcompile.spec.tapes.frames import open_python
-from qcompile.spec.tapes.headers import meaning
+from qcompile.spec.tapes.doubts.review import Review, Watched
+from qcompile.spec.tapes.formats.frames import check_unheaded, open_python
+from qcompile.spec.tapes.formats.sources import open_file
+from qcompile.spec.tapes.headers import SHORT_TENOR, meaning
 from qcompile.spec.tapes.mapping import Layout, gaps, layout_of
-from qcompile.spec.tapes.numbers import Convention, NumberColumn
-from qcompile.spec.tapes.numerals import POINT, Numerals
+from qcompile.spec.tapes.numbers import LEAST_SPREAD_BP, NumberColumn
+from qcompile.spec.tapes.numerals import POINT, Convention, Numerals
 from qcompile.spec.tapes.origin import TapeOrigin
-from qcompile.spec.tapes.sources import open_file
+from qcompile.spec.tapes.outline import Outline
 from qcompile.spec.tapes.table import Cells, Table, mask
-from qcompile.spec.tapes.totals import Outline, summary_rows
-
-_LEAST_SPREAD_BP = 10
-"""A column called just "spread" whose values are all below this may well be in percent."""
+from qcompile.spec.tapes.totals import summary_rows
+from qcompile.spec.tapes.units import UNIT_NAMES
 
 
 def read_tape(
@@ -35,7 +35,8 @@ def read_tape(
     table = _open(tape, document)
     layout = layout_of(table, tape, rated)
     refuse([*layout.faults, *gaps(table, layout, tape), *_tenors(table, layout, tape, horizon)])
-    rows = read_rows(table, layout, tape)
+    confirmed = "pd" in tape.columns and document.data.get("horizon") is not None
+    rows = read_rows(table, layout, tape, None if confirmed else horizon)
     for group in ALTERNATIVES:
         defaulted = any(getattr(tape.defaults, field) is not None for field in group)
         # Where the tape has a column for it, an empty LGD or count is not 1.
@@ -49,11 +50,10 @@ def read_tape(
 
 def _open(tape: Tape, document: Document) -> Table:
     if not isinstance(tape.file, str):
-        return open_python(tape.file, document.place(("portfolio",)))
-    path = document.path(tape.file)
-    columns = [(c,) if isinstance(c, str) else c or () for c in tape.columns.values()]
+        check_unheaded(name := document.place(("portfolio",)), tape)
+        return open_python(tape.file, name)
     try:
-        return open_file(path, tape, [*tape.where, *(name for c in columns for name in c)])
+        return open_file(document.path(tape.file), tape)
     except InputError as error:
         if isinstance(error.__cause__, OSError | ValueError):
             raise document.error(("portfolio",), str(error)) from None
@@ -65,21 +65,26 @@ def _tenors(table: Table, layout: Layout, tape: Tape, horizon: float) -> Iterato
     if "pd" not in layout.fields or "pd" in tape.columns:
         return
     header = table.headers[layout.fields["pd"]]
-    if (years := meaning(header).years) and years != horizon:
+    years = meaning(header).years
+    if years and abs(years - horizon) > 1e-3 * horizon and SHORT_TENOR.search(meaning(header).text):
         yield (
             f"{table.name}: the column {quoted(header)} is a {years:g}-year PD, but horizon is "
-            f"{horizon:g}. Set horizon: {years:g}, or confirm the column with portfolio.columns: "
-            f"{{pd: {quoted(header)}}}."
+            f"{horizon:g}. Set horizon: {years:g}. To keep the PDs as they are, set both horizon: "
+            f"{horizon:g} and portfolio.columns: {{pd: {quoted(header)}}}."
         )
 
 
-def read_rows(table: Table, layout: Layout, tape: Tape) -> Rows:
-    """The obligors' rows: those that `where` selects, less blank rows and totals."""
+def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -> Rows:
+    """The obligors' rows: those that `rows` and `where` select, less blank rows and totals.
+
+    PDs for another `horizon` get a warning, unless that is None.
+    """
     numeric = {f: index for f, index in layout.fields.items() if f in OBLIGOR_NUMBERS}
     worded = {f: index for f, index in layout.fields.items() if f in ("rating", "sector")}
     labelling = _label_columns(table, layout)
     number_columns = {*numeric.values(), *layout.weights}
-    cells = table.read(number_columns, {*worded.values(), *labelling, *layout.where})
+    watched = Watched.of(table, layout)
+    cells = table.read(number_columns, {*worded.values(), *labelling, *layout.where, *watched.read})
     columns, names = _number_columns(table, layout, tape, cells)
     words = {field: cells[index].words() for field, index in worded.items()}
     headers = {f: table.headers[i] for f, i in worded.items()}
@@ -89,16 +94,21 @@ def read_rows(table: Table, layout: Layout, tape: Tape) -> Rows:
     origin = TapeOrigin(table, headers, notes=list(table.notes))
     outline = Outline(
         labels=[cells[index] for index in labelling],
+        columns=columns,
         filled=[c.filled for c in columns.values()]
         + [mask(w.is_not_null()) for w in words.values()],
-        numeric=[column.written for column in columns.values()],
-        exposure=columns["exposure"].values if "exposure" in columns else None,
-        count=columns["count"].values if "count" in columns else None,
+        inside=_inside(table, tape, next(iter(cells.values())).size),
     )
-    kept = _kept(outline, layout, cells, origin)
+    if tape.rows:
+        origin.notes.append(
+            f"Only portfolio.rows were read: {origin.places(np.flatnonzero(outline.inside))}."
+        )
+    with np.errstate(all="ignore"):
+        obligors, kept = _kept(outline, layout, cells, origin)
+        Review(tape, layout, watched, cells, outline, obligors, kept, origin, horizon).warn()
     values = {key: _checked(key, column, kept, origin) for key, column in columns.items()}
-    if "spread_bp" in columns and "spread_bp" not in tape.columns:
-        _check_spreads(columns["spread_bp"], kept, origin)
+    if "spread_bp" in columns and "spread_bp" not in origin.doubted_units:
+        _check_spreads(columns["spread_bp"], "spread_bp" in tape.columns, kept, origin)
     if unused := [h for i, h in enumerate(table.headers) if h and i not in layout.used]:
         origin.notes.append(f"Columns not used: {listed(unused)}.")
     if not kept.all():
@@ -117,7 +127,7 @@ def read_rows(table: Table, layout: Layout, tape: Tape) -> Rows:
 def _label_columns(table: Table, layout: Layout) -> list[int]:
     """Where a totals row would have its label: in the names, or in the first free columns."""
     busy = {index for field, index in layout.fields.items() if field != "name"} | {*layout.weights}
-    free = [index for index in range(len(table.headers)) if index not in busy]
+    free = [index for index in range(len(table.headers)) if index not in busy | layout.beside]
     labels = [layout.fields["name"], *free[:1]] if "name" in layout.fields else free[:3]
     worded = [layout.fields[field] for field in ("rating", "sector") if field in layout.fields]
     return list(dict.fromkeys([*labels, *worded]))
@@ -149,18 +159,31 @@ def _number_columns(
     }
     convention = Convention.of(tape.decimal, numerals.values(), table.separator)
     columns = {
-        key: NumberColumn(key, header, column, numerals.get(key), convention, tape.percent.get(key))
+        key: NumberColumn(key, header, column, numerals.get(key), convention, tape.unit_of(key))
         for key, (header, column) in sources.items()
     }
     return columns, names
 
 
-def _kept(outline: Outline, layout: Layout, cells: dict[int, Cells], origin: TapeOrigin) -> Mask:
+def _inside(table: Table, tape: Tape, size: int) -> Mask:
+    """The rows that portfolio.rows takes."""
+    inside = np.full(size, not tape.rows)
+    numbers = table.number(np.arange(size if tape.rows else 0))
+    for first, last in tape.rows or ():
+        inside[np.searchsorted(numbers, first) : np.searchsorted(numbers, last, "right")] = True
+    if tape.rows and not inside.any():
+        raise InputError(f"{table.name}: has no row within portfolio.rows.")
+    return inside
+
+
+def _kept(
+    outline: Outline, layout: Layout, cells: dict[int, Cells], origin: TapeOrigin
+) -> tuple[Mask, Mask]:
+    """The rows of obligors, and those of them that `where` selects."""
     table, selected = origin.table, np.ones(len(outline.blank), bool)
     for index, wanted in layout.where.items():
         selected &= _matches(cells[index], wanted)
-    with np.errstate(all="ignore"):
-        obligors = ~outline.blank & ~summary_rows(outline, selected, origin)
+    obligors = ~outline.blank & ~summary_rows(outline, selected, origin)
     if not obligors.any():
         refuse([*origin.faults, f"{table.name}: has a header, but no obligors below it."])
     if not (obligors & selected).any():
@@ -172,7 +195,7 @@ def _kept(outline: Outline, layout: Layout, cells: dict[int, Cells], origin: Tap
         raise InputError(f"{table.name}: no row matches portfolio.where. {' '.join(held)}")
     if len(left_out := np.flatnonzero(obligors & ~selected)):
         origin.notes.append(f"Left out by where ({len(left_out):,}): {origin.places(left_out)}.")
-    return obligors & selected
+    return obligors, obligors & selected
 
 
 def _matches(cells: Cells, wanted: tuple[str, ...]) -> Mask:
@@ -188,8 +211,13 @@ def _matches(cells: Cells, wanted: tuple[str, ...]) -> Mask:
 def _checked(key: str, column: NumberColumn, kept: Mask, origin: TapeOrigin) -> Floats:
     """The column's values. A flagged cell gets a harmless one, so that it is reported once."""
     flagged = column.check(kept, origin, key)
-    if column.unit in ("percent", "bp") and key != "spread_bp":
-        origin.notes.append(f"The column {printable(column.header)} was read in {column.unit}.")
+    name = printable(column.header)
+    if column.unit in UNIT_NAMES and column.unit != ("bp" if key == "spread_bp" else "fraction"):
+        origin.notes.append(f"The column {name} was read in {UNIT_NAMES[column.unit]}.")
+    if column.numerals and len(rows := np.flatnonzero(column.numerals.footnoted & kept)):
+        origin.notes.append(
+            f"Footnote marks in the column {name}, not read: {origin.places(rows)}."
+        )
     if column.numerals and not column.kind.fraction and not column.convention.stated:
         for row in np.flatnonzero(column.numerals.twofold & kept)[:1].tolist():
             if not column.numerals.marks and abs(column.written[row]) >= 1000:
@@ -201,14 +229,16 @@ def _checked(key: str, column: NumberColumn, kept: Mask, origin: TapeOrigin) -> 
     return column.values if flagged is None else np.where(flagged, 0.5, column.values)
 
 
-def _check_spreads(column: NumberColumn, kept: Mask, origin: TapeOrigin) -> None:
-    marked = column.numerals and any(cells.any() for cells in column.numerals.units.values())
+def _check_spreads(column: NumberColumn, named: bool, kept: Mask, origin: TapeOrigin) -> None:
+    """Small spreads are a fault, or a warning where the spec names their column."""
     values = column.values[kept & ~np.isnan(column.values)]
-    if not column.unit and not marked and len(values) and values.max() < _LEAST_SPREAD_BP:
-        origin.faults.append(
-            f"{origin.table.name}, column {printable(column.header)}: no spread is above "
-            f"{values.max():g}, so they may not be in basis points.\nPut % or bp in the header, or "
-            f"confirm basis points with portfolio.columns: {{spread_bp: {quoted(column.header)}}}."
+    if column.unit or column.marked is not None or not len(values):
+        return
+    if values.max() < LEAST_SPREAD_BP and (values.any() or not named):
+        (origin.warnings if named else origin.faults).append(
+            f"{origin.column(column.header)}: no spread is above {values.max():g}, so they may not "
+            "be in basis points. Give their unit with portfolio.units: {spread_bp: fraction}, "
+            "{spread_bp: percent} or {spread_bp: bp}."
         )
 
 

@@ -4,15 +4,22 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from qcompile.errors import InputError
+import numpy as np
+import polars as pl
+
+from qcompile.ir.arrays import Floats
 from qcompile.spec.keys import Tape
+from qcompile.spec.tapes.formats.sources import open_file
 from qcompile.spec.tapes.headers import meaning
 from qcompile.spec.tapes.mapping import Layout, lacking, layout_of, lookalikes
-from qcompile.spec.tapes.sources import open_file
-from qcompile.spec.tapes.table import SeveralSheets
+from qcompile.spec.tapes.numbers import LEAST_SPREAD_BP
+from qcompile.spec.tapes.numerals import COMMA, POINT, Numerals
+from qcompile.spec.tapes.table import SeveralSheets, Table
 
 _PD_SOURCES = ("pd", "hazard_rate", "spread_bp", "rating")
 _MOST_RATINGS = 200
+_LARGEST_SPREAD = 0.2
+"""A column of spreads with none above this is guessed to hold fractions."""
 
 
 @dataclass(frozen=True)
@@ -20,47 +27,105 @@ class Survey:
     """`columns` lists the headers that could be each field, the likeliest first."""
 
     sheet: str | None
+    first_row: list[str] | None
+    """The cells of the first row, if the tape has no header."""
     columns: dict[str, list[str]]
+    unread: list[str]
+    """The fields whose column seems to be of another table."""
+    guessed: set[str]
+    """The fields whose header only hints at them."""
+    units: dict[str, str]
+    """The units that are guessed from the numbers."""
     unused: list[str]
-    lacking: dict[str, list[str]]
-    """The fields that no column surely gives, each with the headers that hint at it."""
+    lacking: dict[str, list[tuple[str, str]]]
+    """The fields that no column gives, each with the (field, header) pairs that hint at it."""
     ratings: list[str]
     years: float | None
 
 
 def survey(path: Path) -> Survey:
-    """What the header of a tape says, taking the likeliest reading wherever there are two."""
+    """What the head of a tape says, taking the likeliest reading wherever there are two."""
+    table, tape = _opened(path)
+    found = layout_of(table, tape, rated=False)
+    fields = {f: index for f, index in found.fields.items() if index not in found.beside}
+    if fields != found.fields:
+        tape = tape.model_copy(update={"columns": dict.fromkeys(found.fields.keys() - fields)})
+        fields = layout_of(table, tape, rated=False).fields
+    rivals = {
+        field: [
+            header
+            for i, header in enumerate(table.headers)
+            if meaning(header).field == field != "name" and i not in (index, *found.beside)
+        ]
+        for field, index in fields.items()
+    }
+    sources = [field for field in _PD_SOURCES if field in fields]
+    for field in sources[1:]:
+        rivals[sources[0]].append(table.headers[fields.pop(field)])
+    guesses = _guesses(table, Layout(fields, beside=found.beside), tape)
+    fields |= guesses
+    layout = Layout(fields, beside=found.beside)
+    ratings = []
+    if (index := fields.get("rating")) is not None:
+        words = table.read((), [index])[index].words().drop_nulls()
+        ratings = words.unique().sort().head(_MOST_RATINGS).to_list()
+    headless = tape.header == "none"
+    years = meaning(table.headers[fields["pd"]]).years if "pd" in fields else None
+    return Survey(
+        tape.sheet,
+        ["".join(table.sample(i)[:1]) for i in range(len(table.headers))] if headless else None,
+        {field: [table.headers[index], *rivals.get(field, ())] for field, index in fields.items()},
+        sorted(tape.columns.keys() - fields),
+        set(guesses),
+        _units(table, fields),
+        [h for i, h in enumerate(table.headers) if h and i not in layout.used and not headless],
+        {group[0]: lookalikes(table, layout, group) for group in lacking(layout, tape)},
+        ratings,
+        None if years == np.inf else years,
+    )
+
+
+def _opened(path: Path) -> tuple[Table, Tape]:
     tape = Tape(file=path)
     try:
         table = open_file(path, tape)
     except SeveralSheets as error:
         tape = Tape(file=path, sheet=error.likeliest)
         table = open_file(path, tape)
-    fields = layout_of(table, tape, rated=False).fields
-    if not any(table.headers) or all(
-        re.fullmatch(r"[-\d.,% ]*", h) for h in table.headers[1:] or table.headers
-    ):
-        raise InputError(
-            f"{table.name}: has no header row. Add one that names the columns, "
-            "such as: name, exposure, lgd, pd."
-        )
-    rivals = {
-        field: [h for i, h in enumerate(table.headers) if meaning(h).field == field and i != index]
-        for field, index in fields.items()
-    }
-    sources = [field for field in _PD_SOURCES if field in fields]
-    for field in sources[1:]:
-        rivals[sources[0]].append(table.headers[fields.pop(field)])
-    layout = Layout(fields, (), {}, ())
-    ratings = []
-    if (index := fields.get("rating")) is not None:
-        words = table.read((), [index])[index].words().drop_nulls()
-        ratings = words.unique().sort().head(_MOST_RATINGS).to_list()
-    return Survey(
-        tape.sheet,
-        {f: [table.headers[i], *(rivals[f] if f != "name" else ())] for f, i in fields.items()},
-        [header for i, header in enumerate(table.headers) if header and i not in layout.used],
-        {group[0]: lookalikes(table, layout, group[0]) for group in lacking(layout, tape)},
-        ratings,
-        meaning(table.headers[fields["pd"]]).years if "pd" in fields else None,
-    )
+    numbers = all(re.fullmatch(r"[-\d.,% ]*", h) for h in table.headers[1:] or table.headers)
+    if table.head and (table.head.is_data or (numbers and not table.head.score)):
+        tape = tape.model_copy(update={"header": "none"})
+        table = open_file(path, tape)
+    return table, tape
+
+
+def _guesses(table: Table, layout: Layout, tape: Tape) -> dict[str, int]:
+    """Each field that is lacking, where one column alone hints at it and holds such numbers."""
+    guesses = {}
+    for group in lacking(layout, tape):
+        for field, header in (near := lookalikes(table, layout, group))[: len(near) == 1]:
+            numbers = _numbers(table, index := table.headers.index(header))
+            is_rate = field not in ("exposure", "spread_bp")
+            largest = 100 if meaning(header).unit == "percent" else 1 if is_rate else np.inf
+            if len(numbers) and 0 <= numbers.min() <= numbers.max() <= largest:
+                guesses[field] = index
+    return guesses
+
+
+def _numbers(table: Table, index: int) -> Floats:
+    """The first numbers of a column, or none if most of its cells are not bare numbers."""
+    cells = Numerals.of(pl.Series(table.sample(index), dtype=pl.String))
+    numbers = np.fmin(cells.readings[POINT], cells.readings[COMMA])
+    numbers = np.where(cells.units["percent"], numbers / 100, numbers)[np.isfinite(numbers)]
+    return numbers if 2 * len(numbers) > np.count_nonzero(cells.filled) else numbers[:0]
+
+
+def _units(table: Table, fields: dict[str, int]) -> dict[str, str]:
+    """The unit of spreads that are too small for basis points."""
+    if (index := fields.get("spread_bp")) is None or meaning(table.headers[index]).unit:
+        return {}
+    numbers = _numbers(table, index)
+    marked = any(re.search(r"[^-+\d.,eE ]", cell) for cell in table.sample(index))
+    if marked or not len(numbers) or numbers.max() >= LEAST_SPREAD_BP:
+        return {}
+    return {"spread_bp": "fraction" if numbers.max() <= _LARGEST_SPREAD else "percent"}

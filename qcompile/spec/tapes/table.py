@@ -1,14 +1,21 @@
 """What every source of rows offers, whatever its format."""
 
-from collections.abc import Callable, Collection
+import unicodedata
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import polars as pl
 
 from qcompile import limits
 from qcompile.errors import InputError
+from qcompile.ir.arrays import Ints
 from qcompile.spec.rows import Mask
+from qcompile.spec.tapes.heads import Header
+
+SMALL = 2**16
+"""Up to this many rows, a tape gets the checks that are too slow for every row of a large one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +28,30 @@ class Cells:
     """The stored numbers that a spreadsheet displays times 100."""
     parts: "dict[str, Cells] | list[Cells] | None" = None
     """The components of a column of mappings or of lists."""
+    affixes: pl.Series | None = None
+    """The text that a spreadsheet displays beside each stored number, such as a currency."""
+    merged: Mask | None = None
+    """The cells that took their value from a merged cell above."""
+
+    @property
+    def size(self) -> int:
+        return max(len(each) for each in (self.text, self.stored) if each is not None)
+
+    def taken(self, rows: Ints) -> "Cells":
+        """The cells at `rows`."""
+        text, stored, affixes = (
+            None if each is None else each.gather(rows)
+            for each in (self.text, self.stored, self.affixes)
+        )
+        percent = None if self.shown_in_percent is None else self.shown_in_percent[rows]
+        return Cells(text, stored, percent, affixes=affixes)
 
     def words(self) -> pl.Series:
         """Each cell as trimmed text, or null where it is empty."""
+        return self._words
+
+    @cached_property
+    def _words(self) -> pl.Series:
         forms = []
         if self.text is not None:
             forms.append(self.text.str.strip_chars(BLANKS).str.normalize("NFC").replace("", None))
@@ -33,8 +61,19 @@ class Cells:
 
     def word(self, row: int) -> str:
         """One cell as trimmed text."""
-        text, stored = (None if s is None else s.slice(row, 1) for s in (self.text, self.stored))
-        return Cells(text, stored).words()[0] or ""
+        text = None if self.text is None else self.text[int(row)]
+        if word := unicodedata.normalize("NFC", (text or "").strip(BLANKS)):
+            return word
+        stored = None if self.stored is None else self.stored[int(row)]
+        return "" if stored is None else repr(stored).removesuffix(".0")
+
+    @cached_property
+    def key(self) -> pl.Series:
+        """What cells are compared by: lower-case text, or the cells as they stand if many."""
+        whole = [each for each in (self.text, self.stored) if each is not None]
+        if len(whole) == 1 and len(whole[0]) > SMALL:
+            return whole[0]
+        return self.words().str.to_lowercase()
 
 
 BLANKS = " \t\r\n\0\u00a0\u2009\u200b\u202f\u3000\ufeff"
@@ -48,11 +87,17 @@ class Table:
     headers: tuple[str, ...]
     read: Callable[[Collection[int], Collection[int]], dict[int, Cells]]
     """Takes the positions of the columns that should hold numbers, and of those that hold words."""
-    number: Callable[[int], int]
-    """The number by which the user knows a row."""
+    sample: Callable[[int], list[str]]
+    """The first cells of a column, as text."""
+    number: Callable[[Any], Any]
+    """The number by which the user knows a row, or each of an array of rows."""
     unit: str = "line"
     separator: str | None = None
     notes: tuple[str, ...] = ()
+    head: Header | None = None
+    """How the header was found, where it had to be."""
+    hidden: Sequence[int] = ()
+    """The rows that a spreadsheet does not display."""
 
 
 class SeveralSheets(InputError):

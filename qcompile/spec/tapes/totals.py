@@ -5,8 +5,6 @@ those above it, or the row must leave cells empty that obligors fill.
 """
 
 import re
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -14,50 +12,14 @@ import polars as pl
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.parsing.faults import quoted
 from qcompile.spec.rows import Mask
+from qcompile.spec.tapes import labels
 from qcompile.spec.tapes.origin import TapeOrigin
-from qcompile.spec.tapes.table import Cells, mask
+from qcompile.spec.tapes.outline import Outline
+from qcompile.spec.tapes.table import mask
 
-_OTHER_SCRIPTS = "итого|всего|合计|合計|総計|总计|합계"
-_TOTAL = f"totals?|totale|totaal|totalt|sum|summe|summa|somme|suma|gesamt|{_OTHER_SCRIPTS}"
-_SURE = r"(?i)^\W*(?:grand|sub)\W?totals?\b|^\W*(?:zwischen|gesamt)summe\b"
-_EXACT = rf"(?i)^\W*(?:{_TOTAL})\W*$"
-_LOOSE = rf"{_SURE}|^\W*(?:{_TOTAL})\b|\b(?:{_TOTAL})\W*$"
-_HINT = f"(?i)tota|sum|somme|gesamt|{_OTHER_SCRIPTS}"
-_AVERAGE = re.compile(r"(?i)\W*(?:weighted )?(?:average|avg|mean)\W*")
-_WHOLE = re.compile(r"(?i)\W*(?:portfolio|all|overall)\W*")
 _ROUNDING = 1e-3
 _LAST_ROWS = 20
 _BATCH = 2**17
-
-
-@dataclass(frozen=True, eq=False)
-class Outline:
-    """What totals are told by. `filled` has a mask for each column that a field is read from."""
-
-    labels: list[Cells]
-    filled: list[Mask]
-    numeric: list[Floats]
-    exposure: Floats | None
-    count: Floats | None
-
-    @cached_property
-    def blank(self) -> Mask:
-        blank = ~np.logical_or.reduce(self.filled) if self.filled else None
-        for cells in self.labels:
-            if blank is None or blank.any():
-                empty = mask(cells.words().is_null())
-                blank = empty if blank is None else blank & empty
-        assert blank is not None
-        return blank
-
-    def label(self, row: int) -> str:
-        return next(filter(None, (cells.word(row) for cells in self.labels)), "")
-
-    def has_gap(self, rows: Ints) -> Mask:
-        """Whether each row is empty in a column that most rows fill."""
-        half = np.count_nonzero(~self.blank) / 2
-        usual = [filled for filled in self.filled if np.count_nonzero(filled) >= half]
-        return np.logical_or.reduce([np.zeros(len(rows), bool), *(~f[rows] for f in usual)])
 
 
 def summary_rows(outline: Outline, selected: Mask, origin: TapeOrigin) -> Mask:
@@ -71,7 +33,7 @@ def summary_rows(outline: Outline, selected: Mask, origin: TapeOrigin) -> Mask:
 def _hints_at_totals(text: pl.Series) -> bool:
     """One search of many cells joined is several times faster than a search of each."""
     batches = (text.slice(start, _BATCH) for start in range(0, len(text), _BATCH))
-    return any(batch.str.join("\n").str.contains(_HINT).item() for batch in batches)
+    return any(batch.str.join("\n").str.contains(labels.HINT).item() for batch in batches)
 
 
 def _labelled(outline: Outline) -> tuple[Ints, Mask, Mask]:
@@ -87,9 +49,10 @@ def _labelled(outline: Outline) -> tuple[Ints, Mask, Mask]:
     def matching(pattern: str, series: list[pl.Series]) -> Mask:
         return np.logical_or.reduce([mask(text.str.contains(pattern)) for text in series])
 
-    rows = np.flatnonzero(matching(_LOOSE, texts))
+    rows = np.flatnonzero(matching(labels.LOOSE, texts))
+    rows = rows[~outline.blank[rows]]
     found = [text.gather(rows) for text in texts]
-    return rows, matching(_SURE, found), matching(_EXACT, found)
+    return rows, matching(labels.SURE, found), matching(labels.EXACT, found)
 
 
 def _sums(outline: Outline, rows: Ints, among: Mask, selected: Mask) -> tuple[Mask, Mask]:
@@ -111,6 +74,33 @@ def _close(stated: Floats, total: Floats) -> Mask:
     return (total > 0) & (np.abs(stated - total) <= _ROUNDING * total)
 
 
+def _may_be_company(outline: Outline, row: int, others: Mask) -> bool:
+    """Whether a row such as "Total Freight" may be a sum by chance: it is round, and no average."""
+    pd, exposure = outline.values("pd", "hazard_rate", "spread_bp"), outline.exposure
+    label = outline.label(row)
+    assert exposure is not None
+    if re.search(labels.COMPANY, label):
+        return True
+    if re.search(labels.ONLY_SUMMING, label) or re.search(labels.ENDS_IN_TOTAL, label):
+        return False
+    if pd is None or (exposure[row] % 10 and exposure[row] > 100):
+        return False
+    start = int(np.flatnonzero(np.append(True, ~others[:row]))[-1])
+    nearness = 1e-6 if (pd[others] == pd[row]).any() else 0.05
+    for rows in (slice(start, row), others):
+        means = pd[rows] @ exposure[rows] / exposure[rows].sum(), pd[rows].sum() / len(pd[rows])
+        if np.isclose(pd[row], means, rtol=nearness).any():
+            return False
+    return True
+
+
+def _has_usual_gap(outline: Outline, rows: Ints, others: Mask) -> Mask:
+    """Whether each of `rows` leaves only one cell empty, in a column where `others` do too."""
+    gaps = np.array([~filled[rows] for filled in outline.filled]).reshape(-1, len(rows))
+    usual = np.array([not filled[others].all() for filled in outline.filled], bool)
+    return (gaps.sum(axis=0) == 1) & gaps[usual].any(axis=0)
+
+
 def _skip_labelled(outline: Outline, selected: Mask, skipped: Mask, origin: TapeOrigin) -> None:
     rows, sure, exact = _labelled(outline)
     if not len(rows):
@@ -124,7 +114,12 @@ def _skip_labelled(outline: Outline, selected: Mask, skipped: Mask, origin: Tape
         part & (part & (np.diff(above, prepend=0) > 1)).any()
     )
     gap = outline.has_gap(rows)
-    total = sure | adds_up | (exact & gap)
+    own = adds_up & ~sure & ~exact & ~gap & (np.count_nonzero(adds_up) <= 2)
+    own[own] = [_may_be_company(outline, row, others) for row in rows[own].tolist()]
+    own &= not (adds_up & ~own & ~whole).any()
+    total = sure | (adds_up & ~own) | (exact & gap)
+    if len(lone := [row for row in rows[own] if not re.search(labels.COMPANY, outline.label(row))]):
+        origin.named_total = np.array(lone)
     skipped[rows[total]] = True
     if total.any():
         label = quoted(outline.label(int(rows[total][0])))
@@ -138,6 +133,7 @@ def _skip_labelled(outline: Outline, selected: Mask, skipped: Mask, origin: Tape
                 "not the sum of the exposures above it. Check that no rows are missing."
             )
     unclear = np.zeros(len(skipped), bool)
+    gap &= exact | ~_has_usual_gap(outline, rows, others)
     unclear[rows] = ~total & (gap | (exact & (above == others.sum())))
     skipped |= unclear
     origin.flag(
@@ -166,6 +162,9 @@ def _skip_last(outline: Outline, selected: Mask, skipped: Mask, origin: TapeOrig
         if kind in (None, "doubt"):
             return
         skipped[row] = True
+        if kind == "A footnote":
+            cells = [*outline.labels, *(column.cells for column in outline.columns.values())]
+            origin.footnotes.append(", ".join(filter(None, (each.word(row) for each in cells))))
         label = f" ({quoted(outline.label(row))})" * bool(outline.label(row))
         origin.notes.append(f"{kind}, not read as an obligor: {place}{label}.")
 
@@ -173,8 +172,12 @@ def _skip_last(outline: Outline, selected: Mask, skipped: Mask, origin: TapeOrig
 def _kind_of_last(outline: Outline, row: int, selected: Mask, skipped: Mask) -> str | None:
     label, rows = outline.label(row), np.array([row])
     if all(np.isnan(column[row]) for column in outline.numeric):
-        return "A footnote" if _is_footnote(outline, row, skipped) else None
-    if _AVERAGE.fullmatch(label) and (outline.has_gap(rows)[0] or skipped[row - 1 : row + 2].any()):
+        first = label or next((c.cells.word(row) for c in outline.columns.values()), "")
+        is_marked = outline.numeric and re.match(labels.NOTE, first)
+        return "A footnote" if is_marked or _is_footnote(outline, row, skipped) else None
+    if re.match(labels.AVERAGE, label) and (
+        outline.has_gap(rows)[0] or skipped[row - 1 : row + 2].any()
+    ):
         return "Averages"
     others = ~outline.blank & ~skipped
     others[row] = False
@@ -183,7 +186,7 @@ def _kind_of_last(outline: Outline, row: int, selected: Mask, skipped: Mask) -> 
     if not _sums(outline, rows, others, selected)[0][0]:
         return None
     gap, others_named = outline.has_gap(rows)[0], bool(outline.label(int(others.argmax())))
-    if _WHOLE.fullmatch(label) or (not label and (gap or others_named)):
+    if re.match(labels.WHOLE, label) or (not label and (gap or others_named)):
         return "A total"
     return "doubt" if gap or np.count_nonzero(others) > 4 else None
 

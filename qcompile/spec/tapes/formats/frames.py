@@ -18,10 +18,18 @@ from qcompile.errors import InputError
 from qcompile.parsing.faults import listed, printable, quoted
 from qcompile.parsing.text import to_utf8
 from qcompile.parsing.values import as_list
+from qcompile.spec.keys import Tape
+from qcompile.spec.tapes.formats.memory import check_room
+from qcompile.spec.tapes.heads import HEAD_ROWS
 from qcompile.spec.tapes.table import Cells, Table, check_size
 
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 _VISIBLE = re.compile(r"\S")
+
+
+def check_unheaded(name: str, tape: Tape) -> None:
+    if tape.header:
+        raise InputError(f"{name}: its columns have names of their own. Remove portfolio.header.")
 
 
 def open_python(source: Any, name: str) -> Table:
@@ -65,10 +73,12 @@ def open_parquet(content: bytes, name: str) -> Table:
             raise InputError(f"{name}: cannot be read as Parquet ({cause}).") from None
 
     headers = guarded(lambda scan: tuple(scan.collect_schema()))
-    check_size(name, guarded(lambda scan: scan.select(pl.len()).collect().item()), len(headers))
+    height = guarded(lambda scan: scan.select(pl.len()).collect().item())
+    check_size(name, height, len(headers))
+    check_room(name, height, min(len(headers), 4))
 
-    def column(index: int) -> pl.Series:
-        return guarded(lambda scan: scan.select(pl.nth(index)).collect().to_series())
+    def column(index: int, rows: slice) -> pl.Series:
+        return guarded(lambda scan: scan.select(pl.nth(index))[rows].collect().to_series())
 
     return _table(name, headers, column, "row", 1)
 
@@ -132,7 +142,11 @@ def _of_records(name: str, records: Sequence[Any], unit: str, first: int) -> Tab
     if not records:
         raise InputError(f"{name}: is empty.")
     headers = list(keys)
-    return _table(name, headers, lambda i: [row.get(headers[i]) for row in records], unit, first)
+
+    def column(index: int, rows: slice) -> list[Any]:
+        return [record.get(headers[index]) for record in records[rows]]
+
+    return _table(name, headers, column, unit, first)
 
 
 def _of_columns(
@@ -148,7 +162,15 @@ def _of_columns(
     size = max(sizes.values())
     check_size(name, size, len(columns))
     arrays = [column if _is_array(column) else [column] * size for _, column in columns]
-    return _table(name, [header for header, _ in columns], arrays.__getitem__, unit, first)
+
+    def column(index: int, rows: slice) -> Any:
+        array = getattr(arrays[index], "iloc", arrays[index])
+        try:
+            return array[rows]
+        except TypeError:
+            return list(array)[rows]
+
+    return _table(name, [header for header, _ in columns], column, unit, first)
 
 
 def _is_array(value: Any) -> bool:
@@ -158,14 +180,16 @@ def _is_array(value: Any) -> bool:
 
 
 def _table(
-    name: str, headers: Sequence[Any], column: Callable[[int], Any], unit: str, first: int
+    name: str, headers: Sequence[Any], column: Callable[[int, slice], Any], unit: str, first: int
 ) -> Table:
     def read(numbers: Collection[int], words: Collection[int]) -> dict[int, Cells]:
-        return {index: _cells(column(index)) for index in {*numbers, *words}}
+        return {index: _cells(column(index, slice(None))) for index in {*numbers, *words}}
 
-    return Table(
-        name, tuple(_text(h).strip() for h in headers), read, lambda row: row + first, unit
-    )
+    def sample(index: int) -> list[str]:
+        return _cells(column(index, slice(HEAD_ROWS))).words().fill_null("").to_list()
+
+    names = tuple(_text(header).strip() for header in headers)
+    return Table(name, names, read, sample, lambda row: row + first, unit)
 
 
 def _cells(column: Any) -> Cells:

@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -20,54 +21,63 @@ from qcompile import limits
 from qcompile.errors import InputError
 from qcompile.parsing.faults import refuse
 from qcompile.parsing.text import to_utf8
-from qcompile.spec.tapes.headers import HEAD_ROWS, Header, find_header
+from qcompile.spec.keys import Tape
+from qcompile.spec.tapes.formats.lines import check_lines, check_text, line_start, only_lines
+from qcompile.spec.tapes.formats.memory import check_room
+from qcompile.spec.tapes.heads import HEAD_ROWS, Header, depth, find_header, no_header
 from qcompile.spec.tapes.table import Cells, Table, check_size
 
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 2**19
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|")
 _SURE_POINT = re.compile(r"(^|[-+])0?\.|\.(\d{1,2}|\d{4,})$")
-_FENCE = re.compile(rb"\n```\s*\Z")
+_FENCE = re.compile(rb"(?:\n```|\x1a)\s*\Z")
 
 
-def open_delimited(
-    content: bytes, name: str, named: Collection[str], encoding: str | None, plain: bool
-) -> Table:
-    """The table in a text file. `plain` allows numbers to be read with a decimal point at once."""
-    content, guessed = to_utf8(content, name, encoding)
-    _check_lines(content, name)
+def open_delimited(content: bytes, name: str, tape: Tape) -> Table:
+    """The table in a text file."""
+    content, guessed = to_utf8(content, name, tape.encoding)
+    height = check_lines(content, name)
     if fence := _FENCE.search(content, max(len(content) - 20, 0)):
         content = content[: fence.start()]
-    head = content[:_HEAD_BYTES].decode(errors="ignore")
-    if not head.strip():
-        raise InputError(f"{name}: is empty.")
-    if head.count("\0") > len(head) // 4 or re.search("[\x01-\x08]", head[:1000]):
-        raise InputError(f"{name}: is not text. Save the tape as CSV, xlsx, Parquet or JSON.")
+    size = line_start(content, depth(tape)) + _HEAD_BYTES
+    head = content[:size].decode(errors="ignore")
+    check_text(head, name)
     separators = [mark for mark in _SEPARATORS if mark in head] or [","]
-    best = max((_Head.of(head, mark, named) for mark in separators), key=_Head.merit)
+    best = max((_Head.of(head, mark, tape) for mark in separators), key=_Head.merit)
     check_size(name, 0, max(map(len, best.rows), default=0))
-    if not best.header.names:
-        raise InputError(f"{name}: has no header row that can be read.")
-    body = _Body(name, content, best, plain)
-    notes = best.header.notes(best.rows, f"line {best.lines[best.header.row] + 1}")
+    header = best.header
+    if not header.names:
+        raise no_header(name, tape)
+    if tape.rows:
+        content = only_lines(content, [(1, best.lines[header.first_data_row]), *tape.rows])
+        rows, lines = _first_rows(content[:size].decode(errors="ignore"), best.separator, tape)
+        best = _Head(best.separator, rows, lines, header)
+    body = _Body(name, content, best, plain=tape.decimal != ",")
+    notes = header.notes
     if guessed:
         notes += ("The text is not UTF-8, and was read as Windows-1252 (see portfolio.encoding).",)
-    return Table(name, best.header.names, body.read, body.line, "line", best.separator, notes)
+
+    def read(numbers: Collection[int], words: Collection[int]) -> dict[int, Cells]:
+        check_room(name, height, len({*numbers, *words}))
+        return body.read(numbers, words)
+
+    def sample(index: int) -> list[str]:
+        return [row[index].strip() if index < len(row) else "" for row in best.sample]
+
+    return Table(name, header.names, read, sample, body.line, "line", best.separator, notes, header)
 
 
-def _check_lines(content: bytes, name: str) -> None:
-    """Refuse too many lines, or one too long, before polars allocates for them."""
-    codes, step = np.frombuffer(content, np.uint8), limits.LINE_BYTES + 1
-    lines = 0
-    for start in range(0, len(codes), step):
-        ends = int(np.count_nonzero(codes[start : start + step] == ord("\n")))
-        if not ends and start + step <= len(codes):
-            raise InputError(
-                f"{name}, line {lines + 1}: is longer than the limit of "
-                f"{limits.LINE_BYTES >> 10} KiB. Check that the file is a table."
-            )
-        lines += ends
-    check_size(name, lines - 1)
+def _first_rows(text: str, separator: str, tape: Tape) -> tuple[list[list[str]], list[int]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows, lines = [], [0]
+    try:
+        for row in islice(reader, depth(tape) + HEAD_ROWS):
+            rows.append(row)
+            lines.append(reader.line_num)
+    except csv.Error:
+        pass  # A field too long for the csv module. The body's checks name its line.
+    return rows, lines
 
 
 @dataclass(frozen=True)
@@ -80,16 +90,10 @@ class _Head:
     header: Header
 
     @classmethod
-    def of(cls, text: str, separator: str, named: Collection[str]) -> "_Head":
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        rows, lines = [], [0]
-        try:
-            for row in islice(reader, HEAD_ROWS):
-                rows.append(row)
-                lines.append(reader.line_num)
-        except csv.Error:
-            pass  # A field too long for the csv module. The body's checks name its line.
-        return cls(separator, rows, lines, find_header(rows, named))
+    def of(cls, text: str, separator: str, tape: Tape) -> "_Head":
+        rows, lines = _first_rows(text, separator, tape)
+        header = find_header(rows, [above + 1 for above in lines], "line", tape)
+        return cls(separator, rows, lines, header)
 
     def merit(self) -> tuple[int, int, int]:
         """Most columns recognised; then most rows as wide as the header; then the widest."""
@@ -110,13 +114,13 @@ class _Head:
 
 
 class _Body:
+    """`plain` allows numbers to be read with a decimal point at once."""
+
     def __init__(self, name: str, content: bytes, head: _Head, plain: bool) -> None:
         self._name, self._head, self._plain = name, head, plain
         self._skipped = head.lines[head.header.first_data_row]
         self._content = content
-        self._start = 0
-        for _ in range(self._skipped):
-            self._start = content.find(b"\n", self._start) + 1 or len(content)
+        self._start = line_start(content, self._skipped)
         self._quoted = content.find(b'"', self._start) >= 0
 
     def read(self, numbers: Collection[int], words: Collection[int]) -> dict[int, Cells]:
@@ -140,9 +144,9 @@ class _Body:
             for index, column in columns.items()
         }
 
-    def line(self, row: int) -> int:
+    def line(self, row: Any) -> Any:
         """The physical line on which a row starts."""
-        return int(self._starts[row]) if self._quoted else self._skipped + row + 1
+        return self._starts[row] if self._quoted else self._skipped + row + 1
 
     @cached_property
     def _starts(self) -> np.ndarray:
@@ -229,11 +233,21 @@ class _Body:
         if separator * width not in re.sub(b'"[^"]*"', b"", outline):
             return
         long = ((n, row) for n, row in self._records() if len(row) > width and "".join(row).strip())
+        found = [(line, len(row)) for line, row in islice(long, limits.COLUMNS)]
         faults = [
-            f"{self._name}, line {line}: has {len(row):,} fields, but the header has {width}."
-            for line, row in islice(long, limits.COLUMNS)
+            f"{self._name}, line {line}: has {fields:,} fields, but the header has {width}."
+            for line, fields in found
         ]
         if faults:
             rest = f" ({len(faults) - 3:,} more lines like it.)" * (len(faults) > 3)
             mend = f'Put quotes around a value that holds the separator, such as "1,234.50".{rest}'
-            refuse([*faults[:3], mend])
+            refuse([*faults[:3], mend, *self._other_table(found[0][0])])
+
+    def _other_table(self, line: int) -> Iterator[str]:
+        """Advice for long rows that start at `line`, if an empty line sets them apart."""
+        above = self._content[self._start : line_start(self._content, line - 1)].split(b"\n")[:-1]
+        blanks = f" \r{self._head.separator}".encode()
+        empty = [i for i in range(len(above))[-4:] if i and not above[i].strip(blanks)]
+        if empty:
+            rows = f"{self._skipped + 1}-{self._skipped + empty[0]}"
+            yield f'If another table starts there, set portfolio.rows: "{rows}".'

@@ -1,0 +1,193 @@
+"""Every doubt about a tape, in one pass before its cells are checked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qcompile.ir.arrays import Ints
+from qcompile.parsing.faults import quoted
+from qcompile.spec.keys import Tape
+from qcompile.spec.rows import Mask
+from qcompile.spec.tapes.doubts import amounts, captions, repeats
+from qcompile.spec.tapes.doubts.strays import strays
+from qcompile.spec.tapes.doubts.subtotals import subtotals
+from qcompile.spec.tapes.heads import NO_HEADER
+from qcompile.spec.tapes.mapping import Layout
+from qcompile.spec.tapes.origin import TapeOrigin
+from qcompile.spec.tapes.outline import Outline
+from qcompile.spec.tapes.table import SMALL, Cells, Table, mask
+
+_MOST_WATCHED = 4
+
+
+@dataclass(frozen=True)
+class Watched:
+    """Columns that give no field, but show whether the rows make one book."""
+
+    borrowers: list[int]
+    dates: list[int]
+    currencies: list[int]
+    unused: list[int]
+
+    @classmethod
+    def of(cls, table: Table, layout: Layout) -> "Watched":
+        unused = [i for i in range(len(table.headers)) if i not in layout.used]
+        own = [index for index in unused if index not in layout.beside][:200]
+        named = [layout.fields["name"]] if "name" in layout.fields else []
+        named += [i for i in own if repeats.is_borrower(table.headers[i])]
+        if not named and 0 in own and repeats.may_be_names(table, layout):
+            named = [0]
+        return cls(
+            named[:_MOST_WATCHED],
+            [i for i in own if repeats.may_be_date(table, i)][:_MOST_WATCHED],
+            [i for i in own if amounts.may_be_currency(table, i)][:_MOST_WATCHED],
+            unused[:200],
+        )
+
+    @property
+    def read(self) -> list[int]:
+        return [*self.borrowers, *self.dates, *self.currencies]
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """`kept` marks the `obligors` that `where` selects. `horizon` is None once it is confirmed."""
+
+    tape: Tape
+    layout: Layout
+    watched: Watched
+    cells: dict[int, Cells]
+    outline: Outline
+    obligors: Mask
+    kept: Mask
+    origin: TapeOrigin
+    horizon: float | None
+
+    def warn(self) -> None:
+        """Leave the warnings with the origin, and tell it which faults they would explain."""
+        origin = self.origin
+        doubted = np.zeros(len(self.kept), bool)
+        groups = []
+        for rows, cause in self._doubted_rows(doubted):
+            if len(rows := rows[self.kept[rows] & ~doubted[rows]]):
+                doubted[rows] = True
+                groups.append((rows, cause))
+        origin.doubted = doubted
+        origin.warnings += self._of_layout()
+        origin.warnings += [self._of_rows(rows, cause, doubted) for rows, cause in groups]
+        if (sound := self.kept & ~doubted).any():
+            origin.warnings += [*self._of_units(sound), *self._of_book(sound)]
+
+    def _doubted_rows(self, doubted: Mask) -> Iterator[tuple[Ints, str]]:
+        """The caller adds each group to `doubted` before the next is looked for."""
+        outline, hidden = self.outline, np.array(self.origin.table.hidden, np.int64)
+        if not self.tape.rows:
+            yield hidden[hidden < len(doubted)], "this is hidden, by a filter or by hand"
+        found = list(strays(outline, self.obligors))
+        for rows, cause in found:
+            if cause.startswith(("another table", "the header")):
+                yield self._unconfirmed(rows, together=True), cause
+        for among in (self.obligors, self.kept)[: 1 + bool(self.layout.where)]:
+            rest = among & ~doubted
+            rest[hidden[hidden < len(rest)]] = among[hidden[hidden < len(rest)]]
+            sums = np.union1d(np.flatnonzero(subtotals(outline, rest)), self.origin.named_total)
+            sums = self._unconfirmed(sums)
+            yield sums, "the exposure is the sum of the rows next to it, like a total or subtotal"
+        for rows, cause in found:
+            yield self._unconfirmed(rows, together=True), cause
+        others = [self.cells[index] for index in self.watched.read]
+        copies = repeats.pasted(outline, others, self.kept & ~doubted, "name" in self.layout.fields)
+        copies = self._unconfirmed(copies, together=True)
+        yield copies, "this repeats rows above, like a block that was pasted twice"
+
+    def _unconfirmed(self, rows: Ints, together: bool = False) -> Ints:
+        """A line that portfolio.rows names, as the end of a range, is an obligor."""
+        named = np.isin(self.origin.table.number(rows), np.ravel(self.tape.rows or []))
+        return rows[:0] if together and named.any() else rows[~named]
+
+    def _of_rows(self, rows: Ints, cause: str, doubted: Mask) -> str:
+        origin, inside = self.origin, self.outline.inside
+        label = self.outline.label(int(rows[0]))
+        without = origin.ranges(inside & ~doubted, self.obligors)
+        within = origin.ranges(inside, self.obligors, alone=rows)
+        return (
+            f"{origin.table.name}, {origin.places(rows)}{f' ({quoted(label)})' * bool(label)}: "
+            f"{cause}, but it was read as part of the book. To leave it out, delete it or set "
+            f"portfolio.rows: {without}. To keep it, name it: portfolio.rows: {within}."
+        )
+
+    def _of_layout(self) -> Iterator[str]:
+        table, head = self.origin.table, self.origin.table.head
+        if head and head.is_data:
+            yield (
+                f"{table.name}, {head.place}: was taken for the header, but looks like the rows "
+                f"below it. {NO_HEADER} If it is the header, set portfolio.header: "
+                f"{head.place.split()[-1]}."
+            )
+        if head and head.rival:
+            yield (
+                f"{table.name}, {table.unit} {head.rival}: a table seems to start here, but only "
+                f"the one at {head.place} was read. Say which holds the book with "
+                "portfolio.header, and where it ends with portfolio.rows."
+            )
+        for field, index in self.layout.fields.items():
+            if index in self.layout.beside and field not in self.tape.columns:
+                header = table.headers[index]
+                yield (
+                    f"{self.origin.column(header)}: seems to be of another table "
+                    f"beside the loans, but was read as each row's {field}. If it is, set "
+                    f"portfolio.columns: {{{field}: null}}"
+                    + ", and copy a table of ratings to `ratings`" * (field == "pd")
+                    + f". If not, set portfolio.columns: {{{field}: {quoted(header)}}}."
+                )
+        yield from self._of_groups()
+
+    def _of_groups(self) -> Iterator[str]:
+        """A merged cell that is saved as text keeps its value only in its first row."""
+        for index, wanted in self.layout.where.items() if len(self.kept) <= SMALL else ():
+            words = self.cells[index].words().gather(np.flatnonzero(self.obligors))
+            given = words.drop_nulls()
+            if "" not in wanted and words[0] and 1 < given.n_unique() == len(given) < len(words):
+                empty = np.flatnonzero(self.obligors)[mask(words.is_null())]
+                yield (
+                    f"{self.origin.column(self.origin.table.headers[index])}: seems to name each "
+                    f"group only in its first row, so portfolio.where left out "
+                    f"{self.origin.places(empty)}. Fill in the column, or use portfolio.rows."
+                )
+
+    @cached_property
+    def _captions(self) -> list[captions.Caption]:
+        return captions.captions(self.origin.table, self.watched.unused, self.origin.footnotes)
+
+    def _of_units(self, rows: Mask) -> Iterator[str]:
+        for field, column in self.outline.columns.items():
+            if (index := self.layout.fields.get(field)) is None:
+                continue
+            for warning in captions.units(column, index, self._captions, rows, self.origin):
+                self.origin.doubted_units.add(field)
+                yield warning
+            if field == "pd" and self.horizon:
+                yield from captions.horizons(
+                    column.header, index, self._captions, self.horizon, self.origin
+                )
+
+    def _of_book(self, rows: Mask) -> Iterator[str]:
+        origin, watched = self.origin, self.watched
+        exposure, count = (self.outline.columns.get(field) for field in ("exposure", "count"))
+        names, dates, currencies = (
+            {index: self.cells[index] for index in indices}
+            for indices in (watched.borrowers, watched.dates, watched.currencies)
+        )
+        labels = [cells for cells in self.outline.labels if cells not in dates.values()]
+        labels = [cells for cells in labels if cells.key.n_unique() > 2] if dates else []
+        dated = list(repeats.dates(dates, [*names.values()] or labels[:2], rows, origin))
+        single = rows if count is None else rows & ~(count.values > 1)
+        yield from dated or repeats.borrowers(names, single, self.tape, origin)
+        if exposure:
+            yield from amounts.currencies(exposure, currencies, rows, origin)
+        if exposure and count and not self.tape.exposure_per:
+            yield from amounts.pools(exposure, count, rows, origin)
+        if not count and "count" not in self.tape.columns:
+            yield from amounts.unread_counts(watched.unused, origin)
