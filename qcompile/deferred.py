@@ -25,3 +25,7 @@ softmax = _deferred("special", "softmax")
 irfft = _deferred("fft", "irfft")
 next_fast_len = _deferred("fft", "next_fast_len")
 rfft = _deferred("fft", "rfft")
+
+
+gammainc = _deferred("special", "gammainc")
+stdtrit = _deferred("special", "stdtrit")

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcompile.accuracy.question import Dates
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.accuracy.valuation import book_of
-from qcompile.classical.exact.quadrature import minor_points
+from qcompile.classical.sampled.design import Dates
+from qcompile.classical.sampled.proposal import SOBOL_BITS, sobol
 from qcompile.deferred import gammaincc, ndtri
 from qcompile.ir.arrays import Floats
 from qcompile.models.score_tables import normal_density
@@ -73,13 +73,15 @@ def sketch_of(unrounded: UnroundedModel, dates: Dates) -> GammaSketch:
 def _moments(unrounded: UnroundedModel, time: float | None) -> Floats:
     """The loss's mean and variance at each knot, over defaults and the other factors."""
     factors, book = unrounded.factors, book_of(unrounded.obligors)
-    others = factors.axes - 1
-    minor = ndtri(minor_points(others, _MINOR_POINTS)) if others > 0 else np.zeros((1, 0))
+    minor = np.zeros((1, 0))
+    if factors.axes > 1:
+        minor = ndtri((sobol(factors.axes, _MINOR_POINTS)[:, 1:] + 0.5) / 2**SOBOL_BITS)
     rows = []
     for knots in np.array_split(_KNOTS, 1 + len(_KNOTS) * len(minor) * len(factors.pd) // 2**22):
         scores = np.column_stack([np.repeat(knots, len(minor)), np.tile(minor, (len(knots), 1))])
-        drivers = factors.law.value(scores[:, : factors.axes]) @ factors.loadings.T
-        moments = book.moments(factors.default_probabilities(drivers, time))
+        moments = book.moments(
+            factors.conditional_pds(factors.levels(scores[:, : factors.axes]), time)
+        )
         mean, variance = np.reshape(moments, (2, len(knots), len(minor)))
         rows.append([mean.mean(axis=1), variance.mean(axis=1) + mean.var(axis=1)])
     return np.concatenate(rows, axis=1)

@@ -1,31 +1,39 @@
 """One number that one circuit is to deliver, and how to read it from an expectation."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
-from qcompile.accuracy.valuation import chance_of_all_ones, loss_law, mean_payoff
-from qcompile.classical.exact.book import LossLaw
+import numpy as np
+
+from qcompile.accuracy.node_sample import NodeSample
+from qcompile.accuracy.reading import Reading, Sample
+from qcompile.accuracy.valuation import (
+    Pds,
+    Scenarios,
+    chance_of_all_ones,
+    loss_law,
+    mean_payoff,
+    scenarios_of,
+    tabled_pds,
+)
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.sampled.design import CHOOSING, Dates
+from qcompile.classical.sampled.focus import Focus
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import AllOnes
+from qcompile.ir.payoffs import AllOnes, Ramp, Step
 
-Dates = tuple[Floats, Floats] | None
-"""The times that a date register holds and their probabilities, or None for the horizon alone."""
+Kind = Literal["measured", "bounded", "estimated"]
+
+_SURVEYED = 2048
 
 
 class Error(NamedTuple):
     source: str
     size: float
-    kind: Literal["measured", "bounded", "estimated"]
-
-
-@dataclass(frozen=True, eq=False)
-class Reading:
-    value: float
-    exact: bool = True
-    law: LossLaw | None = None
-    margin: float = 0.0
-    """For a quantile: how far the CDF is from the level, a tolerance away from the true answer."""
+    kind: Kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,20 +56,64 @@ class Question:
     inherited: tuple[Error, ...] = ()
     certain: bool = False
     """Whether the loss can take no two values that the payoff tells apart."""
+    nodes: NodeSample | None = None
+    """Set once the factors have nodes, if their combinations are too many to list."""
+    finer: Callable[[float], Reading] | None = None
+    """Gives a `truth` that is in doubt again, to within about this much."""
 
-    def read(self, expectation: Expectation, law: LossLaw | None = None) -> Reading:
-        """Pass `law` where the expectation's law of the loss is already known."""
+    @property
+    def focus(self) -> Focus:
+        return focus_of(self.start) if self.level is None else Focus(level=self.level)
+
+    def read(
+        self, expectation: Expectation, like: Reading | None = None, pds: Pds = tabled_pds
+    ) -> Reading | Sample:
+        """Pass `like` where that reading has the same law of the loss."""
         payoff = expectation.payoff
         if isinstance(payoff, AllOnes):
             chance = chance_of_all_ones(expectation, payoff)
             return Reading(expectation.offset + expectation.scale * chance)
-        law = law or loss_law(expectation, self.level)
+        if self.nodes is None:
+            law = like.law if like else None
+            return self.read_law(expectation, law or loss_law(expectation, self.level, pds))
+        figures = partial(self.figures, expectation)
+        if like and like.sample:
+            return Sample(like.sample.blocks, figures)
+        return Sample.of(partial(self.nodes.blocks, expectation, pds), figures)
+
+    def read_exactly(self, expectation: Expectation) -> Reading:
+        found = self.read(expectation)
+        assert isinstance(found, Reading), "the scenarios are too many to list"
+        return found
+
+    def read_law(self, expectation: Expectation, law: LossLaw) -> Reading:
+        value, *margins = self.figures(expectation, law).tolist()
+        return Reading(value, law.exact, law, tuple(margins))
+
+    def figures(self, expectation: Expectation, law: LossLaw) -> Floats:
         if self.level is None:
-            value = expectation.offset + expectation.scale * mean_payoff(payoff, law)
-            return Reading(value, law.exact, law)
-        return quantile_reading(law, self.level, self.truth.value, self.tolerance)
+            return np.array([mean_of(expectation, law)])
+        margins = margins_of(law, self.level, self.truth.value, self.tolerance)
+        return np.array([law.quantile(self.level), *margins])
+
+    def scenarios(self, expectation: Expectation) -> Scenarios:
+        """All of them, or a sample whose weights stand for all."""
+        if self.nodes is None:
+            return scenarios_of(expectation)
+        sample = self.nodes.scenarios(expectation, CHOOSING, 0, 0, _SURVEYED)
+        return replace(sample, weights=sample.weights / _SURVEYED)
 
 
-def quantile_reading(law: LossLaw, level: float, truth: float, tolerance: float) -> Reading:
-    margin = min(law.cdf(truth + tolerance) - level, level - law.cdf(truth - tolerance))
-    return Reading(law.quantile(level), law.exact, law, margin if margin > 1e-12 else 0.0)
+def focus_of(start: Expectation) -> Focus:
+    payoff = start.payoff
+    assert isinstance(payoff, Step | Ramp)
+    return Focus(payoff.threshold) if isinstance(payoff, Step) else Focus(payoff.low, payoff.high)
+
+
+def mean_of(expectation: Expectation, law: LossLaw) -> float:
+    assert not isinstance(expectation.payoff, AllOnes)
+    return expectation.offset + expectation.scale * mean_payoff(expectation.payoff, law)
+
+
+def margins_of(law: LossLaw, level: float, truth: float, reach: float) -> tuple[float, float]:
+    return level - law.cdf(truth - reach), law.cdf(truth + reach) - level

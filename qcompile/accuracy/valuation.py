@@ -1,6 +1,5 @@
 """What an expectation encodes, worked out classically so that each pass can measure its error."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
@@ -9,23 +8,22 @@ import numpy as np
 
 from qcompile.classical.exact.book import Book, LossLaw, Tally
 from qcompile.classical.exact.ceiling import Ceiling
-from qcompile.classical.exact.quadrature import minor_points
+from qcompile.classical.sampled.design import dated_pds
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.expectation import Address, Cohort, Draw, Expectation, Obligors
 from qcompile.ir.payoffs import AllOnes, Dithered, LossPayoff, Ramp, Step
+from qcompile.models.factors import FactorModel
 
-_MOST_LISTED = 2**13
 _books: WeakKeyDictionary[Obligors, Book] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """The value of each register in each scenario. Unless `complete`, they are a sample."""
+    """The value of each register in each scenario."""
 
     expectation: Expectation
     values: dict[str, Ints]
     weights: Floats
-    complete: bool = True
 
     def address(self, address: Address) -> Ints:
         return self.expectation.address_value(address, self.values, len(self.weights))
@@ -45,41 +43,43 @@ class Scenarios:
             return (np.sin(first.angles.T) ** 2)[self.address(first.address)]
         return np.sin(sum(t.angles.T[self.address(t.address)] for t in cohort.tables)) ** 2
 
+    def with_drivers(self) -> "Scenarios":
+        drivers = {driver.name: driver.value(self.values) for driver in self.expectation.drivers}
+        return replace(self, values=self.values | drivers)
+
+    def levels(self) -> Floats:
+        """[scenario, axis] values of the factors."""
+        columns = [self._stands_for(draw) for draw in self.expectation.axes]
+        return np.reshape(columns, (len(columns), len(self.weights))).T
+
+    def times(self) -> Floats | None:
+        date = self.expectation.registers.get("date")
+        return self._stands_for(date) if isinstance(date, Draw) else None
+
+    def _stands_for(self, draw: Draw) -> Floats:
+        assert draw.nodes is not None
+        return draw.nodes[self.values[draw.name]]
+
+    def tallies(self) -> list[Tally]:
+        return [Tally(draw.loss, self.chances(draw)) for draw in self.expectation.tallies]
+
     def extended(self, name: str, parents: Ints, values: Ints, chances: Floats) -> "Scenarios":
         known = {other: column[parents] for other, column in self.values.items()}
         return replace(self, values=known | {name: values}, weights=self.weights[parents] * chances)
 
 
+Pds = Callable[[Scenarios], Floats]
+
+
 def scenarios_of(expectation: Expectation) -> Scenarios:
-    """Every scenario or, where there are too many, the minor factors at fixed Sobol points."""
-    draws = [draw for draw in expectation.draws if draw.stage == "factor"]
-    factors = [draw for draw in draws if draw.name.startswith("factor")]
-    size = math.prod(int(draw.probabilities.any(axis=0).sum()) for draw in draws)
-    sampled = factors[1:] if size > _MOST_LISTED and _outnumber_a_sample(factors[1:]) else []
-    scenarios = Scenarios(expectation, {}, np.ones(1), complete=not sampled)
-    for draw in draws:
-        if draw not in sampled:
+    """Every scenario."""
+    scenarios = Scenarios(expectation, {}, np.ones(1))
+    for draw in expectation.draws:
+        if draw.stage == "factor":
             chances = scenarios.chances(draw)
             parents, values = np.nonzero(chances)
             scenarios = scenarios.extended(draw.name, parents, values, chances[parents, values])
-    if sampled:
-        scenarios = _with_sample(scenarios, sampled)
-    drivers = {driver.name: driver.value(scenarios.values) for driver in expectation.drivers}
-    return replace(scenarios, values=scenarios.values | drivers)
-
-
-def _outnumber_a_sample(draws: list[Draw]) -> bool:
-    return bool(draws) and 2 ** sum(draw.bits for draw in draws) > len(minor_points(len(draws)))
-
-
-def _with_sample(scenarios: Scenarios, draws: list[Draw]) -> Scenarios:
-    """The reference uses the same points, so most of their noise drops out of a difference."""
-    points = minor_points(len(draws))
-    parents, point = np.divmod(np.arange(len(scenarios.weights) * len(points)), len(points))
-    values = {name: column[parents] for name, column in scenarios.values.items()}
-    for draw, uniforms in zip(draws, points.T, strict=True):
-        values[draw.name] = np.searchsorted(np.cumsum(draw.probabilities[0])[:-1], uniforms)[point]
-    return replace(scenarios, values=values, weights=scenarios.weights[parents] / len(points))
+    return scenarios.with_drivers()
 
 
 def book_of(obligors: Obligors) -> Book:
@@ -88,13 +88,18 @@ def book_of(obligors: Obligors) -> Book:
     return _books[obligors]
 
 
-def _tabled_pds(scenarios: Scenarios) -> Floats:
+def tabled_pds(scenarios: Scenarios) -> Floats:
     cohorts = scenarios.expectation.cohorts
     classes = max((int(cohort.classes.max()) + 1 for cohort in cohorts), default=0)
     pds = np.zeros((len(scenarios.weights), classes))
     for cohort in cohorts:
         pds[:, cohort.classes] = scenarios.pds(cohort)
     return pds
+
+
+def model_pds(factors: FactorModel) -> Pds:
+    """The model's own PDs at the nodes."""
+    return lambda scenarios: dated_pds(factors, scenarios.levels(), scenarios.times())
 
 
 def ceiling_of(expectation: Expectation) -> Ceiling:
@@ -112,14 +117,14 @@ def ceiling_of(expectation: Expectation) -> Ceiling:
 def loss_law(
     expectation: Expectation,
     level: float | None = None,
-    pds: Callable[[Scenarios], Floats] = _tabled_pds,
+    pds: Pds = tabled_pds,
 ) -> LossLaw:
     """The law of the loss in money, finest where the payoff reads it, or at the quantile `level`.
 
     `pds` stands in for angle tables that are not yet made.
     """
     scenarios = scenarios_of(expectation)
-    tallies = [Tally(draw.loss, scenarios.chances(draw)) for draw in expectation.tallies]
+    tallies = scenarios.tallies()
     book, coarse = book_of(expectation.obligors), not isinstance(expectation.payoff, Step)
     p = pds(scenarios)
 
@@ -130,7 +135,7 @@ def loss_law(
     law = book.law(p, scenarios.weights, tallies, coarse)
     ceiling = Ceiling(ceiling_of(expectation).amount / expectation.unit, level)
     law = ceiling.sharpen(law, max([book.largest, *(t.loss for t in tallies)]), capped_law)
-    return replace(law.scaled(expectation.unit), exact=law.exact and scenarios.complete)
+    return law.scaled(expectation.unit)
 
 
 def mean_payoff(payoff: LossPayoff, law: LossLaw) -> float:

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from qcompile.backends.valued import valued
 from qcompile.estimators import Emulator, Sampler
 from qcompile.ir.circuit import Circuit
 from qcompile.passes.draft import Draft, Goal
@@ -67,6 +68,9 @@ class EmulatorBackend(Backend):
 
     def goal(self, asked: Goal) -> Goal:
         return asked
+
+    def adopted(self, measure: str, draft: Draft) -> Draft:
+        return valued(draft)
 
     def sampler(self, encoded: Encoded) -> Sampler:
         return Emulator(encoded.amplitude, self._rng)

@@ -118,6 +118,14 @@ class LossLaw:
             return 0.0
         return float(sum(np.abs(np.diff(each.near(x), 2)).max() for each in self.lattices))
 
+    def blurred_excess(self, x: float) -> float:
+        """How far it may have moved `excess(x)`: that mass, over about half a cell."""
+        if not 0 < x < self._tops[-1]:
+            return 0.0
+        return float(
+            sum(each.step / 2 * np.abs(np.diff(each.near(x), 2)).max() for each in self.lattices)
+        )
+
     def blurred_distance(self, x: float) -> float:
         """How far that may have moved a quantile found at x: the mass over the density."""
         mass = self.blurred_mass(x)
@@ -196,6 +204,8 @@ class Mixture:
     def __init__(self) -> None:
         self._pieces: dict[float, list[tuple[Ints, Floats]]] = {}
         self._none_lost = 0.0
+        self.lumpy: set[float] = set()
+        """The steps to which single losses were rounded."""
 
     def add(
         self, step: float, starts: Ints, masses: Floats, weights: Floats, none_lost: Floats | None
@@ -216,8 +226,11 @@ class Mixture:
         kept = lattice.masses > 0
         return LossLaw(lattice.points[kept].astype(float) * unit, lattice.masses[kept])
 
-    def approximate_law(self, unit: float | None) -> LossLaw:
-        """The sum as cells, cut at the edges of every lattice's cells."""
+    def approximate_law(self, unit: float | None, sampled: bool = False) -> LossLaw:
+        """The sum as cells, cut at the edges of every lattice's cells.
+
+        A `sampled` law's cells differ by noise, so only `lumpy` lattices count towards its blur.
+        """
         lattices = [self._lattice(step) for step in self._pieces]
         curves = [lattice.tail_curve() for lattice in lattices]
         edges = np.unique(np.concatenate([edges for edges, _ in curves]))
@@ -228,7 +241,8 @@ class Mixture:
         widths = np.append(0.0, np.diff(edges))
         masses = np.append(self._none_lost, -np.diff(_falling(tails, widths)))
         kept = masses > 0
-        values, rounded = edges - widths / 2, tuple(each for each in lattices if each.step != unit)
+        blurred = (self.lumpy if sampled else self._pieces.keys()) - {unit}
+        values, rounded = edges - widths / 2, tuple(x for x in lattices if x.step in blurred)
         return LossLaw(values[kept], masses[kept], False, widths[kept], unit, rounded)
 
     def _lattice(self, step: float) -> Lattice:
@@ -236,6 +250,10 @@ class Mixture:
         if len(pieces) == 1:
             return Lattice(step, *pieces[0])
         points, masses = (np.concatenate(column) for column in zip(*pieces, strict=True))
+        first = points.min()
+        if points.max() - first < len(points):
+            seen = np.flatnonzero(np.bincount(points - first))
+            return Lattice(step, seen + first, totals_by(points - first, masses)[seen])
         order = np.argsort(points, kind="stable")
         points = points[order]
         firsts = np.flatnonzero(np.diff(points, prepend=points[0] - 1))

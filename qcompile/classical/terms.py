@@ -15,6 +15,7 @@ ORDERS = 6
 _CACHE_ENTRIES = 2**15
 _LEAST_LOG = -745.0
 
+Span = tuple[float, float]
 Probabilities = Floats | Callable[[slice], Floats]
 
 
@@ -122,6 +123,8 @@ class Scenarios:
     tallies: Sequence[Tally]
     known_summary: Floats | None = None
     coarse: bool = False
+    span: Span | None = None
+    """Set where the scenarios are a sample. Each then gets less work, and little outside this."""
 
     def __len__(self) -> int:
         return len(self.weights)

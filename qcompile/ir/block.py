@@ -7,7 +7,8 @@ be cleared when the block is undone.
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -150,6 +151,18 @@ class Wiring:
         """Undo the work between two marks, and take back every wire handed out since `start`."""
         self.ops += inverted(self.ops[start.ops : stop.ops])
         self.free = np.concatenate([start.free, np.arange(start.width, self.width)])
+
+    @contextmanager
+    def for_a_while(self, work: Callable[[], None]) -> Iterator[None]:
+        """Do some work. Afterwards undo it, and take back its wires and no others."""
+        start = self.mark()
+        work()
+        stop = self.mark()
+        yield
+        self.ops += inverted(self.ops[start.ops : stop.ops])
+        self.release(
+            np.setdiff1d(np.append(start.free, np.arange(start.width, stop.width)), stop.free)
+        )
 
 
 class Composite(Block):

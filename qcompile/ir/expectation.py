@@ -55,21 +55,28 @@ class Draw:
 class Driver:
     """A register that holds a combined factor: the sum of table[draw] over its `terms`.
 
-    The sum is taken modulo 2^(dropped + bits), and its lowest `dropped` bits are not read.
+    The sum's lowest `dropped` bits are not read. The next `bits` are the value where those above
+    them spell `page`. A sum on a lower page has the least value, and on a higher the greatest.
     """
 
     name: str
     terms: tuple[tuple[str, Ints], ...]
     dropped: int
     nodes: Floats
+    page: int = 0
 
     @property
     def bits(self) -> int:
         return len(self.nodes).bit_length() - 1
 
+    @property
+    def sum_bits(self) -> int:
+        largest = sum(int(table.max()) for _, table in self.terms)
+        return max(largest.bit_length(), self.dropped + self.bits)
+
     def value(self, registers: Mapping[str, Ints]) -> Ints:
         total = np.sum([table[registers[name]] for name, table in self.terms], axis=0)
-        return (total >> self.dropped) % len(self.nodes)
+        return np.clip((total >> self.dropped) - (self.page << self.bits), 0, len(self.nodes) - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +138,11 @@ class Expectation:
     def registers(self) -> dict[str, Draw | Driver]:
         registers: list[Draw | Driver] = [*self.draws, *self.drivers]
         return {each.name: each for each in registers}
+
+    @property
+    def axes(self) -> list[Draw]:
+        """The registers that hold a portfolio's factors."""
+        return [draw for draw in self.draws if draw.name.startswith("factor")]
 
     @property
     def tallies(self) -> list[Draw]:

@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import Annotated
 
 from qcompile import limits
-from qcompile.accuracy.question import Question, Reading
+from qcompile.accuracy.question import Question
+from qcompile.accuracy.reading import Reading
 from qcompile.classical.answer import Answer
 from qcompile.classical.cva.answers import simulated_answer
 from qcompile.classical.cva.profile import Exposures, Profile, exposure_profile

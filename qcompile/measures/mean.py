@@ -3,13 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 
-from qcompile.accuracy.question import Question
+from qcompile.accuracy.integrated import blur_error, law_error
+from qcompile.accuracy.question import Question, focus_of
 from qcompile.accuracy.valuation import ceiling_of, mean_payoff
 from qcompile.classical.exact.ceiling import (
     Ceiling,
 )
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.monte_carlo.statistics import Mean, Sample
+from qcompile.classical.sampled.focus import Focus
 from qcompile.classical.tail_start import TailStart
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import Ramp, Step
@@ -47,7 +49,14 @@ class MeanPlan(PortfolioPlan):
         return self.start.offset + self.start.scale * mean_payoff(self._payoff, law)
 
     def method_error(self, law: LossLaw, value: float) -> float:
-        return self.start.scale * self.unrounded.law_error(self._payoff, law)
+        return self.start.scale * law_error(self._payoff, law)
+
+    def blur(self, law: LossLaw, value: float) -> float:
+        return self.start.scale * blur_error(self._payoff, law)
+
+    @property
+    def focus(self) -> Focus:
+        return focus_of(self.start)
 
     def simulation(self, sample: Sample) -> Simulation:
         start, payoff = self.start, self._payoff

@@ -1,5 +1,6 @@
 """What the measures of a portfolio's loss share."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qcompile.accuracy.question import Dates, Error, Question, Reading, quantile_reading
+from qcompile.accuracy.asking import mean_question, quantile_question
+from qcompile.accuracy.question import Question
+from qcompile.accuracy.reading import Reading
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.classical.answer import Answer
 from qcompile.classical.exact.ceiling import (
@@ -15,6 +18,9 @@ from qcompile.classical.exact.ceiling import (
 )
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.monte_carlo.statistics import Sample, Statistic
+from qcompile.classical.sampled.blocks import half_width
+from qcompile.classical.sampled.design import Dates
+from qcompile.classical.sampled.focus import Focus
 from qcompile.classical.tail_start import TailStart
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Expectation, constant
@@ -22,7 +28,7 @@ from qcompile.ir.landmarks import Landmark
 from qcompile.ir.payoffs import ROUNDING, Ramp, Step
 from qcompile.ir.problem import Portfolio
 from qcompile.measures.plan import LEAST_AMPLITUDE_TOLERANCE, Plan
-from qcompile.progress import task
+from qcompile.measures.valuation import Interval, Valuation, by_points, by_quadrature
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ class PortfolioPlan(Plan):
 
     @abstractmethod
     def method_error(self, law: LossLaw, value: float) -> float:
-        """The error stated where the law at the first of the `times` is not exact."""
+        """The error stated where the law at the last of the `times` is not exact."""
 
     @abstractmethod
     def simulation(self, sample: Sample) -> Simulation: ...
@@ -56,6 +62,11 @@ class PortfolioPlan(Plan):
     def times(self) -> list[float | None]:
         """The years at which the loss is read. None is the horizon."""
         return [None]
+
+    @property
+    def anchors(self) -> list[float | None]:
+        """Those of them at which a law is worked out. `joined` fills in the others."""
+        return self.times
 
     @property
     def ceiling(self) -> Ceiling:
@@ -68,7 +79,7 @@ class PortfolioPlan(Plan):
         return None
 
     def joined(self, readings: Floats) -> tuple[float, dict[str, float]]:
-        """The measure and what it also reports, from what was `read` at each of the `times`."""
+        """The measure and what it also reports, from what was `read` at each of the `anchors`."""
         return float(readings[0]), {}
 
     def landmarks(self, law: LossLaw) -> Iterator[Landmark]:
@@ -78,39 +89,45 @@ class PortfolioPlan(Plan):
     def bounds(self) -> tuple[float, float]:
         return min(self.unrounded.loss_range[0], 0.0), self.unrounded.loss_range[1]
 
-    @cached_property
-    def readings(self) -> Floats:
-        laws = []
-        with task("Integrating over the factors", len(self.times)) as advance:
-            for time in self.times:
-                laws.append(self.unrounded.law_at(self.ceiling, time))
-                advance(1)
-        return np.array([self.read(law) for law in laws])
+    @property
+    def focus(self) -> Focus:
+        """Where the points go, if the factors are many."""
+        return Focus(high=math.inf)
+
+    @property
+    def mixtures(self) -> list[Dates]:
+        """The mixtures of dates whose laws `from_laws` takes."""
+        return [None]
+
+    def from_laws(self, laws: Sequence[LossLaw]) -> tuple[float, dict[str, float]]:
+        return self.joined(np.array([self.read(law) for law in laws]))
+
+    def spread(self, pooled: Sequence[LossLaw], blocks: Sequence[Sequence[LossLaw]]) -> Interval:
+        """The interval that the scatter of the [mixture][block] laws gives."""
+        values = np.array([self.from_laws(own)[0] for own in zip(*blocks, strict=True)])
+        value = self.from_laws(pooled)[0]
+        reach = float(half_width(values, self.measure.accuracy.confidence))
+        return value - reach, value + reach
+
+    def blur(self, law: LossLaw, value: float) -> float:
+        """The error that lattices leave in a sampled law."""
+        return 0.0
 
     @cached_property
+    def _valued(self) -> Valuation:
+        return (by_points if self.unrounded.is_sampled else by_quadrature)(self)
+
+    @property
     def truth(self) -> float:
-        return self.joined(self.readings)[0]
+        return self._valued.value
+
+    @property
+    def law(self) -> LossLaw:
+        """The law of the loss at the last of the `times`, as good as `truth`."""
+        return self._valued.law
 
     def reference(self) -> Answer:
-        unrounded, (least, most) = self.unrounded, self.bounds
-        value, extras = self.joined(self.readings)
-        value = min(max(value, least), most)
-        if all(unrounded.law(time).exact for time in self.times):
-            return Answer(value, exact=True, extras=extras)
-        error = self.method_error(unrounded.law_at(self.ceiling, self.times[0]), value)
-        error += self._quadrature_error(value)
-        return Answer(value, (max(value - error, least), min(value + error, most)), extras=extras)
-
-    def _quadrature_error(self, value: float) -> float:
-        """Each cruder law keeps its distance from the plain one."""
-        checks = [self.unrounded.checks(time) for time in self.times]
-        moves = np.zeros((max(len(each.laws) for each in checks), len(checks)))
-        for date, (time, each) in enumerate(zip(self.times, checks, strict=True)):
-            own = [self.read(law) - self.read(self.unrounded.law(time)) for law in each.laws]
-            moves[:, date] = np.resize(own, len(moves))
-        values = np.clip([self.joined(self.readings + move)[0] for move in moves], *self.bounds)
-        factor = max(each.factor for each in checks)
-        return factor * float(np.sqrt(np.mean(np.square(values - value)))) if len(moves) else 0.0
+        return self._valued.answer()
 
     def mean(
         self, name: str, start: Expectation, tolerance: float, dates: Dates = None
@@ -127,32 +144,16 @@ class PortfolioPlan(Plan):
             scale = start.scale * (most - payoff.low) / (payoff.high - payoff.low)
             start = replace(start, payoff=Ramp(payoff.low, most), scale=scale)
         start = replace(start, obligors=self.unrounded.obligors)
-        truth = self.unrounded.read(start, dates)
         tolerance = max(tolerance, LEAST_AMPLITUDE_TOLERANCE * abs(start.scale))
-        inherited = () if truth.exact else _reference_error(self.unrounded.mean_error(start, dates))
-        return Question(
-            name, start, truth, tolerance, self.unrounded, dates=dates, inherited=inherited
-        )
+        return mean_question(name, start, tolerance, self.unrounded, dates)
 
     def quantile(self, tolerance: float) -> Question:
         least, most = self.unrounded.loss_range
         if least == most:
             return certain("search", most)
-        level = self.measure.level
-        law = self.unrounded.law_at(Ceiling(level=level))
-        var, tolerance = law.quantile(level), max(tolerance, LEAST_AMPLITUDE_TOLERANCE * most)
-        start = Expectation(Step(var, above=False), obligors=self.unrounded.obligors)
-        truth = quantile_reading(law, level, var, tolerance)
-        inherited = () if truth.exact else _reference_error(self.unrounded.quantile_error(level))
-        return Question(
-            "search", start, truth, tolerance, self.unrounded, level, inherited=inherited
-        )
+        tolerance = max(tolerance, LEAST_AMPLITUDE_TOLERANCE * most)
+        return quantile_question(self.measure.level, tolerance, self.unrounded)
 
 
 def certain(name: str, value: float) -> Question:
     return Question(name, constant(value), Reading(value), 0.0, certain=True)
-
-
-def _reference_error(size: float) -> tuple[Error, ...]:
-    """Every error is measured against the classical engine, so its own error counts too."""
-    return (Error("reference", size, "estimated"),)

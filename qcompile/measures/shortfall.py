@@ -1,7 +1,10 @@
 """Expected shortfall: a rough search for VaR, then the mean excess over it."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from qcompile.accuracy.question import Error, Question
 from qcompile.classical.exact.ceiling import (
@@ -9,12 +12,15 @@ from qcompile.classical.exact.ceiling import (
 )
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.monte_carlo.statistics import Sample, Tail
+from qcompile.classical.sampled.blocks import half_width
+from qcompile.classical.sampled.focus import Focus
 from qcompile.classical.tail_start import TailStart
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
 from qcompile.ir.payoffs import ROUNDING, Ramp
 from qcompile.measures.plan import Answers, Plan
 from qcompile.measures.portfolio import PortfolioPlan, Simulation, certain
+from qcompile.measures.valuation import Interval
 from qcompile.measures.var import LevelKeys
 
 _THRESHOLD_SHARE = 0.1
@@ -41,6 +47,19 @@ class Shortfall(PortfolioPlan):
     def method_error(self, law: LossLaw, value: float) -> float:
         return AMOUNT_ERROR * value
 
+    def blur(self, law: LossLaw, value: float) -> float:
+        return law.blurred_excess(law.quantile(self.measure.level)) / (1 - self.measure.level)
+
+    @property
+    def focus(self) -> Focus:
+        return Focus(high=math.inf, level=self.measure.level)
+
+    def spread(self, pooled: Sequence[LossLaw], blocks: Sequence[Sequence[LossLaw]]) -> Interval:
+        level, value = self.measure.level, self.read(pooled[0])
+        excesses = np.array([law.excess(pooled[0].quantile(level)) for law in blocks[0]])
+        reach = float(half_width(excesses, self.measure.accuracy.confidence)) / (1 - level)
+        return value - reach, value + reach
+
     def simulation(self, sample: Sample) -> Simulation:
         tail = Tail(sample, self.measure.level, self.bounds)
         return Simulation([tail], tail.shortfall)
@@ -58,7 +77,7 @@ class Shortfall(PortfolioPlan):
 
     def questions(self, answers: Answers) -> Iterator[Question]:
         allowed = _THRESHOLD_SHARE * self.tolerance
-        var = self.unrounded.law().quantile(self.measure.level)
+        var = self.law.quantile(self.measure.level)
         reach = allowed * (1 - self.measure.level)
         while (
             reach < var
@@ -83,8 +102,4 @@ class Shortfall(PortfolioPlan):
         )
 
     def _bias(self, threshold: float) -> float:
-        return (
-            threshold
-            + self.unrounded.law().excess(threshold) / (1 - self.measure.level)
-            - self.truth
-        )
+        return threshold + self.law.excess(threshold) / (1 - self.measure.level) - self.truth

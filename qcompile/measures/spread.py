@@ -1,6 +1,6 @@
 """The fair running spread of a tranche."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Self
@@ -15,6 +15,7 @@ from qcompile.classical.exact.ceiling import (
 )
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.monte_carlo.statistics import Mean, Sample
+from qcompile.classical.sampled.design import Dates
 from qcompile.classical.tail_start import TailStart
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Expectation
@@ -22,6 +23,7 @@ from qcompile.ir.payoffs import Ramp
 from qcompile.measures.plan import Answers
 from qcompile.measures.portfolio import Simulation
 from qcompile.measures.tranche import Tranche, TrancheKeys
+from qcompile.models.anchor_dates import anchored
 from qcompile.models.tranche_legs import BASIS_POINTS, Legs, leg_extras, legs
 from qcompile.parsing.section import Rate, Spread, Years
 from qcompile.parsing.values import whole
@@ -62,6 +64,14 @@ class TrancheSpread(Tranche):
     def times(self) -> list[float | None]:
         return self._legs.times.tolist()
 
+    @cached_property
+    def _anchored(self) -> tuple[Floats, Floats]:
+        return anchored(self._legs.times)
+
+    @property
+    def anchors(self) -> list[float | None]:
+        return self._anchored[0].tolist()
+
     @property
     def tail_start(self) -> TailStart:
         return TailStart(self.measure.attach, one_date=False)
@@ -72,10 +82,10 @@ class TrancheSpread(Tranche):
         return 0.0, self._legs.largest_spread_bp if is_reached else 0.0
 
     def method_error(self, law: LossLaw, value: float) -> float:
-        return PROBABILITY_ERROR * value
+        return PROBABILITY_ERROR * value + self.blur(law, value)
 
     def joined(self, readings: Floats) -> tuple[float, dict[str, float]]:
-        lost = readings / self.width
+        lost = self._anchored[1] @ readings / self.width
         return self._legs.spread_bp(lost), leg_extras(self.measure, *self._legs.values(lost))
 
     def simulation(self, sample: Sample) -> Simulation:
@@ -106,12 +116,28 @@ class TrancheSpread(Tranche):
         }
         return {name: each for name, each in weights.items() if np.abs(each).sum() > 1e-14}
 
+    def _dates(self, weights: Floats) -> Dates:
+        return self._legs.times[weights != 0], weights[weights != 0] / weights.sum()
+
+    @property
+    def mixtures(self) -> list[Dates]:
+        return [self._dates(weights) for weights in self._weights.values()]
+
+    def from_laws(self, laws: Sequence[LossLaw]) -> tuple[float, dict[str, float]]:
+        pairs = zip(self._weights.items(), laws, strict=True)
+        legs = {name: weights.sum() * self.read(law) / self.width for (name, weights), law in pairs}
+        legs["premium"] += self._legs.riskless_annuity
+        return self.value(legs), self.extras(legs)
+
+    def blur(self, law: LossLaw, value: float) -> float:
+        return value * super().blur(law, value) / max(self.read(law), 1e-300)
+
     @property
     def circuits(self) -> int:
         return len(self._weights)
 
     def questions(self, answers: Answers) -> Iterator[Question]:
-        annuity = self._legs.values(self.readings / self.width)[1]
+        annuity = self._valued.extras["annuity"]
         for name, weights in self._weights.items():
             is_premium = name == "premium"
             sensitivity = (self.truth if is_premium else BASIS_POINTS) / annuity
@@ -119,7 +145,7 @@ class TrancheSpread(Tranche):
             tolerance = share * self.tolerance / max(sensitivity, 1e-300)
             offset = is_premium * self._legs.riskless_annuity
             ramp = Ramp(self.measure.attach, self.measure.detach)
-            dates = self._legs.times[weights != 0], weights[weights != 0] / weights.sum()
+            dates = self._dates(weights)
             start = Expectation(ramp, float(weights.sum()), offset)
             question = self.mean(name, start, min(tolerance, annuity / 10), dates)
             yield replace(question, sensitivity=sensitivity)

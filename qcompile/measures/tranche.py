@@ -58,7 +58,7 @@ class Tranche(MeanPlan):
         return min(max(lost, 0.0), self.width)
 
     def method_error(self, law: LossLaw, value: float) -> float:
-        return PROBABILITY_ERROR * value + self.unrounded.checks(None).unseen * self.bounds[1]
+        return PROBABILITY_ERROR * value + self.blur(law, value)
 
     def joined(self, readings: Floats) -> tuple[float, dict[str, float]]:
         return float(readings[0]), self._spread(float(readings[0]))

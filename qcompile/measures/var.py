@@ -1,6 +1,6 @@
 """Value at risk, and economic capital, which is that less the expected loss."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from qcompile.accuracy.question import Question
@@ -10,6 +10,8 @@ from qcompile.classical.exact.ceiling import (
 )
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.monte_carlo.statistics import Sample, Tail
+from qcompile.classical.sampled.blocks import quantile_range
+from qcompile.classical.sampled.focus import Focus
 from qcompile.classical.tail_start import TailStart
 from qcompile.ir.landmarks import Landmark
 from qcompile.ir.problem import Accuracy
@@ -17,6 +19,7 @@ from qcompile.measures.keys import Level, MeasureKeys
 from qcompile.measures.plan import Answers, Plan
 from qcompile.measures.portfolio import PortfolioPlan, Simulation
 from qcompile.measures.probability import Cdf
+from qcompile.measures.valuation import Interval
 
 
 class LevelKeys(MeasureKeys):
@@ -53,6 +56,18 @@ class ValueAtRisk(PortfolioPlan):
     def method_error(self, law: LossLaw, value: float) -> float:
         return quantile_error(law, self.measure.level)
 
+    def blur(self, law: LossLaw, value: float) -> float:
+        return law.blurred_distance(value + self.deducted)
+
+    @property
+    def focus(self) -> Focus:
+        return Focus(level=self.measure.level)
+
+    def spread(self, pooled: Sequence[LossLaw], blocks: Sequence[Sequence[LossLaw]]) -> Interval:
+        measure = self.measure
+        low, high = quantile_range(blocks[0], pooled[0], measure.level, measure.accuracy.confidence)
+        return low - self.deducted, high - self.deducted
+
     def simulation(self, sample: Sample) -> Simulation:
         tail = Tail(sample, self.measure.level, super().bounds)
         return Simulation([tail], lambda: tail.quantile() - self.deducted)
@@ -65,7 +80,7 @@ class ValueAtRisk(PortfolioPlan):
 
     def at_threshold(self, threshold: float) -> tuple[Plan, Question]:
         """One step of the search: the CDF there, to the measure's relative accuracy in the tail."""
-        asked, chance = self.measure.accuracy, self.unrounded.law().cdf(threshold)
+        asked, chance = self.measure.accuracy, self.law.cdf(threshold)
         absolute = (asked.relative or 0.01) * min(chance, 1 - chance)
         step = replace(
             self.measure, type="cdf", accuracy=Accuracy(None, absolute, asked.confidence)

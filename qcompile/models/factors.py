@@ -1,7 +1,7 @@
 """A portfolio's model, reduced to independent axes, drivers and classes of obligors."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,8 @@ from qcompile.models.copulas.law import Law
 from qcompile.models.latent import Latent, own_scale
 from qcompile.models.score_tables import normal_density
 
+FEW_AXES = 3
+"""Up to this many Gaussian axes are integrated by a product rule."""
 _NEGLIGIBLE = 1e-7
 _STRESS = 2.5
 """How many standard deviations into the tail the direction of fastest growth is taken."""
@@ -39,11 +41,45 @@ class FactorModel:
     driver: Ints
     horizon: float = 1.0
     calibrated: bool = True
+    whole: "tuple[FactorModel, Ints] | None" = None
+    """The model that this is a part of, and its classes there."""
     _thresholds: dict[float, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def axes(self) -> int:
         return self.loadings.shape[1]
+
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether the axes may be rotated."""
+        return self.law.stable
+
+    def axis_law(self, axis: int) -> Law:
+        return self.law
+
+    def levels(self, scores: Floats) -> Floats:
+        """The axes' values at these [..., axis] normal scores."""
+        return self.law.value(scores)
+
+    def conditional_pds(self, levels: Floats, time: float | None = None) -> Floats:
+        """(S, C) PDs, given the (S, axes) values of the axes."""
+        return self.default_probabilities(levels @ self.loadings.T, time)
+
+    def moved_by(self, axis: int) -> np.ndarray:
+        """Whether each class's PD depends on the axis."""
+        return (np.abs(self.loadings[self.driver, axis]) > _NEGLIGIBLE) & (self.rho > 0)
+
+    def harmful_directions(self) -> Floats:
+        """For each driver, the direction in which its obligors' PDs grow."""
+        return -self.loadings
+
+    def only(self, classes: Ints) -> "FactorModel":
+        """These classes alone, on the same axes."""
+        drivers, driver = np.unique(self.driver[classes], return_inverse=True)
+        pd, rho, whole = self.pd[classes], self.rho[classes], (self, classes)
+        return replace(
+            self, loadings=self.loadings[drivers], pd=pd, rho=rho, driver=driver, whole=whole
+        )
 
     def stated_pd(self, time: float | None = None) -> Floats:
         """The PD by `time` years at a constant hazard rate: 1 - (1 - pd)^(time / horizon)."""
@@ -56,6 +92,8 @@ class FactorModel:
 
     def thresholds(self, time: float | None = None) -> Floats:
         """Each class's threshold at `time` years; infinite where the PD is 0 or 1."""
+        if self.whole:
+            return self.whole[0].thresholds(time)[self.whole[1]]
         key = self.horizon if time is None else time
         if key not in self._thresholds:
             if len(self._thresholds) * len(self.pd) > _CACHED_THRESHOLDS:
@@ -132,18 +170,23 @@ def factor_model(portfolio: Portfolio, model: Model, rotate: bool = True) -> Fac
     """Reduce a portfolio to the axes that it uses and its distinct (pd, rho, driver) classes.
 
     With `rotate` and a stable law, losses grow fastest as axis 0 falls and the other axes follow
-    by importance. Otherwise the axes are those of the correlation's lower triangular root.
+    by importance, unless there are many and the user's own factors give far fewer terms. Otherwise
+    the axes are those of the correlation's lower triangular root.
     """
     law = law_of(model.copula)
     exposed = (portfolio.rho > 0) & (portfolio.pd > 0) & (portfolio.pd < 1)
     exposed &= (portfolio.loss > 0) & (portfolio.count > 0)
-    loadings, driver_of = _drivers(portfolio, model, exposed)
+    loadings, driver_of = _drivers(portfolio, model, exposed, triangular_root)
     rho, driver = np.where(exposed, portfolio.rho, 0.0), np.where(exposed, driver_of, 0)
     example, class_of = distinct_rows(portfolio.pd, rho, driver)
     pd, rho, driver = portfolio.pd[example], rho[example], driver[example]
     if rotate and law.stable and loadings.size:
         at_risk = totals_by(class_of, portfolio.loss * portfolio.count)
         loadings = _rotated(loadings, at_risk, pd, rho, driver)
+        if loadings.shape[1] > FEW_AXES:
+            own, same = _drivers(portfolio, model, exposed, _sparse_root)
+            if np.array_equal(same, driver_of) and _terms(own) < 0.6 * _terms(loadings):
+                loadings = own
     calibrated = model.thresholds == "calibrated"
     return FactorModel(law, loadings, class_of, pd, rho, driver, portfolio.horizon, calibrated)
 
@@ -158,7 +201,21 @@ def triangular_root(correlation: Floats) -> Floats:
     return root
 
 
-def _drivers(portfolio: Portfolio, model: Model, exposed: np.ndarray) -> tuple[Floats, Ints]:
+def _sparse_root(correlation: Floats) -> Floats:
+    """One correlation for all pairs is one common axis, and an axis for each factor alone."""
+    size, shared = len(correlation), correlation[0, -1]
+    if 0 < shared < 1 and np.allclose(correlation, shared + (1 - shared) * np.eye(size), 0, 1e-12):
+        return np.column_stack([np.full(size, shared**0.5), (1 - shared) ** 0.5 * np.eye(size)])
+    return triangular_root(correlation)
+
+
+def _terms(loadings: Floats) -> int:
+    return int((np.abs(loadings) > _NEGLIGIBLE).sum())
+
+
+def _drivers(
+    portfolio: Portfolio, model: Model, exposed: np.ndarray, root: Callable[[Floats], Floats]
+) -> tuple[Floats, Ints]:
     """The distinct combined factors in use, on the axes in use, and each row's index into them."""
     used = np.flatnonzero(np.bincount(portfolio.direction[exposed]))
     driver_of = np.zeros(len(portfolio.weights), dtype=np.int64)
@@ -166,7 +223,7 @@ def _drivers(portfolio: Portfolio, model: Model, exposed: np.ndarray) -> tuple[F
         return np.zeros((1, 0)), driver_of[portfolio.direction]
     loadings = weights = np.asarray(portfolio.weights[used], dtype=float)
     if model.factor_correlation is not None:
-        loadings = weights @ triangular_root(model.factor_correlation)
+        loadings = weights @ root(model.factor_correlation)
     if model.normalize_weights:
         lengths = np.linalg.norm(loadings, axis=1)
         empty = lengths <= _NEGLIGIBLE * np.abs(weights).max(axis=1)

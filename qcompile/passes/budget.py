@@ -19,14 +19,27 @@ SHARES = {
 
 A source whose error is dear to halve, as the factor's is, gets more than one that takes only a bit.
 """
+SAMPLED_SHARES = {
+    "directions": 0.17,
+    "pooling": 0.04,
+    "factor": 0.10,
+    "encoding": 0.09,
+    "saturation": 0.02,
+    "losses": 0.06,
+    "counts": 0.02,
+    "payoff": 0.02,
+    "angles": 0.08,
+}
+"""The same on many factors, where an error includes its own doubt and so fills its share."""
 
 
 def budget(draft: Draft) -> Iterator[Draft]:
     tolerance = draft.question.tolerance
-    shares = ", ".join(f"{source} {share:.0%}" for source, share in SHARES.items())
+    split = SAMPLED_SHARES if draft.question.truth.sample else SHARES
+    shares = ", ".join(f"{source} {share:.0%}" for source, share in split.items())
     yield replace(
         draft,
-        allowances={source: share * tolerance for source, share in SHARES.items()},
+        allowances={source: share * tolerance for source, share in split.items()},
         reason=f"Of the tolerance {tolerance:.4g}, an error that arises may take: {shares}. "
         "Sampling gets the rest.",
     )

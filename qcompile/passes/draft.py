@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
-from qcompile.accuracy.question import Error, Question, Reading
+from qcompile.accuracy.question import Error, Kind, Question
+from qcompile.accuracy.reading import Difference, Reading, Sample, difference
+from qcompile.classical.sampled.design import CHOOSING
 from qcompile.ir.circuit import Circuit
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.gates import Target
@@ -22,6 +24,7 @@ A journal keeps the edition that began it, and what is newer than that is left o
 
 _LEAST_SAMPLING_SHARE = 0.4
 _MARGIN_KEPT = 0.6
+_CHOOSING_WORK = 0.5
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,8 @@ class Draft:
     """Figures that a pass wants reported, such as a trained loader's KL divergence."""
     warnings: tuple[str, ...] = ()
     circuit: Circuit | None = None
+    unconfirmed: "Draft | None" = None
+    """The draft from which on every choice was made on one sample of points."""
 
     @property
     def model(self) -> FactorModel:
@@ -90,14 +95,36 @@ class Draft:
         return replace(self, expectation=expectation, reason=reason)
 
     def changed(
-        self, source: str, expectation: Expectation, reason: str, reading: Reading | None = None
+        self,
+        source: str,
+        expectation: Expectation,
+        reason: str,
+        found: Reading | Sample | None = None,
+        part: float = 1.0,
     ) -> "Draft":
-        """Swap in an expectation, and charge `source` with the change in value."""
-        reading = reading or self.question.read(expectation)
-        size, exact = abs(reading.value - self.reading.value), reading.exact and self.reading.exact
-        error = Error(source, size, "measured" if exact else "estimated")
+        """Swap in an expectation, and charge `source` with the change in value.
+
+        A change that has to be sampled is measured as finely as `part` of its allowance needs.
+        """
+        found = found or self.question.read(expectation)
+        if isinstance(found, Sample):
+            moved = self.distance_to(
+                found, part * self.allowances[source], CHOOSING, _CHOOSING_WORK
+            )
+            reading, size = self.reading.moved(moved.shift, found), moved.size
+        else:
+            reading, size = found, abs(found.value - self.reading.value)
+        kind: Kind = "measured" if reading.exact and self.reading.exact else "estimated"
+        return self.charged(Error(source, size, kind), expectation, reason, reading)
+
+    def charged(
+        self, error: Error, expectation: Expectation, reason: str, reading: Reading
+    ) -> "Draft":
         errors = (*self.errors, error)
         return replace(self, expectation=expectation, reading=reading, errors=errors, reason=reason)
+
+    def distance_to(self, other: Sample, allowed: float, stream: int, work: float) -> Difference:
+        return difference(self.reading, other, allowed, self.question.tolerance, stream, work)
 
     def overspend(self, change: "Draft", part: float = 1.0) -> float:
         """A change's error over `part` of its allowance. It is acceptable up to 1.
@@ -125,6 +152,7 @@ class Draft:
     ) -> "Draft":
         """The first level that is acceptable together with the next, so that it is no fluke.
 
+        A sampled error needs no second level, as it is confirmed later.
         A level must cut the error at most about fourfold, since a large error skips levels.
         """
         tried: list[Draft] = []
@@ -132,8 +160,8 @@ class Draft:
         while index < len(levels):
             change = change_at(levels[index])
             ratio = self.overspend(change, part)
-            if ratio <= 1 and passed:
-                return passed
+            if ratio <= 1 and (passed or change.reading.sample):
+                return passed or change
             passed = change if ratio <= 1 else None
             tried.append(change)
             leap = int(math.log(min(max(ratio, 4), 1e3), 4))

@@ -16,6 +16,8 @@ from qcompile.passes.draft import Draft, Goal, Pass, Record
 from qcompile.passes.lowering.angles import angles
 from qcompile.passes.lowering.lower import lower
 from qcompile.passes.lowering.prune import prune
+from qcompile.passes.portfolio.confirm import confirm
+from qcompile.passes.portfolio.directions import directions
 from qcompile.passes.portfolio.encode import encode
 from qcompile.passes.portfolio.loaders import loaders
 from qcompile.passes.portfolio.merge import merge
@@ -27,6 +29,7 @@ from qcompile.passes.portfolio.saturate import saturate
 from qcompile.progress import task
 
 PORTFOLIO_PASSES: tuple[Pass, ...] = (
+    directions,
     pool,
     nodes,
     encode,
@@ -36,7 +39,7 @@ PORTFOLIO_PASSES: tuple[Pass, ...] = (
     merge,
     payoff,
 )
-FINAL_PASSES: tuple[Pass, ...] = (angles, prune, lower)
+FINAL_PASSES: tuple[Pass, ...] = (angles, confirm, prune, lower)
 
 
 def compile_plan(

@@ -35,8 +35,17 @@ def circuit_cost(plan: Plan, draft: Draft, settings: EstimatorSettings) -> Circu
         circuit_value_exact=draft.reading.exact,
         registers=_register_sizes(draft),
         canonical=rehearsal.whole,
-        diagnostics={**draft.diagnostics, **_window_figures(rehearsal)} or None,
+        diagnostics={**draft.diagnostics, **_doubts(draft), **_window_figures(rehearsal)} or None,
     )
+
+
+def _doubts(draft: Draft) -> dict[str, float]:
+    """How well the values are known, where they were sampled."""
+    doubts = {
+        "model_value_within": draft.question.truth.doubt,
+        "circuit_value_within": draft.reading.doubt,
+    }
+    return {name: doubt for name, doubt in doubts.items() if doubt}
 
 
 def _window_figures(rehearsal: Rehearsal) -> dict[str, Any]:

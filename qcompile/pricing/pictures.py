@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.sampled.focus import Focus
 from qcompile.exhibits import Bar, ExposureProfile, LossHistogram
 from qcompile.measures.cva import Cva
 from qcompile.measures.plan import Plan
@@ -31,7 +32,12 @@ def pictures_of(plans: Sequence[Plan]) -> tuple[list[LossHistogram | ExposurePro
 
 
 def _law(plan: PortfolioPlan, years: float) -> LossLaw:
-    return plan.unrounded.law(None if years == plan.unrounded.factors.horizon else years)
+    model, time = plan.unrounded, None if years == plan.unrounded.factors.horizon else years
+    if not model.is_sampled:
+        return model.integrated.law(time)
+    dates = None if time is None else (np.array([time]), np.ones(1))
+    blocks = model.sampled.best_blocks(Focus(high=math.inf), dates)
+    return blocks.pooled(blocks.sizes(1.0)[-1])
 
 
 def histogram(law: LossLaw, plans: Sequence[PortfolioPlan], years: float) -> LossHistogram:

@@ -75,14 +75,14 @@ def path_checks(
 def _value_checks(draft: Draft) -> Iterator[Check]:
     """An exact value is read afresh, since the last passes claim to leave it unchanged."""
     question, expectation = draft.question, draft.expectation
-    value = (question.read(expectation) if draft.reading.exact else draft.reading).value
+    value = (question.read_exactly(expectation) if draft.reading.exact else draft.reading).value
     rounding = _ROUNDING * (abs(value) + abs(expectation.scale))
     reported = draft.reading.value
     is_reported = abs(value - reported) <= rounding
     require(
         is_reported, "value", f"the circuit encodes {value:.8g}, not the reported {reported:.8g}"
     )
-    is_within = abs(value - question.truth.value) <= draft.error + rounding
+    is_within = abs(value - question.truth.value) <= draft.error + question.truth.doubt + rounding
     detail = (
         f"{value:.6g} is {'' if is_within else 'not '}within its errors, {draft.error:.2g}, "
         f"of the unrounded model's {question.truth.value:.6g}"

@@ -83,6 +83,16 @@ class Model:
         """Not to be read until every factor is drawn."""
         return {driver.name: driver.value(self._values) for driver in self.expectation.drivers}
 
+    def drivers_read(self, wire: int) -> set[str]:
+        """The combined factors that a wire's angle depends on."""
+        read = set(self._bits[wire][0].given) if wire in self._bits else set()
+        if wire in self._rows:
+            index, _ = self._places[int(self.expectation.obligors.kind[self._rows[wire]])]
+            read = {
+                name for table in self.expectation.cohorts[index].tables for name in table.address
+            }
+        return read - self._values.keys()
+
     def chance_of_good(self) -> Floats:
         """Given every draw but a rotated objective's own."""
         payoff = self.expectation.payoff

@@ -43,6 +43,7 @@ class Walk:
         """The row x of each drawn wire, before the sum overwrites it."""
         self._signs: dict[Step, list[int]] = {}
         self._digests: dict[Gates, int] = {}
+        self._combined: set[str] = set()
         self._worst = 0.0
 
     def checks(self) -> Iterator[Check]:
@@ -64,8 +65,9 @@ class Walk:
             for step in self._listing.steps:
                 if step.stage == stage:
                     self._do(step)
-            if stage == "factor" and expectation.drivers:
-                yield self._combined_factors()
+            if stage == "defaults" and expectation.drivers:
+                detail = f"{len(self._combined):,} hold the sums of their terms"
+                yield Check("combined factors", True, detail)
             if stage == "sum" and expectation.sum != "none":
                 yield self._sum()
         undrawn = self._model.wires - self._drawn.keys()
@@ -80,6 +82,8 @@ class Walk:
         paths, gates = self._paths, self._read(step.done)
         is_fresh = not any(paths.rows[wire] or wire in self._drawn for wire in step.draws)
         require(is_fresh, "work qubits", f"{step} draws on a qubit that is not zero")
+        if step.draws:
+            self._check_combined(self._model.drivers_read(step.draws[0]) - self._combined)
         if step.kind == "phased":
             self._do_phased(step, gates)
         elif step.kind == "trained":
@@ -147,12 +151,12 @@ class Walk:
                 return
         require(False, "rotations", f"{step} is on the qubits of no draw of the model")
 
-    def _combined_factors(self) -> Check:
-        drivers = self._model.drivers
-        for name, values in drivers.items():
-            is_right = np.array_equal(self._value(name), values)
+    def _check_combined(self, names: set[str]) -> None:
+        """Each is read when it is first used, since it may be undone soon after."""
+        for name in names:
+            is_right = np.array_equal(self._value(name), self._model.drivers[name])
             require(is_right, "combined factors", f"{name} is not the sum of its factors' terms")
-        return Check("combined factors", True, f"{len(drivers):,} hold the sums of their terms")
+        self._combined |= names
 
     def _sum(self) -> Check:
         units = self._model.units

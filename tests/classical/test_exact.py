@@ -2,13 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qcompile.classical.exact.book import Book, LossLaw
-from qcompile.classical.exact.integration import _grid
-from qcompile.classical.exact.quadrature import minor_points
+from qcompile.classical.exact.book import LossLaw
 from qcompile.ir.problem import Copula, Measure, Model, Problem
 from qcompile.measures.answers import exact_answers
 from qcompile.models.copulas import law_of
-from qcompile.models.factors import factor_model
 from qcompile.models.tranche_legs import legs
 from qcompile.spec import load
 from tests.cases import EXPECTED, case
@@ -16,6 +13,7 @@ from tests.classical.books import DOUBLE_T, NIG, law_of_model, portfolio, sector
 
 PORTFOLIO_CASES = [name for name in EXPECTED if not name.startswith("cva")]
 TOLERANCES = {"gcpm": 1e-3, "gcpm-sectors": 1e-3, "australian-banks": 1e-3}
+TOLERANCES |= dict.fromkeys(("sectors-rare", "sectors-heavy", "two-factor-heavy"), 1e-3)
 
 
 def answers(book, *measures, model=None):
@@ -90,16 +88,6 @@ def test_independent_sectors_have_the_convolution_of_their_laws(count, kind, err
     assert low <= truth <= high
     assert high - low < 0.2 * truth
     assert tail.value == pytest.approx(truth, rel=error)
-
-
-def test_many_factors_are_integrated_on_the_minor_points():
-    """The compiler samples the same points, so that their noise drops out of its errors."""
-    book = portfolio(np.arange(1, 6), 0.05, 0.2, 1, range(5), np.eye(5))
-    factors = factor_model(book, sectors(5, 0.5))
-    grid = _grid(factors, Book(book.loss, book.count, factors.class_of), None)
-    values, weights = factors.law.value(grid.minor), grid.weights.sum(axis=1)
-    assert stats.norm.cdf(values) == pytest.approx(minor_points(4))
-    assert weights == pytest.approx(1 / len(weights))
 
 
 def test_the_stated_error_covers_a_threshold_on_a_heavy_atom():

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from qcompile.accuracy.question import Error, Reading
+from qcompile.accuracy.question import Error
+from qcompile.accuracy.reading import Reading
 from qcompile.backends.backend import Encoded
 from qcompile.passes.draft import Draft
 

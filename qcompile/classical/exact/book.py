@@ -8,10 +8,14 @@ from numpy.typing import ArrayLike
 
 from qcompile.classical.exact.enumeration import enumerated_law, outcomes_of
 from qcompile.classical.exact.fourier import add_exactly
-from qcompile.classical.exact.method_choice import add_approximately, exact_is_affordable
+from qcompile.classical.exact.method_choice import (
+    add_approximately,
+    exact_is_affordable,
+    sampled_cells,
+)
 from qcompile.classical.loss_law import LossLaw, Mixture
-from qcompile.classical.terms import Groups, Probabilities, Scenarios, Tally
-from qcompile.ir.arrays import Floats
+from qcompile.classical.terms import Groups, Probabilities, Scenarios, Span, Tally
+from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.grouping import common_unit, distinct_rows, totals_by
 
 __all__ = ["Book", "LossLaw", "Tally", "common_unit"]
@@ -45,6 +49,31 @@ class Book:
         """The same obligors, with none losing more than `cap`."""
         return Book(np.minimum(self.groups.losses, cap), self.groups.counts, self.groups.classes)
 
+    @cached_property
+    def at_risk(self) -> Floats:
+        """The loss of each class if all of it defaults."""
+        return self.groups.power_sums[1] * self.groups.scale
+
+    def risks(self, pd: Floats) -> Floats:
+        """A rough measure of what each class adds to a bad year's loss."""
+        risks = np.zeros(len(pd))
+        risks[: len(self.at_risk)] = self.at_risk
+        return risks * np.sqrt(pd)
+
+    def reweighted(self, multiples: Floats) -> tuple["Book", Ints]:
+        """Each class so many times over, and the classes that are left, which are numbered anew."""
+        groups = self.groups.where(multiples[self.groups.classes] > 0)
+        classes, kind = np.unique(groups.classes, return_inverse=True)
+        return Book(groups.losses, groups.counts * multiples[groups.classes], kind), classes
+
+    @cached_property
+    def work(self) -> float:
+        """About the seconds that one scenario of a sample takes."""
+        groups = self.groups
+        cells = min(sampled_cells(groups), groups.total / (self.unit or 1e-300) + 32)
+        on_lattice = 1e-7 * cells + 4e-7 * min(len(groups), 256)
+        return 4e-8 * len(self.at_risk) + on_lattice * (1 if groups.counts.sum() < 500 else 0.1)
+
     def moments(self, p: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of the loss in each scenario, given (S, C) PDs."""
         sums, scale = self.groups.power_sums, self.groups.scale
@@ -69,6 +98,12 @@ class Book:
         weights = np.asarray(weights, dtype=float)
         return self._law(Scenarios(self.groups, p, weights, tallies, summary, coarse))
 
+    def sampled_law(
+        self, p: Probabilities, weights: Floats, span: Span, tallies: Sequence[Tally] = ()
+    ) -> LossLaw:
+        """The same for a sample of scenarios whose weights sum to 1, at its best within `span`."""
+        return self._law(Scenarios(self.groups, p, weights, tallies, span=span))
+
     def _law(self, scenarios: Scenarios) -> LossLaw:
         outcomes = outcomes_of(scenarios)
         if outcomes and sum(outcomes.half_sizes) <= _FEW_OUTCOMES:
@@ -81,7 +116,7 @@ class Book:
         if outcomes and _listing_is_affordable(len(scenarios), *outcomes.half_sizes):
             return enumerated_law(scenarios, outcomes)
         add_approximately(mixture, scenarios, unit)
-        return mixture.approximate_law(unit).capped(scenarios.largest)
+        return mixture.approximate_law(unit, scenarios.span is not None).capped(scenarios.largest)
 
     def _unit_with(self, tallies: Sequence[Tally]) -> float | None:
         if not tallies or (len(self.groups) and not self.unit):

@@ -84,12 +84,13 @@ def add_by_cumulants(
     if not rows.size:
         return
     scale, summary = scenarios.groups.scale, scenarios.summary[rows]
-    cells = int(np.clip(2**20 // len(scenarios), 48, 2048))
+    cells = int(np.clip(2**20 // len(scenarios), 48, 2048 if scenarios.span is None else 160))
     mean, variance = summary[:, 0] * scale, np.maximum(summary[:, 1], _TINY_VARIANCE)
     reach, lean = _REACH * np.sqrt(variance) * scale, _REACH * summary[:, 2] / variance * scale
     low = np.maximum(mean - reach + np.minimum(lean, 0), 0)
     high = np.minimum(mean + reach + np.maximum(lean, 0), scenarios.largest)
-    steps = lattice_steps(low, high, cells - 3, unit, scale)
+    is_read = (high >= scenarios.span[0]) & (low <= scenarios.span[1]) if scenarios.span else True
+    steps = lattice_steps(low, high, np.where(is_read, cells - 3, 45), unit, scale)
     for step in np.unique(steps):
         level = np.flatnonzero(steps == step)
         for part in chunks(len(level), cells, 2**15):

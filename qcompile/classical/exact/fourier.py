@@ -89,6 +89,7 @@ def add_on_lattices(
     example, kind = distinct_rows(steps, cells)
     for index, step in enumerate(steps[example]):
         level = kind == index
+        mixture.lumpy.add(step)
         lattice = _Lattice(step, next_fast_len(int(needed[level].max()), real=True), step == unit)
         large = int(np.searchsorted(-groups.losses, -2 * step))
         all_placed = lattice.exact or groups.counts[large:].sum() <= _FEW_SMALL

@@ -9,23 +9,15 @@ import numpy as np
 from qcompile.classical.exact.book import Book, LossLaw
 from qcompile.classical.exact.ceiling import Ceiling
 from qcompile.classical.exact.quadrature import (
-    SOBOL_POINTS,
     Axis,
     hermite_product,
-    staggered_rule,
 )
 from qcompile.classical.terms import ORDERS, Scenarios
 from qcompile.ir.arrays import Floats
 from qcompile.models.factors import FactorModel
 
 _MOST_NODES = 2**16
-_MOST_PRODUCT_AXES = 3
 _MOST_MINOR_NODES = {2: 96, 3: 20}
-_SHARPEST_PRODUCT = 30.0
-"""Beyond this, a product rule on axes that cannot be rotated loses to Sobol points."""
-_BLOCKS = 4
-_STUDENT_QUANTILE = 3.182
-"""Student's two-sided 95% point for the mean of four blocks."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +28,6 @@ class _Grid:
     main: Floats
     weights: Floats
     resolved: bool = False
-    sampled: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,8 +36,6 @@ class Checks:
 
     laws: tuple[LossLaw, ...] = ()
     factor: float = 0.0
-    unseen: float = 0.0
-    """The probability of factor outcomes that the points may have missed altogether."""
 
     def error(self, read: Callable[[LossLaw], float], law: LossLaw) -> float:
         """The error of what `read` takes from `law`."""
@@ -60,8 +49,8 @@ def true_law(
     """The law of L at `time` years. The book's classes are those of `factors`.
 
     Axis 0 takes panels as fine as the conditional law needs. One or two further axes take a
-    product rule, and more take `minor_points`. The law is `exact` if nothing but a converged
-    quadrature stands between it and the model.
+    product rule. The law is `exact` if nothing but a converged quadrature stands between it and the
+    model.
     """
     if not factors.axes:
         p = factors.default_probabilities(np.zeros((1, len(factors.loadings))), time)
@@ -85,32 +74,13 @@ def check_laws(
     grid = _grid(factors, book, time)
     if grid.resolved:
         return Checks()
-    if not grid.sampled:
-        coarser = (_grid(factors, book, time, fineness) for fineness in (0.6, 0.8))
-        return Checks(tuple(_law_on(each, factors, book, time, coarse) for each in coarser), 2.0)
-    laws = []
-    for rows in np.split(np.arange(len(grid.minor)), _BLOCKS):
-        weights = grid.weights[rows] / grid.weights[rows].sum()
-        block = _Grid(grid.minor[rows], grid.main[rows], weights)
-        laws.append(_law_on(block, factors, book, time, coarse))
-    unseen = 0.0 if factors.law.stable else 1 / len(grid.minor)
-    return Checks(tuple(laws), _STUDENT_QUANTILE / math.sqrt(_BLOCKS - 1), unseen)
-
-
-def _uses_sobol(factors: FactorModel, book: Book, time: float | None) -> bool:
-    if factors.axes != _MOST_PRODUCT_AXES or factors.law.stable:
-        return factors.axes > _MOST_PRODUCT_AXES
-    return any(Axis(factors, book, index, time).sharpness() > _SHARPEST_PRODUCT for index in (1, 2))
+    coarser = (_grid(factors, book, time, fineness) for fineness in (0.6, 0.8))
+    return Checks(tuple(_law_on(each, factors, book, time, coarse) for each in coarser), 2.0)
 
 
 def _grid(factors: FactorModel, book: Book, time: float | None, fineness: float = 1.0) -> _Grid:
     main = Axis(factors, book, 0, time)
     stable = factors.law.stable
-    if _uses_sobol(factors, book, time):
-        # Without a rotation the minor axes matter as much as the first, and get the effort.
-        count = SOBOL_POINTS if stable else 16 * SOBOL_POINTS
-        spacing = float(np.clip(2 / main.sharpness(), 0.1, 0.6)) if stable else 0.8
-        return _Grid(*staggered_rule(factors.axes - 1, count, spacing), sampled=True)
     minor, masses, resolved = _product(factors, book, time, fineness)
     longest = 4.0 if stable or factors.axes > 1 else 1.5
     scores, weights, fine = main.rule(int(_MOST_NODES * fineness**3) // len(masses), longest)

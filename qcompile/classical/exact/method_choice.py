@@ -7,7 +7,7 @@ import numpy as np
 from qcompile.classical.exact.cumulants import add_by_cumulants, roughness
 from qcompile.classical.exact.fourier import LatticePlan, add_on_lattices, exact_sizes
 from qcompile.classical.loss_law import Mixture
-from qcompile.classical.terms import Scenarios
+from qcompile.classical.terms import Groups, Scenarios
 from qcompile.ir.arrays import Floats, Ints
 
 _MOST_EXACT_OBLIGORS = 2 * 10**6
@@ -55,9 +55,17 @@ def _giants(scenarios: Scenarios) -> int:
     return giants if (means[bad] - own) * groups.scale < groups.losses[0] / 8 else 0
 
 
+def sampled_cells(groups: Groups) -> int:
+    obligors = groups.counts.sum()
+    return 512 if obligors > 128 else 1024 if obligors > 40 else 4096
+
+
 def _point_budget(scenarios: Scenarios) -> tuple[int, int]:
     """Lattice points for one scenario and for all. A small book's law is lumpy, and gets more."""
     obligors = scenarios.groups.counts.sum()
+    if scenarios.span is not None:
+        cells = sampled_cells(scenarios.groups)
+        return cells, cells * len(scenarios)
     if obligors > 128 or scenarios.tallies:
         return 2**13, 2**22
     return (2**14, 2**22) if obligors > 40 else (2**16, 2**23)
@@ -82,6 +90,8 @@ def exact_is_affordable(scenarios: Scenarios, unit: float) -> bool:
         return False
     if len(scenarios) * len(groups) > _MOST_PAIRS and len(groups) > _FEW_GROUPS:
         return False
+    if scenarios.span is not None and 4 * _plan(scenarios)[0].sum() < len(scenarios):
+        return False
     most, total = _point_budget(scenarios)
     allowed = np.clip(2 * total // len(scenarios), 2 * _LEAST_CELLS, 2 * most)
     return bool(exact_sizes(scenarios, unit).mean() <= allowed)
@@ -97,6 +107,12 @@ def _plan(scenarios: Scenarios) -> tuple[np.ndarray, int]:
     rough = roughness(summary)
     matters = (weights > 0) & (_weight_up_to(summary[:, 0], weights) > 1e-7 * weights.sum())
     on_lattice = matters & (rough > _SMOOTH / 8)
+    if scenarios.span is not None:
+        low, high = scenarios.windows
+        smoothed = roughness(summary, float(np.var(summary[:, 0])) / 4)
+        on_lattice = (smoothed > _SMOOTH) | (rough > 3 * _SMOOTH)
+        on_lattice &= (weights > 0) & (high >= scenarios.span[0]) & (low <= scenarios.span[1])
+        return on_lattice, min(groups, _FEW_GROUPS if groups > 4 * _FEW_GROUPS else groups)
     if on_lattice.sum() * max(groups, _FEW_GROUPS) > _CHEAP_PAIRS:
         on_lattice &= rough > _SMOOTH
     if groups <= _FEW_GROUPS:

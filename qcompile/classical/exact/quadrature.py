@@ -5,13 +5,12 @@ Every rule works in normal scores, so that one set of nodes follows the tails of
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from qcompile.classical.exact.book import Book
-from qcompile.deferred import ndtri
 from qcompile.ir.arrays import Floats
 from qcompile.models.copulas.gaussian import Gaussian
 from qcompile.models.factors import FactorModel
@@ -20,7 +19,6 @@ from qcompile.models.score_tables import normal_density, panel_rule
 
 REACH = 7.5
 """Scores beyond this, of probability 3e-14 a side, are left out."""
-SOBOL_POINTS = 512
 _PANEL = leggauss(8)
 _PILOT_CLASSES = 256
 
@@ -103,31 +101,3 @@ def hermite_product(sizes: list[int]) -> tuple[Floats, Floats]:
         weights = np.outer(weights, masses).ravel()
     kept = weights > 1e-11
     return scores[kept], weights[kept] / weights[kept].sum()
-
-
-@cache
-def _sobol(dimensions: int, count: int) -> Floats:
-    from scipy.stats import qmc
-
-    points = qmc.Sobol(dimensions, bits=30, seed=20_080_411).random(count) + 2.0**-31
-    points.flags.writeable = False
-    return points
-
-
-def minor_points(axes: int, count: int = SOBOL_POINTS) -> Floats:
-    """(count, axes) scrambled Sobol points in (0, 1), the same on every call.
-
-    A longer set begins with a shorter one.
-    """
-    return _sobol(axes + 1, count)[:, 1:]
-
-
-def staggered_rule(axes: int, count: int, spacing: float) -> tuple[Floats, Floats, Floats]:
-    """Scores of `minor_points`, and the (M, n) scores and weights of an even rule on axis 0.
-
-    One more Sobol coordinate shifts each rule, so that their errors average out.
-    """
-    shifts = _sobol(axes + 1, count)[:, :1]
-    scores = -6.5 + (np.arange(math.ceil(12.5 / spacing)) + shifts) * spacing
-    weights = normal_density(scores)
-    return ndtri(minor_points(axes, count)), scores, weights / weights.sum()

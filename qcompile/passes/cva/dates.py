@@ -108,7 +108,7 @@ def discretised(
         "amplitude_error": 0.0,
         "amplitude_error_bound": 0.0,
     }
-    reading = draft.question.read(expectation)
+    reading = draft.question.read_exactly(expectation)
     return replace(
         draft, expectation=expectation, reading=reading, errors=errors, diagnostics=report
     )

@@ -29,7 +29,10 @@ def angles(draft: Draft) -> Iterator[Draft]:
     stages = [stage for stage in _STAGES if _has_angles(draft.expectation, stage)]
     reasons = []
     for stage in stages:
-        draft = draft.coarsest(_BITS, partial(_change, draft, stage), 1 / len(stages))
+        part = 1 / len(stages)
+        draft = draft.coarsest(
+            _BITS[3:] if draft.reading.sample else _BITS, partial(_change, draft, stage, part), part
+        )
         reasons.append(draft.reason)
     yield replace(draft, reason=f"Bits of an angle: {', '.join(reasons)}.") if stages else draft
 
@@ -41,21 +44,23 @@ def with_angle_bits(expectation: Expectation, bits: int) -> Expectation:
     return _with_payoff_bits(replace(expectation, draws=tuple(draws), cohorts=tuple(cohorts)), bits)
 
 
-def _change(draft: Draft, stage: Stage, bits: int) -> Draft:
+def _change(draft: Draft, stage: Stage, part: float, bits: int) -> Draft:
     expectation = draft.expectation
     draws = tuple(
         _rounded_draw(draw, bits) if draw.stage == stage and draw.gates is None else draw
         for draw in expectation.draws
     )
     rounded = replace(expectation, draws=draws)
-    law = None
+    like = None
     if stage == "defaults":
         at_risk = expectation.obligors.at_risk()
         cohorts = tuple(_rounded_cohort(c, at_risk[c.classes], bits) for c in expectation.cohorts)
         rounded = replace(rounded, cohorts=cohorts)
     elif stage == "payoff":
-        rounded, law = _with_payoff_bits(rounded, bits), draft.reading.law
-    return draft.changed("angles", rounded, f"{stage} {bits}", draft.question.read(rounded, law))
+        rounded, like = _with_payoff_bits(rounded, bits), draft.reading
+    return draft.changed(
+        "angles", rounded, f"{stage} {bits}", draft.question.read(rounded, like), part
+    )
 
 
 def _has_angles(expectation: Expectation, stage: Stage) -> bool:

@@ -16,9 +16,10 @@ from qcompile.ir.circuit import Circuit
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import AllOnes, Dithered, Step
 from qcompile.passes.draft import Draft, Goal
+from qcompile.passes.lowering.drivers import Drivers
 from qcompile.passes.lowering.layout import Layout
 from qcompile.passes.lowering.payoff import lower_payoff, lower_sum, lower_table, summands
-from qcompile.passes.lowering.scenario import lower_draws, lower_drivers, lower_obligors
+from qcompile.passes.lowering.scenario import lower_defaults, lower_draws
 
 _MOST_SYNTHESIS_ERROR = 1e-7
 """In probability. T gates grow only with its logarithm, so it is kept out of sight."""
@@ -102,10 +103,9 @@ def circuit_of(
     layout = Layout(goal, precision if goal.target == "ft" else None)
     with layout.stage("factor"):
         lower_draws(layout, expectation, "factor")
-        lower_drivers(layout, expectation)
+        drivers = Drivers(layout, expectation)
     with layout.stage("defaults"):
-        lower_draws(layout, expectation, "defaults")
-        obligor_rows = lower_obligors(layout, expectation)
+        obligor_rows = lower_defaults(layout, expectation, drivers)
     wires, losses = summands(layout, expectation, obligor_rows)
     with layout.stage("sum"):
         if expectation.sum != "none":

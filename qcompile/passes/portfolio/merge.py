@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import bdtrc, gammaln, xlog1py, xlogy
 
 from qcompile import limits
-from qcompile.accuracy.valuation import scenarios_of
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.blocks.phased import NOMINAL_ANGLE_BITS, lookup_ands
 from qcompile.ir.expectation import Cohort, Draw
@@ -37,7 +36,7 @@ def merge(draft: Draft) -> Iterator[Draft]:
 class _Merger:
     def __init__(self, draft: Draft) -> None:
         self.draft, self.rows = draft, draft.expectation.obligors
-        self.scenarios = scenarios_of(draft.expectation)
+        self.scenarios = draft.question.scenarios(draft.expectation)
         most = max(_MOST_PAIRS // len(self.scenarios.weights), 16)
         largest = np.sort(np.argsort(-self.rows.count, kind="stable")[:most])
         self.candidates = largest[self.rows.count[largest] >= _FEWEST]

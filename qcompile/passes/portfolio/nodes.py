@@ -1,34 +1,31 @@
 """Choose the fewest factor nodes that the budget allows, and where they lie."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from qcompile import limits
 from qcompile.accuracy.gamma_sketch import sketch_of
-from qcompile.accuracy.valuation import Scenarios, loss_law
-from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Draw
+from qcompile.accuracy.valuation import model_pds
 from qcompile.ir.payoffs import Ramp, Step
 from qcompile.passes.draft import Draft
 from qcompile.passes.portfolio import rules
-from qcompile.passes.portfolio.rules import Rule
+from qcompile.passes.portfolio.axis_rules import by_axis
+from qcompile.passes.portfolio.rules import Rule, with_nodes
 from qcompile.passes.ties import first_least
 
 _MOST_BITS_OF_MANY = 8
+_MOST_LISTED = 2**13
 _MOST_GAUSS_NODES = 64
 _LEVEL_SPREAD = 3.0
 """A quantile's nodes resolve tails from this many times its own to as many times less."""
 
 
 def nodes(draft: Draft) -> Iterator[Draft]:
-    yield _Search(draft).best()
-
-
-def factor_name(axis: int) -> str:
-    return f"factor{axis}"
+    """On few axes every combination of nodes is valued. Otherwise each axis is judged alone."""
+    listed = None if draft.question.subject.is_sampled else _Search(draft).best()
+    yield listed or by_axis(draft)
 
 
 class _Search:
@@ -37,7 +34,7 @@ class _Search:
         self.law = self.model.law
         self.one_leads = self.model.axes == 1 or draft.question.subject.rotated
 
-    def best(self) -> Draft:
+    def best(self) -> Draft | None:
         if not self.model.axes:
             return self._change([], "No obligor depends on a factor, so none is loaded.")
         most = limits.FACTOR_QUBITS if self.model.axes == 1 else _MOST_BITS_OF_MANY
@@ -45,11 +42,19 @@ class _Search:
         tried = []
         for bits in sizes:
             minor_bits = max(min(bits, 2), bits - 3)
+            if self._combinations(bits, minor_bits) > _MOST_LISTED:
+                return None
             changes = {self._with(rule, minor_bits): rule for rule in self._rules(2**bits)}
             tried.append(first_least(changes, self.draft.overspend, 1e-6))
             if self.draft.overspend(tried[-1]) <= 1:
                 return self._with_fewer_minor_nodes(changes[tried[-1]], tried[-1])
         return self.draft.first_acceptable(tried)
+
+    def _combinations(self, bits: int, minor_bits: int) -> int:
+        """What listing would add to the work of one axis."""
+        others, dates = self.model.axes - 1, self.draft.question.dates
+        joint = bits + others * (bits if self._all_alike else minor_bits)
+        return (1 if dates is None else len(dates[0])) << joint if others else 0
 
     def _with_fewer_minor_nodes(self, rule: Rule, change: Draft) -> Draft:
         if self.model.axes == 1 or self._all_alike:
@@ -72,37 +77,9 @@ class _Search:
         return self._change([rule, *[minor] * others], f"{reason}.")
 
     def _change(self, axes: list[Rule], reason: str) -> Draft:
-        draws = [
-            Draw(factor_name(axis), rule.weights[None], nodes=rule.nodes)
-            for axis, rule in enumerate(axes)
-        ]
-        expectation = replace(self.draft.expectation, draws=(*self._date, *draws))
-        question = self.draft.question
-        reading = question.read(expectation, loss_law(expectation, question.level, self._pds))
+        expectation = with_nodes(self.draft, axes)
+        reading = self.draft.question.read(expectation, pds=model_pds(self.model))
         return self.draft.changed("factor", expectation, reason, reading)
-
-    @cached_property
-    def _date(self) -> list[Draw]:
-        if self.draft.question.dates is None:
-            return []
-        times, weights = self.draft.question.dates
-        padding = 0, 2 ** (len(times) - 1).bit_length() - len(times)
-        return [Draw("date", np.pad(weights, padding)[None], nodes=np.pad(times, padding, "edge"))]
-
-    def _pds(self, scenarios: Scenarios) -> Floats:
-        """The model's own PDs at the nodes."""
-        levels = np.zeros((len(scenarios.weights), self.model.axes))
-        for axis, draw in enumerate(scenarios.expectation.draws[len(self._date) :]):
-            assert draw.nodes is not None
-            levels[:, axis] = draw.nodes[scenarios.values[draw.name]]
-        drivers = levels @ self.model.loadings.T
-        if self.draft.question.dates is None:
-            return self.model.default_probabilities(drivers)
-        pds = np.empty((len(drivers), len(self.model.pd)))
-        for date, time in enumerate(self.draft.question.dates[0].tolist()):
-            rows = scenarios.values["date"] == date
-            pds[rows] = self.model.default_probabilities(drivers[rows], time)
-        return pds
 
     def _rules(self, size: int) -> Iterator[Rule]:
         """The rules to try, the plainest first. A Taylor angle is cheap only on even nodes."""

@@ -41,7 +41,7 @@ def _dithered(draft: Draft, ramp: Ramp, fraction_bits: int) -> Draft:
     changes = []
     for each in (whole, dithered):
         changed = replace(expectation, payoff=each, scale=scale)
-        reading = draft.question.read(changed, draft.reading.law)
+        reading = draft.question.read(changed, draft.reading)
         changes.append(draft.changed("payoff", changed, reason, reading))
     return draft.first_acceptable(changes)
 
@@ -58,7 +58,7 @@ def _linear(draft: Draft, ramp: Ramp) -> Draft:
             scale=scale,
             offset=expectation.offset - scale * (0.5 - c),
         )
-        reading = draft.question.read(changed, draft.reading.law)
+        reading = draft.question.read(changed, draft.reading)
         return draft.changed("payoff", changed, f"The payoff is linear, with c = {c:.4g}.", reading)
 
     if draft.pins.payoff_scale:

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
-from qcompile.accuracy.question import Question, Reading
+from qcompile.accuracy.asking import sample_of
 from qcompile.accuracy.unrounded import UnroundedModel
-from qcompile.classical.exact.ceiling import Ceiling
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.grouping import distinct_rows
 from qcompile.passes.draft import Draft
+from qcompile.passes.portfolio.simpler import confirmed, reading_of
 
 _FEW_CLASSES = 128
 """Up to this many classes a driver, pooling saves too little to be worth its measurement."""
@@ -19,26 +20,31 @@ _FEW_CLASSES = 128
 
 def pool(draft: Draft) -> Iterator[Draft]:
     unrounded: UnroundedModel = draft.question.subject
-    classes = len(unrounded.factors.pd)
-    if draft.pins.rotation is None and classes > _FEW_CLASSES * len(unrounded.factors.loadings):
-        for fineness in range(3, 9):
-            if fineness not in unrounded.pooled:
-                unrounded.pooled[fineness] = _pooled(unrounded, 2.0**-fineness)
-            pooled = unrounded.pooled[fineness]
+    classes, is_sampled = len(unrounded.factors.pd), unrounded.is_sampled
+    few = _FEW_CLASSES * (1 if is_sampled else len(unrounded.factors.loadings))
+    if draft.pins.rotation is None and classes > few:
+        for fineness in range(1 if is_sampled else 3, 9):
+            pooled = unrounded.simpler(fineness, partial(_pooled, unrounded, 2.0**-fineness))
             if 2 * len(pooled.factors.pd) > classes:
                 break
-            change = draft.changed(
-                "pooling",
-                replace(draft.expectation, obligors=pooled.obligors),
+            reason = (
                 f"{classes:,} distinct PD and rho pairs become {len(pooled.factors.pd):,}, "
-                "each pool keeping its expected loss.",
-                _reading(draft.question, pooled),
+                "each pool keeping its expected loss."
             )
-            if draft.overspend(change) <= 1:
+            change = _tried(draft, pooled, reason)
+            if change and draft.overspend(change) <= 1:
                 question = replace(draft.question, subject=pooled)
                 yield replace(change, question=question, factors=pooled.factors)
                 return
     yield draft
+
+
+def _tried(draft: Draft, pooled: UnroundedModel, reason: str) -> Draft | None:
+    question, expectation = draft.question, replace(draft.expectation, obligors=pooled.obligors)
+    if not pooled.is_sampled:
+        return draft.changed("pooling", expectation, reason, reading_of(question, pooled))
+    pooled.sampled.follow(question.subject.sampled)
+    return confirmed(draft, "pooling", expectation, reason, sample_of(question, pooled))
 
 
 def _pooled(unrounded: UnroundedModel, step: float) -> UnroundedModel:
@@ -64,9 +70,3 @@ def _pooled(unrounded: UnroundedModel, step: float) -> UnroundedModel:
         driver=factors.driver[example],
     )
     return unrounded.reclassed(pooled, pools)
-
-
-def _reading(question: Question, unrounded: UnroundedModel) -> Reading:
-    if question.level is None:
-        return unrounded.read(question.start, question.dates)
-    return question.read(question.start, unrounded.law_at(Ceiling(level=question.level)))

@@ -1,6 +1,8 @@
 """Quadrature rules for a factor: where its 2^n nodes lie, and their weights."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +10,12 @@ from scipy.special import ndtr
 
 from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats
+from qcompile.ir.expectation import Draw, Expectation
 from qcompile.models.copulas.gaussian import Gaussian
 from qcompile.models.copulas.law import Law
 from qcompile.models.gauss_rules import gauss_rule
 from qcompile.models.score_tables import normal_density
+from qcompile.passes.draft import Draft
 
 
 class Rule(NamedTuple):
@@ -19,7 +23,7 @@ class Rule(NamedTuple):
     nodes: Floats
     weights: Floats
     is_window: bool = False
-    """Whether it is placed for the leading factor, and so suits no other."""
+    """Whether it is placed for one axis, and so suits no other."""
 
 
 def gauss(law: Law, size: int) -> Rule:
@@ -76,3 +80,18 @@ def _beyond(edge: float, step: float) -> tuple[float, float]:
     scores = np.arange(edge + step / 2, max(edge, 0) + 9 + step, step)
     masses = step * normal_density(scores)
     return float(scores @ masses / masses.sum()), float(masses.sum())
+
+
+def with_nodes(draft: Draft, rules: Sequence[Rule]) -> Expectation:
+    """The expectation with a register for each axis, after one for any dates."""
+    draws = [
+        Draw(f"factor{axis}", rule.weights[None], nodes=rule.nodes)
+        for axis, rule in enumerate(rules)
+    ]
+    if draft.question.dates is not None:
+        times, weights = draft.question.dates
+        padding = 0, 2 ** (len(times) - 1).bit_length() - len(times)
+        draws.insert(
+            0, Draw("date", np.pad(weights, padding)[None], nodes=np.pad(times, padding, "edge"))
+        )
+    return replace(draft.expectation, draws=tuple(draws))

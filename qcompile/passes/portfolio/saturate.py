@@ -19,7 +19,7 @@ def saturate(draft: Draft) -> Iterator[Draft]:
             shorter = replace(
                 expectation, payoff=Ramp(ramp.low, high), scale=expectation.scale * _STEP**cuts
             )
-            reading = draft.question.read(shorter, draft.reading.law)
+            reading = draft.question.read(shorter, draft.reading)
             reason = f"Losses above {high:.6g} are too rare to matter, so the payoff stops there."
             change = draft.changed("saturation", shorter, reason, reading)
             if draft.overspend(change) > 1:

@@ -14,10 +14,14 @@ from qcompile.models.factors import FactorModel
 
 
 class Source(NamedTuple):
-    """A register, and what each of its values adds to the combined factor: [class or 1, value]."""
+    """A register, and what each of its values adds to the combined factor: [class or 1, value].
+
+    `blur` is the standard deviation of what rounding has added to it.
+    """
 
     name: str
     amounts: Floats
+    blur: float = 0.0
 
 
 def check_entries(entries: int, what: str) -> None:
@@ -54,7 +58,12 @@ def angle_tables(
         return total[:, None, :]
 
     if order is None:
-        pds = model.law.cdf(intercepts - slopes * joint(sources))
+        places = intercepts - slopes * joint(sources)
+        pds = model.law.cdf(places)
+        if blur := sum(source.blur for source in sources):
+            # Rounding will smear each PD by about its second difference, so that is taken off.
+            smeared = model.law.cdf(places - slopes * blur) + model.law.cdf(places + slopes * blur)
+            pds = np.clip(2 * pds - smeared / 2, 0, 1)
         return (table(sources, np.arcsin(np.sqrt(pds))),)
     value, first, second = _derivatives(model, intercepts, slopes)
     if len(sources) <= 1:

@@ -1,0 +1,93 @@
+"""A model on few axes, valued by quadrature."""
+
+from functools import partial
+
+from qcompile.accuracy.question import margins_of
+from qcompile.accuracy.reading import Reading
+from qcompile.accuracy.valuation import ceiling_of, mean_payoff
+from qcompile.classical.exact.book import Book, LossLaw
+from qcompile.classical.exact.ceiling import PROBABILITY_ERROR, Ceiling, quantile_error
+from qcompile.classical.exact.integration import Checks, check_laws, sharpened_law, true_law
+from qcompile.classical.sampled.design import Dates
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.payoffs import AllOnes, LossPayoff, Ramp, Step
+from qcompile.models.anchor_dates import anchored
+from qcompile.models.factors import FactorModel
+
+
+class Integrated:
+    def __init__(self, factors: FactorModel, book: Book) -> None:
+        self._factors, self._book = factors, book
+        self._laws: dict[float | None, LossLaw] = {}
+        self._sharpened: dict[tuple[Ceiling, float | None], LossLaw] = {}
+        self._checked: dict[float | None, Checks] = {}
+
+    def law(self, time: float | None = None) -> LossLaw:
+        """At the horizon, or at a spread's date, where a coarser law will do."""
+        if time not in self._laws:
+            self._laws[time] = true_law(self._factors, self._book, time, bool(time))
+        return self._laws[time]
+
+    def law_at(self, ceiling: Ceiling, time: float | None = None) -> LossLaw:
+        """The same law, in the form that is best at `ceiling`."""
+        if (ceiling, time) not in self._sharpened:
+            law = sharpened_law(self.law(time), ceiling, self._factors, self._book, time)
+            self._sharpened[ceiling, time] = law
+        return self._sharpened[ceiling, time]
+
+    def mean(self, start: Expectation, dates: Dates) -> Reading:
+        """The mean of an expectation that no pass has touched."""
+        mean, ceiling = partial(mean_payoff, _payoff(start)), ceiling_of(start)
+        means = [weight * mean(self.law_at(ceiling, time)) for time, weight in _weighted(dates)]
+        exact = all(self.law(time).exact for time, _ in _weighted(dates))
+        exact &= dates is None or len(dates[0]) == len(means)
+        return Reading(start.offset + start.scale * sum(means), exact)
+
+    def quantile(self, level: float, tolerance: float) -> Reading:
+        law = self.law_at(Ceiling(level=level))
+        value = law.quantile(level)
+        return Reading(value, law.exact, law, margins_of(law, level, value, tolerance))
+
+    def mean_error(self, start: Expectation, dates: Dates) -> float:
+        """The engine's own error in `mean`, where it is not exact."""
+        total, mean = 0.0, partial(mean_payoff, _payoff(start))
+        for time, weight in _weighted(dates):
+            error = law_error(_payoff(start), self.law_at(ceiling_of(start), time))
+            total += abs(weight) * (error + self.checks(time).error(mean, self.law(time)))
+        return abs(start.scale) * total
+
+    def quantile_error(self, level: float) -> float:
+        by_rules = self.checks(None).error(lambda law: law.quantile(level), self.law())
+        return quantile_error(self.law_at(Ceiling(level=level)), level) + by_rules
+
+    def checks(self, time: float | None) -> Checks:
+        if time not in self._checked:
+            self._checked[time] = check_laws(self._factors, self._book, time, bool(time))
+        return self._checked[time]
+
+
+def law_error(payoff: LossPayoff, law: LossLaw) -> float:
+    """The error stated for a payoff's mean under an approximate law, quadrature aside."""
+    mean = mean_payoff(payoff, law)
+    return PROBABILITY_ERROR * min(mean, 1 - mean) + blur_error(payoff, law)
+
+
+def blur_error(payoff: LossPayoff, law: LossLaw) -> float:
+    """How far rounding to lattices may have moved a step's or a ramp's mean."""
+    if isinstance(payoff, Step):
+        return law.blurred_mass(payoff.threshold)
+    assert isinstance(payoff, Ramp)
+    ends = law.blurred_excess(payoff.low) + law.blurred_excess(payoff.high)
+    return ends / (payoff.high - payoff.low)
+
+
+def _payoff(start: Expectation) -> LossPayoff:
+    assert not isinstance(start.payoff, AllOnes)
+    return start.payoff
+
+
+def _weighted(dates: Dates) -> list[tuple[float | None, float]]:
+    if dates is None:
+        return [(None, 1.0)]
+    anchors, spline = anchored(dates[0])
+    return list(zip(anchors.tolist(), (dates[1] @ spline).tolist(), strict=True))

@@ -1,0 +1,232 @@
+"""Judge a factor's rule along lines on which only that factor moves.
+
+On each line the rule is set against a finer, randomly shifted one, so that the noise shrinks with
+the rule's error. With earlier axes already on their nodes, the errors add up to the whole.
+
+In a large book the payoff is all but a step on each line, which is noisy. If one axis leads, it is
+judged last. Until then it is continuous, and smooths the others' errors over a range of losses, so
+those are read as an average over a fifth of that range.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from qcompile.accuracy.node_sample import node_of
+from qcompile.accuracy.reading import CONFIDENCE
+from qcompile.classical.exact.book import Book, LossLaw
+from qcompile.classical.sampled.blocks import BLOCKS, half_width
+from qcompile.classical.sampled.design import CHOOSING, CONFIRMING, Design, law_at
+from qcompile.classical.sampled.proposal import CELLS, Points
+from qcompile.classical.sampled.sketch import spline_of
+from qcompile.ir.arrays import Floats, Ints
+from qcompile.models.factors import FactorModel
+from qcompile.models.score_tables import normal_density
+
+_REACH = 7.5
+_POINTS = 256
+_MOST_NODES = 256
+"""A larger rule is judged by every so many of its nodes, from a random start."""
+_KNOT_PAIRS = 2**23
+
+
+class AxisRule(NamedTuple):
+    """Nodes as normal scores and as levels, and the range of scores that the rule resolves."""
+
+    scores: Floats
+    levels: Floats
+    weights: Floats
+    span: tuple[float, float]
+
+    @property
+    def finer_size(self) -> int:
+        return min(2 * len(self.weights) + 20, 2 * _MOST_NODES)
+
+    def thinned(self, shifts: Floats) -> tuple[Ints, Floats]:
+        """[line, node] indices and weights."""
+        stride = max(len(self.weights) // _MOST_NODES, 1)
+        nodes = np.arange(0, len(self.weights), stride) + (stride * shifts[:, None]).astype(int)
+        weights = self.weights[nodes] + 1e-300
+        return nodes, weights / weights.sum(axis=1, keepdims=True)
+
+    def finer(self, shifts: Floats) -> tuple[Floats, Floats]:
+        """[line, node] scores and weights of an even rule that is warped towards the span."""
+        centre, scale = sum(self.span) / 2, (self.span[1] - self.span[0]) / 2
+        count = self.finer_size
+        low, high = np.arcsinh((np.array([-_REACH, _REACH]) - centre) / scale)
+        steps = low + (high - low) / count * (np.arange(count) + shifts[:, None])
+        scores = centre + scale * np.sinh(steps)
+        weights = normal_density(scores) * np.cosh(steps)
+        return scores, weights / weights.sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Sketched `moments` at `knots` along one axis. `weights` average over the other axes."""
+
+    design: Design
+    knots: Floats
+    moments: Floats
+    weights: Floats
+    shifts: Floats
+    smoothing: float
+
+    @classmethod
+    def through(
+        cls, design: Design, points: Points, levels: Floats, whole: Floats, axis: int
+    ) -> "Lines":
+        """`whole` holds the moments at `levels`. Only the axis' classes are worked out anew."""
+        sketch, part = design.sketch, design.sketch.on_axis(axis)
+        pairs = levels.size * (len(part.factors.pd) if part else 1)
+        knots = np.linspace(
+            -_REACH,
+            _REACH,
+            int(np.clip(_KNOT_PAIRS // pairs, 31 if axis == design.lead else 13, 61)),
+        )
+        moments = np.repeat(whole[..., None], len(knots), axis=-1)
+        if part:
+            moved = np.repeat(levels[:, None, :], len(knots), axis=1)
+            moved[..., axis] = sketch.factors.axis_law(axis).value(knots)
+            rest = np.maximum(whole - part.at_levels(levels), 0.0)
+            moments = sketch.floored(rest[..., None] + part.at_levels(moved))
+        weights = design.proposal.weights_without(points.scores, axis) / len(levels)
+        smoothing = 0.0 if axis == design.lead else _smoothing(design)
+        moments[1] += np.square(smoothing * moments[0])
+        shifts = np.random.default_rng(axis).random(len(levels))
+        return cls(design, knots, moments, weights, shifts, smoothing)
+
+    def guesses(self, scores: Floats) -> Floats:
+        """[line, node] guesses at the payoff, at shared scores or at each line's own."""
+        return self.design.focus.guess(*self._spline(scores))
+
+    @cached_property
+    def _at_knots(self) -> tuple[Floats, Floats]:
+        masses = normal_density(self.knots)
+        return self.design.focus.guess(*self.moments), masses / masses.sum()
+
+    @cached_property
+    def variations(self) -> Floats:
+        """How much of the payoff's mean depends on the axis, on each line."""
+        guesses, masses = self._at_knots
+        return self.weights * (np.abs(guesses - (guesses @ masses)[:, None]) @ masses)
+
+    def errors(self, rule: AxisRule) -> Floats:
+        """The rule's weighted error on each line, by the sketch."""
+        nodes, weights = rule.thinned(self.shifts)
+        coarse = np.sum(self.guesses(rule.scores[nodes]) * weights, axis=1)
+        if (key := (len(rule.weights), rule.span)) not in self._fine:
+            scores, masses = rule.finer(self.shifts)
+            self._fine[key] = np.sum(self.guesses(scores) * masses, axis=1)
+        return self.weights * (coarse - self._fine[key])
+
+    @cached_property
+    def _fine(self) -> dict[object, Floats]:
+        return {}
+
+    @cached_property
+    def _spline(self) -> Callable[[Floats], Floats]:
+        return spline_of(self.knots, self.moments)
+
+    def few(self, count: int) -> "Lines":
+        """Fewer lines that stand for all."""
+        picks, multiples = _resampled(self.variations, count)
+        weights = self.weights[picks] * multiples
+        return replace(
+            self, moments=self.moments[:, picks], weights=weights, shifts=self.shifts[picks]
+        )
+
+
+@lru_cache(maxsize=4)
+def _smoothing(design: Design) -> float:
+    """In the log of the loss, beyond what the obligors' own risk gives."""
+    if design.lead is None:
+        return 0.0
+    way = np.argmax(design.proposal.shares)
+    centre = design.proposal.directions[way] * (design.proposal.masses[way] @ CELLS)
+    step = 0.1 * np.eye(len(centre))[design.lead]
+    means, variances = design.sketch.at(np.stack([centre - step, centre, centre + step]))
+    wanted = min(abs(np.log(means[2] / means[0])), 0.3)
+    return float(np.sqrt(max(wanted**2 - variances[1] / means[1] ** 2, 0.0)))
+
+
+def sketched_lines(design: Design, axes: int) -> tuple[list[Lines], float]:
+    """Lines along each axis by which to choose its rule, and the mean of the guessed payoff."""
+    points = design.points(CHOOSING, 0, 0, _POINTS)
+    levels = design.sketch.factors.levels(points.scores)
+    whole = design.sketch.at_levels(levels)
+    lines = [Lines.through(design, points, levels, whole, axis) for axis in range(axes)]
+    lines = [each.few(_POINTS if axis == design.lead else 48) for axis, each in enumerate(lines)]
+    return lines, float(np.mean(points.weights * design.focus.guess(*whole)))
+
+
+def measured_error(
+    design: Design,
+    factors: FactorModel,
+    book: Book,
+    rules: Sequence[AxisRule],
+    read: Callable[[LossLaw], Floats],
+    work: float,
+) -> tuple[Floats, Floats]:
+    """What the rules add to means that `read` takes from a law, and the doubt in that.
+
+    The lines are new ones, and on them the conditional law itself takes the place of the sketch.
+    """
+    points = design.points(CONFIRMING, 0, 0, _POINTS)
+    levels, starts, lines = factors.levels(points.scores), {}, {}
+    claims = np.zeros((len(rules), 2, _POINTS))
+    for axis in sorted(range(len(rules)), key=lambda axis: axis == design.lead):
+        rule, starts[axis] = rules[axis], levels.copy()
+        lines[axis] = Lines.through(design, points, levels, design.sketch.at_levels(levels), axis)
+        claims[axis] = lines[axis].variations, np.abs(lines[axis].errors(rule))
+        levels[:, axis] = rule.levels[node_of(rule.weights, points.scores[:, axis])]
+    shares = (np.array(claims) / (np.sum(claims, axis=(0, 2))[:, None] + 1e-300)).sum(axis=1)
+    nodes = np.average([1.5 * r.finer_size for r in rules], weights=shares.sum(1) + 1e-300)
+    count = BLOCKS * int(np.clip(work / (book.work * nodes * BLOCKS), 3, 48))
+    picks, multiples = _resampled(shares.ravel(), count, merge=False)
+    times = design.times(points.uniforms)
+
+    def mean(axes: Ints, rows: Ints, weights: Floats, is_fine: bool) -> Floats:
+        parts, masses, owners = [], [], []
+        for axis, row, weight in zip(axes.tolist(), rows.tolist(), weights.tolist(), strict=True):
+            rule, shift = rules[axis], lines[axis].shifts[[row]]
+            (places,), (own,) = rule.finer(shift) if is_fine else rule.thinned(shift)
+            parts.append(np.tile(starts[axis][row], (len(own), 1)))
+            parts[-1][:, axis] = (
+                factors.axis_law(axis).value(places) if is_fine else rule.levels[places]
+            )
+            masses.append(weight * lines[axis].weights[row] * own)
+            owners.append(np.full(len(own), row))
+        mass, dated = (
+            np.concatenate(masses),
+            None if times is None else times[np.concatenate(owners)],
+        )
+        law = law_at(factors, book, np.vstack(parts), dated, mass / mass.sum(), design.span)
+        return mass.sum() * _smoothed(read, law, lines[int(axes[0])].smoothing)
+
+    shifts = []
+    for block in range(BLOCKS):
+        own = *np.divmod(picks[block::BLOCKS], _POINTS), BLOCKS * multiples[block::BLOCKS]
+        is_sharp = np.array([not lines[axis].smoothing for axis in own[0].tolist()])
+        kinds = [[each[kind] for each in own] for kind in (is_sharp, ~is_sharp) if kind.any()]
+        shifts.append(np.sum([mean(a, r, w, False) - mean(a, r, w, True) for a, r, w in kinds], 0))
+    return np.mean(shifts, axis=0), half_width(np.array(shifts), CONFIDENCE)
+
+
+def _smoothed(read: Callable[[LossLaw], Floats], law: LossLaw, width: float) -> Floats:
+    if not width:
+        return read(law)
+    scores = np.linspace(-3, 3, 81)
+    found = [read(law.scaled(factor)) for factor in np.exp(width * scores).tolist()]
+    return np.asarray(np.average(found, axis=0, weights=normal_density(scores)))
+
+
+def _resampled(claims: Floats, count: int, merge: bool = True) -> tuple[Ints, Floats]:
+    """Indices picked evenly by their claims, and how many each stands for."""
+    claims = claims + 1e-300
+    chances = claims / claims.sum()
+    picks = np.searchsorted(np.cumsum(chances), (np.arange(count) + 0.618) / count)
+    picks, repeats = np.unique(picks, return_counts=True) if merge else (picks, 1)
+    return picks, repeats / (count * chances[picks])

@@ -1,0 +1,70 @@
+"""A sample of a circuit's scenarios, where they are too many to list."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from qcompile.accuracy.valuation import Pds, Scenarios, book_of
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.sampled.blocks import Blocks
+from qcompile.classical.sampled.design import Design
+from qcompile.deferred import ndtri
+from qcompile.ir.arrays import Floats, Ints
+from qcompile.ir.expectation import Draw, Driver, Expectation
+
+
+def node_of(probabilities: Floats, scores: Floats) -> Ints:
+    """The node whose share of the probability holds each normal score's rank."""
+    below, above = np.cumsum(probabilities)[:-1], np.cumsum(probabilities[::-1])[::-1][1:]
+    edges = np.where(below < above, ndtri(np.minimum(below, 1)), -ndtri(np.minimum(above, 1)))
+    return np.searchsorted(edges, scores)
+
+
+@dataclass(frozen=True, eq=False)
+class NodeSample:
+    """Points are moved to the nodes of `draws`, and stay there whatever later passes do.
+
+    A change to a register's probabilities changes only the weights, and so adds little noise.
+    """
+
+    design: Design
+    draws: tuple[Draw, ...]
+
+    def scenarios(
+        self, expectation: Expectation, stream: int, block: int, start: int, stop: int
+    ) -> Scenarios:
+        """The weights are likelihood ratios."""
+        values, weights = _placed(self, expectation.drivers, stream, block, start, stop)
+        for draw in self.draws:
+            now, nodes = expectation.registers.get(draw.name), values[draw.name]
+            if isinstance(now, Draw) and now is not draw:
+                weights = weights * now.probabilities[0, nodes] / draw.probabilities[0, nodes]
+        return Scenarios(expectation, values, weights)
+
+    def blocks(self, expectation: Expectation, pds: Pds, stream: int) -> Blocks:
+        book, unit = book_of(expectation.obligors), expectation.unit
+
+        def law_of(block: int, start: int, stop: int) -> LossLaw:
+            scenarios = self.scenarios(expectation, stream, block, start, stop)
+            p, tallies, (low, high) = pds(scenarios), scenarios.tallies(), self.design.span
+            law = self.design.weighted(
+                scenarios.weights,
+                lambda shares: book.sampled_law(p, shares, (low / unit, high / unit), tallies),
+            )
+            return law.scaled(unit)
+
+        counts = sum(2e-5 + 3e-8 * 2**draw.bits for draw in expectation.tallies)
+        return Blocks(law_of, book.work + counts)
+
+
+@lru_cache(maxsize=48)
+def _placed(
+    sample: NodeSample, drivers: tuple[Driver, ...], stream: int, block: int, start: int, stop: int
+) -> tuple[dict[str, Ints], Floats]:
+    """Each register's value at each point, and the points' weights."""
+    scores, weights, uniforms = sample.design.points(stream, block, start, stop)
+    columns = [ndtri(uniforms), *scores.T][-len(sample.draws) :]
+    pairs = zip(sample.draws, columns, strict=True)
+    values = {draw.name: node_of(draw.probabilities[0], column) for draw, column in pairs}
+    return values | {each.name: each.value(values).astype(np.int16) for each in drivers}, weights

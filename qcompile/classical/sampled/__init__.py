@@ -1,0 +1,1 @@
+"""Many factors: exact conditional laws, mixed over points that are drawn towards the tail."""

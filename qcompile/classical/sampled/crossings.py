@@ -1,0 +1,62 @@
+"""Paths on which the one way into the tail is integrated exactly.
+
+Given all else, each obligor defaults beyond some distance along that way. Sorting the distances
+gives the loss at every distance, and so a whole law from each path.
+"""
+
+import numpy as np
+
+from qcompile.classical.exact.book import Book
+from qcompile.classical.loss_law import LossLaw, Mixture
+from qcompile.classical.sampled.blocks import Blocks
+from qcompile.classical.sampled.design import Design
+from qcompile.deferred import ndtr
+from qcompile.ir.arrays import chunks
+from qcompile.models.factors import FactorModel
+
+_OBLIGORS = range(200, 50_000)
+_CELLS = 2**12
+
+
+def crossing_blocks(design: Design, factors: FactorModel, book: Book, stream: int) -> Blocks | None:
+    """None unless the book is Gaussian and of middling size, and all worsens along the way."""
+    groups, (way, *others) = book.groups, design.proposal.directions
+    if others or design.dates or not factors.is_gaussian:
+        return None
+    if not _OBLIGORS.start <= groups.counts.sum() < _OBLIGORS.stop:
+        return None
+    rows = np.repeat(np.arange(len(groups)), groups.counts.astype(int))
+    classes, losses = groups.classes[rows], groups.losses[rows]
+    slopes, driver = factors.slopes[classes], factors.driver[classes]
+    speeds = -slopes * (factors.loadings @ way)[driver]
+    if speeds.min() < 0:
+        return None
+    speeds, intercepts = np.maximum(speeds, 1e-12), factors.intercepts()[classes]
+    unit = book.unit or groups.total / _CELLS
+    step = unit * 2.0 ** max(np.ceil(np.log2(groups.total / _CELLS / unit)), 0)
+
+    def law_of(block: int, start: int, stop: int) -> LossLaw:
+        scores = design.points(stream, block, start, stop).scores
+        drivers = (scores - np.outer(scores @ way, way)) @ factors.loadings.T
+        rng = np.random.default_rng([stream, block, start])
+        masses, none_lost = np.zeros(_CELLS + 2), 0.0
+        for rows in chunks(len(scores), len(losses), 2**16):
+            own = rng.standard_normal((rows.stop - rows.start, len(losses)))
+            distances = (own - intercepts + slopes * drivers[rows][:, driver]) / speeds
+            order = np.argsort(distances, axis=1)
+            beyond = ndtr(-np.take_along_axis(distances, order, axis=1))
+            chances = -np.diff(beyond, axis=1, append=0.0).ravel()
+            places = np.cumsum(losses[order] / step, axis=1).ravel()
+            below = (places + 1e-9).astype(np.intp)
+            upper = chances * (places - below)
+            masses += np.bincount(below, chances - upper, len(masses))
+            masses += np.bincount(below + 1, upper, len(masses))
+            none_lost += float(np.sum(1 - beyond[:, 0]))
+        masses[0] += none_lost
+        mixture, paths = Mixture(), len(scores)
+        mixture.add(
+            step, np.zeros(1, int), masses[None] / paths, np.ones(1), np.array([none_lost / paths])
+        )
+        return mixture.approximate_law(book.unit, sampled=True)
+
+    return Blocks(law_of, 7e-8 * len(losses))

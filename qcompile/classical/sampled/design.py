@@ -1,0 +1,105 @@
+"""A model's law of the loss, from points drawn towards what a question reads."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qcompile.classical.exact.book import Book
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.mixing import reweighted
+from qcompile.classical.sampled.blocks import Blocks
+from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.sampled.proposal import Points, Proposal
+from qcompile.classical.sampled.sketch import Sketch
+from qcompile.classical.sampled.ways import proposal_for
+from qcompile.classical.terms import Span
+from qcompile.ir.arrays import Floats
+from qcompile.models.factors import FactorModel
+
+Dates = tuple[Floats, Floats] | None
+"""Times and their probabilities, or None for the horizon alone."""
+
+CHOOSING, CONFIRMING, VALUING = 1, 2, 3
+"""Independent streams of points. The pilots take stream 0."""
+_MOST_HELD = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Where the points go. Models on the same axes that share one have the same random numbers."""
+
+    proposal: Proposal
+    focus: Focus
+    dates: Dates
+    sketch: Sketch
+
+    @classmethod
+    def of(cls, factors: FactorModel, book: Book, focus: Focus, dates: Dates) -> "Design":
+        late = None if dates is None else float(dates[0][np.cumsum(dates[1]) > 0.7][0])
+        sketch = Sketch.of(factors, book, late)
+        return cls(*proposal_for(sketch, focus), dates, sketch)
+
+    def points(self, stream: int, block: int, start: int, stop: int) -> Points:
+        return self.proposal.points((stream, block), start, stop)
+
+    def times(self, uniforms: Floats) -> Floats | None:
+        if self.dates is None:
+            return None
+        return self.dates[0][np.searchsorted(np.cumsum(self.dates[1])[:-1], uniforms)]
+
+    @cached_property
+    def lead(self) -> int | None:
+        """The axis that every likely way mostly follows, if there is one."""
+        least = np.abs(self.proposal.directions[self.proposal.shares > 0.05]).min(axis=0, initial=1)
+        return int(np.argmax(least)) if least.max() > 0.6 and (least < 1).any() else None
+
+    @cached_property
+    def span(self) -> Span:
+        """The losses at which the payoff bends."""
+        low, high, slack = self.focus.low, self.focus.high, 1.1 if self.focus.level is None else 3
+        return low / slack, slack * (high if high is not None and high < math.inf else low)
+
+    def weighted(self, weights: Floats, law_of: Callable[[Floats], LossLaw]) -> LossLaw:
+        """The law of points with these likelihood ratios, from one whose weights sum to 1."""
+        weights = weights + 1e-300
+        return reweighted(law_of(weights / weights.sum()), float(weights.mean()), self.focus.upper)
+
+    def blocks(self, factors: FactorModel, book: Book, stream: int) -> Blocks:
+        def law_of(block: int, start: int, stop: int) -> LossLaw:
+            points = self.points(stream, block, start, stop)
+            levels, times = factors.levels(points.scores), self.times(points.uniforms)
+            return self.weighted(
+                points.weights,
+                lambda shares: law_at(factors, book, levels, times, shares, self.span),
+            )
+
+        return Blocks(law_of, book.work)
+
+
+def law_at(
+    factors: FactorModel,
+    book: Book,
+    levels: Floats,
+    times: Floats | None,
+    shares: Floats,
+    span: Span,
+) -> LossLaw:
+    """The mixture of the conditional laws at these levels of the axes, and at these times."""
+
+    def pds(rows: slice) -> Floats:
+        return dated_pds(factors, levels[rows], None if times is None else times[rows])
+
+    is_small = len(levels) * len(factors.pd) <= _MOST_HELD
+    return book.sampled_law(pds(slice(None)) if is_small else pds, shares, span)
+
+
+def dated_pds(factors: FactorModel, levels: Floats, times: Floats | None) -> Floats:
+    if times is None:
+        return factors.conditional_pds(levels)
+    pds = np.empty((len(levels), len(factors.pd)))
+    for time in np.unique(times).tolist():
+        pds[times == time] = factors.conditional_pds(levels[times == time], time)
+    return pds

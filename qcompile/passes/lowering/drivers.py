@@ -1,0 +1,84 @@
+"""Lower combined factors: look up each factor's part, add the parts, and clamp the sum."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from qcompile.ir.arrays import NO_WIRES, Ints
+from qcompile.ir.blocks.carry_save import CarrySaveSum
+from qcompile.ir.blocks.compare import Exceeds
+from qcompile.ir.blocks.lookup import Lookup, one_hot
+from qcompile.ir.expectation import Driver, Expectation
+from qcompile.passes.lowering.layout import Layout
+
+_FEW_KEPT = 4
+
+
+class Drivers:
+    """A few are made once and kept. Of many, each is made, used and undone, to reuse its qubits.
+
+    Undoing doubles their gates, which on `nisq` is worth it only where qubits are dearer.
+    """
+
+    def __init__(self, layout: Layout, expectation: Expectation) -> None:
+        self._layout, self._hot = layout, dict[str, Ints]()
+        saves = layout.narrow or (layout.target == "ft" and not layout.parallel)
+        passing = saves and len(expectation.drivers) > _FEW_KEPT
+        self.passing = expectation.drivers if passing else ()
+        if layout.target == "ft":
+            for name in dict.fromkeys(
+                name for each in expectation.drivers for name, _ in each.terms
+            ):
+                wires = layout.registers[name]
+                self._hot[name] = layout.wiring.call(one_hot(len(wires), layout.parallel), wires)
+        for driver in () if passing else expectation.drivers:
+            self._make(driver)
+
+    @contextmanager
+    def made(self, driver: Driver) -> Iterator[None]:
+        with self._layout.wiring.for_a_while(lambda: self._make(driver)):
+            yield
+
+    def _make(self, driver: Driver) -> None:
+        """Fourier bits need no work qubit; on `ft`, look-ups and adders need no rotation."""
+        layout = self._layout
+        is_ft = layout.target == "ft"
+        total = _by_adders(layout, driver, self._hot) if is_ft else _by_rotations(layout, driver)
+        value, page = np.split(total[driver.dropped :], [driver.bits])
+        layout.registers[driver.name] = (
+            _clamped(layout, value, page, driver.page) if len(page) else value
+        )
+
+
+def _clamped(layout: Layout, value: Ints, page: Ints, wanted: int) -> Ints:
+    wiring = layout.wiring
+    above = wiring.call(Exceeds(len(page), wanted), page)
+    inside = wiring.call(Exceeds(len(page), wanted - 1), page)
+    wiring.layer("cx", above, inside)
+    clamped = wiring.fresh(len(value))
+    wiring.layer("and", inside, value, clamped, serial=True)
+    wiring.layer("cx", above, clamped, serial=True)
+    return clamped
+
+
+def _by_rotations(layout: Layout, driver: Driver) -> Ints:
+    """Bit j turns by pi/2 times (the sum less its lower bits) / 2^j, which leaves it 0 or 1."""
+    wires = NO_WIRES
+    for bit in range(driver.sum_bits):
+        turn = np.pi / 2 ** (bit + 1)
+        terms = [(layout.registers[name], turn * table[None]) for name, table in driver.terms]
+        terms += [(wires[[j]], np.array([[0, -turn * 2**j]])) for j in range(bit)]
+        wires = np.concatenate([wires, layout.rotate(layout.wiring.fresh(1), terms, None)])
+    return wires
+
+
+def _by_adders(layout: Layout, driver: Driver, hot: dict[str, Ints]) -> Ints:
+    parts = [
+        layout.wiring.call(Lookup(table[None], int(table.max()).bit_length()), hot[name])
+        for name, table in driver.terms
+    ]
+    weights = np.concatenate([2 ** np.arange(len(part)) for part in parts])
+    total = layout.wiring.call(CarrySaveSum(weights), *parts)
+    size = driver.sum_bits
+    return np.concatenate([total, layout.wiring.fresh(max(size - len(total), 0))])[:size]

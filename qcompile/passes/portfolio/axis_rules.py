@@ -1,0 +1,176 @@
+"""Choose each factor's rule by itself, where their combinations are too many to list."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from qcompile.accuracy.lines import AxisRule, Lines, measured_error, sketched_lines
+from qcompile.accuracy.node_sample import NodeSample
+from qcompile.accuracy.question import Error, margins_of
+from qcompile.accuracy.reading import Reading
+from qcompile.accuracy.valuation import book_of, mean_payoff, model_pds
+from qcompile.classical.loss_law import LossLaw
+from qcompile.ir.arrays import Floats
+from qcompile.ir.payoffs import AllOnes
+from qcompile.models.copulas.law import Law
+from qcompile.models.score_tables import normal_density
+from qcompile.passes.draft import Draft
+from qcompile.passes.portfolio import rules
+from qcompile.passes.portfolio.rules import Rule, with_nodes
+from qcompile.passes.ties import first_least
+
+_MOST_BITS = 9
+_MOST_GAUSS_NODES = 16
+_MOST_LISTED = 2**10
+_TRIES = 4
+_WORK = 0.6
+_SCORES = np.linspace(-7.5, 7.5, 151)
+
+
+def by_axis(draft: Draft) -> Draft:
+    """A sketch chooses, and the conditional law has the last word. If it objects, choose finer."""
+    chooser, tried = _Chooser(draft), []
+    for turn in range(1 if draft.pins.factor_qubits else _TRIES):
+        tried.append(chooser.change(turn))
+        if draft.overspend(tried[-1]) <= 1:
+            break
+    change = draft.first_acceptable(tried)
+    expectation, question = change.expectation, draft.question
+    if np.prod([2.0**draw.bits for draw in expectation.draws]) > _MOST_LISTED:
+        question = replace(question, nodes=NodeSample(chooser.design, expectation.draws))
+    found = question.read(expectation, pds=model_pds(draft.model))
+    if isinstance(found, Reading):
+        return replace(change, reading=found)
+    change = replace(change, question=question, reading=replace(change.reading, sample=found))
+    return replace(change, unconfirmed=change)
+
+
+class _Chooser:
+    def __init__(self, draft: Draft) -> None:
+        self.draft, self.question, self.pins = draft, draft.question, draft.pins
+        self.design = self.question.subject.sampled.design(self.question.focus, self.question.dates)
+        self.lines, guessed = sketched_lines(self.design, draft.model.axes)
+        self.slack = 0.35 * guessed * self._relative_slack()
+        self.bits = [0] * draft.model.axes
+
+    def change(self, turn: int) -> Draft:
+        draft, model = self.draft, self.draft.model
+        claims = np.sqrt([each.variations.sum() + 1e-300 for each in self.lines])
+        shares = 0.8 * claims / claims.sum() + 0.2 / len(claims)
+        chosen = [self._rule(axis, share, turn) for axis, share in enumerate(shares)]
+        judged = [_judged(model.axis_law(axis), rule) for axis, rule in enumerate(chosen)]
+        book = book_of(draft.expectation.obligors)
+        shift, doubt = measured_error(
+            self.design, model, book, judged, self._read, _WORK * 1.5**turn
+        )
+        size, reading = self._moved(shift, doubt)
+        sizes = ", ".join(str(len(rule.nodes)) for rule in chosen)
+        reason = f"The factors have {sizes} nodes, each judged along its own axis."
+        return draft.charged(
+            Error("factor", size, "estimated"), with_nodes(draft, chosen), reason, reading
+        )
+
+    def _rule(self, axis: int, share: float, turn: int) -> Rule:
+        """The smallest within its share. From the third turn all grow, whatever the sketch says."""
+        lines, law = self.lines[axis], self.draft.model.axis_law(axis)
+        slack = share * self.slack / 4**turn
+        least = min(max(self.bits[axis] + (turn > 1), 1), _MOST_BITS)
+
+        def error(rule: Rule) -> float:
+            errors = lines.errors(_judged(law, rule))
+            # The axes' biases add up, and their noises only as squares.
+            noise = 2 * np.sqrt(len(errors)) * errors.std()
+            return float(max(abs(errors.sum()) - noise, 0) + np.sqrt(share) * noise)
+
+        windows = _windows(lines, slack, 0.15 * (1 + turn))
+        for bits in (
+            [self.pins.factor_qubits] if self.pins.factor_qubits else range(least, _MOST_BITS + 1)
+        ):
+            best = first_least(self._rules(law, 2**bits, windows), error, 1e-6 * slack)
+            if error(best) <= slack:
+                break
+        self.bits[axis] = bits
+        return best
+
+    def _rules(self, law: Law, size: int, windows: list[tuple[float, float]]) -> Iterator[Rule]:
+        if self.pins.factor_range or self.pins.taylor_order:
+            yield rules.even(law, size, self.pins.factor_range or rules.usual_reach(size))
+            return
+        if size <= _MOST_GAUSS_NODES:
+            yield rules.gauss(law, size)
+            if not law.stable:
+                yield rules.hermite_scores(law, size)
+        if size >= 8:
+            yield rules.even_scores(law, size)
+            yield from (rules.window(law, size, *ends) for ends in windows)
+
+    def _relative_slack(self) -> float:
+        """The share by which the rarer outcome's probability may be off."""
+        reading, level, allowed = (
+            self.draft.reading,
+            self.question.level,
+            self.draft.allowances["factor"],
+        )
+        if level is None:
+            start = self.question.start
+            mean = (reading.value - start.offset) / start.scale
+            is_good = getattr(start.payoff, "above", True) == self.design.focus.upper
+            return min(allowed / abs(start.scale) / max(mean if is_good else 1 - mean, 1e-300), 0.2)
+        room = min(*margins_of(self._law, level, self._var, allowed), 0.25 * reading.margin)
+        return float(np.clip(room / (1 - level if self.design.focus.upper else level), 1e-4, 0.2))
+
+    @property
+    def _law(self) -> LossLaw:
+        assert self.question.truth.law is not None
+        return self.question.truth.law
+
+    @property
+    def _var(self) -> float:
+        return self.question.truth.value
+
+    def _read(self, law: LossLaw) -> Floats:
+        payoff = self.question.start.payoff
+        assert not isinstance(payoff, AllOnes)
+        if self.question.level is None:
+            return np.array([mean_payoff(payoff, law)])
+        return np.array([law.tail(self._var - 1e-9 * abs(self._var)), law.tail(self._var)])
+
+    def _moved(self, shift: Floats, doubt: Floats) -> tuple[float, Reading]:
+        """The error in the answer, and the reading after it."""
+        reading, level = self.draft.reading, self.question.level
+        if level is None:
+            scale = self.question.start.scale
+            return abs(scale) * float(abs(shift[0]) + doubt[0]), reading.moved(scale * shift, None)
+        up, down = max(float((shift + doubt).max()), 0.0), max(float((doubt - shift).max()), 0.0)
+        levels = np.clip([level + up, level - down, level + shift.mean()], 0, 1)
+        *ends, likely = (self._law.quantile(each) - self._var for each in levels.tolist())
+        return max(map(abs, ends)), reading.moved(np.array([likely, -down, -up]), None)
+
+
+def _judged(law: Law, rule: Rule) -> AxisRule:
+    scores = np.clip(law.score(rule.nodes), -9, 9)
+    span = (float(scores[1]), float(scores[-2])) if rule.is_window else (-4.0, 4.0)
+    return AxisRule(scores, rule.nodes, rule.weights, span)
+
+
+def _windows(lines: Lines, slack: float, spare: float) -> list[tuple[float, float]]:
+    """Ranges of score outside which the payoff hardly varies on any line.
+
+    Each is widened by a `spare` share at both ends, for the lines that were not drawn.
+    """
+    guesses, masses = lines.guesses(_SCORES), normal_density(_SCORES) * (_SCORES[1] - _SCORES[0])
+
+    def edge(order: slice, trim: float) -> float:
+        own, mass = guesses[:, order], masses[order]
+        lost = lines.weights @ np.abs(np.cumsum(own * mass, axis=1) - own * np.cumsum(mass))
+        return float(
+            _SCORES[order][max(int(np.argmax(np.append(lost[:-1], np.inf) > trim)) - 1, 0)]
+        )
+
+    trims = slack / 4, 2 * slack, 12 * slack
+    ends = [(edge(slice(None), trim), edge(slice(None, None, -1), trim)) for trim in trims]
+    spares = (
+        (low, high, min(spare * (high - low), 4 * spare)) for low, high in dict.fromkeys(ends)
+    )
+    return [(low - more, high + more) for low, high, more in spares if more > 0]

@@ -1,0 +1,101 @@
+"""Combined factors as whole numbers, on the range where they matter to the answer."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qcompile.accuracy.valuation import book_of
+from qcompile.classical.sampled.sketch import Sketch
+from qcompile.ir.arrays import Floats
+from qcompile.ir.expectation import Draw, Driver
+from qcompile.passes.draft import Draft
+
+_UNUSED = 1e-9
+_MOST_DROPPED = 7
+
+
+class Combined(NamedTuple):
+    """`blur` is the standard deviation of its rounding."""
+
+    driver: Driver
+    blur: float
+
+
+class Combiner:
+    def __init__(self, draft: Draft) -> None:
+        self._model, self._axes = draft.model, draft.expectation.axes
+        self._spare = 0 if draft.pins.factor_encoding else 1
+        question, self._dates = draft.question, draft.question.dates
+        scenarios = question.scenarios(draft.expectation)
+        self._levels = scenarios.levels()
+        focus = (
+            replace(question.focus, low=question.truth.value) if question.level else question.focus
+        )
+        time = None if self._dates is None else float(self._dates[0][-1])
+        sketch = Sketch.of(self._model, book_of(draft.expectation.obligors), time)
+        guesses = focus.guess(*sketch.at_levels(self._levels))
+        if focus.high is None and scenarios.weights @ guesses > 0.7:
+            guesses = 1 - guesses
+        self._masses = scenarios.weights * (guesses + 1e-300)
+        self._masses /= self._masses.sum()
+
+    def drivers(self, bits: int) -> dict[int, Combined]:
+        """One for each combined factor that has several terms, by its index."""
+        several = (np.abs(self._model.loadings) > _UNUSED).sum(axis=1) > 1
+        return {index: self._driver(index, bits) for index in np.flatnonzero(several).tolist()}
+
+    def _driver(self, index: int, bits: int) -> Combined:
+        """Round each factor's part to a common step, with enough spare low bits to hide that."""
+        low, high = self._range(index, 4.0 ** (1 - bits) / 4)
+        reach = 4 * max(high - low, abs(low), abs(high))
+        parts = [
+            (axis, np.clip(loading * _levels(axis), -reach, reach))
+            for axis, loading in zip(self._axes, self._model.loadings[index], strict=True)
+            if abs(loading) > _UNUSED
+        ]
+        dropped = math.ceil(math.log2(len(parts)) / 2) if len(parts) > 2 else 0
+        dropped = min(dropped + self._spare * (bits // 2), _MOST_DROPPED)
+        size = 2 ** (bits + dropped)
+        least, most = sum(part.min() for _, part in parts), sum(part.max() for _, part in parts)
+        is_whole = most - least <= 1.25 * (high - low)
+        # Rounding may push each part half a step outwards.
+        margin = min(len(parts) // 2, size // 8)
+        step = (most - least) / (size - 1 - 2 * margin) if is_whole else (high - low) / size
+        tables = [np.rint((part - part.min()) / step).astype(np.int64) for _, part in parts]
+        misses = [part - step * table for (_, part), table in zip(parts, tables, strict=True)]
+        means = [
+            float(axis.probabilities[0] @ miss)
+            for (axis, _), miss in zip(parts, misses, strict=True)
+        ]
+        first = 0 if is_whole else max(round((low - sum(means)) / step), 0)
+        page, widest = -(-first // size), int(np.argmax([table.max() for table in tables]))
+        tables[widest] = tables[widest] + page * size - first
+        nodes = sum(means) + step * (first + np.arange(0, size, 2**dropped) + (2**dropped - 1) / 2)
+        terms = tuple((axis.name, t) for (axis, _), t in zip(parts, tables, strict=True) if t.any())
+        blur = step * math.sqrt((4**dropped - 1 + len(parts)) / 12) * self._spare
+        return Combined(Driver(f"driver{index}", terms, dropped, nodes, page), blur)
+
+    def _range(self, index: int, neglect: float) -> tuple[float, float]:
+        """All but about `neglect` of the payoff's mass, and no further than PDs still change."""
+        model, values = self._model, self._levels @ self._model.loadings[index]
+        order = np.argsort(values, kind="stable")
+        values, masses = values[order], self._masses[order]
+        ends = np.searchsorted(np.cumsum(masses), [neglect, 1 - neglect, 0.1, 0.9])
+        low, high, near_low, near_high = values[np.minimum(ends, len(values) - 1)]
+        unseen = 0.05 * max(math.log2(1e-3 / neglect), 0) * (near_high - near_low)
+        classes = np.flatnonzero((model.driver == index) & (model.rho > 0))
+        times = [None] if self._dates is None else self._dates[0][[0, -1]].tolist()
+        intercepts = np.array([model.intercepts(time)[classes] for time in times])
+        rare = neglect * model.stated_pd(times[0])[classes]
+        sure = (intercepts - model.law.ppf(1 - neglect)) / model.slopes[classes]
+        safe = (intercepts - model.law.ppf(rare)) / model.slopes[classes]
+        low = max(low - unseen, sure.min(initial=high))
+        high = min(high + unseen, safe.max(initial=low))
+        return float(low), float(max(high, low + 0.1))
+
+
+def _levels(draw: Draw) -> Floats:
+    assert draw.nodes is not None
+    return draw.nodes

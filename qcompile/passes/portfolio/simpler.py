@@ -1,0 +1,30 @@
+"""Measure the step from one model to a simpler one, before any register is chosen."""
+
+from qcompile.accuracy.question import Error, Question
+from qcompile.accuracy.reading import Reading, Sample
+from qcompile.accuracy.unrounded import UnroundedModel
+from qcompile.classical.exact.ceiling import Ceiling
+from qcompile.classical.sampled.design import CHOOSING, CONFIRMING
+from qcompile.ir.expectation import Expectation
+from qcompile.passes.draft import Draft
+
+_SCREENING_WORK, _CONFIRMING_WORK = 0.25, 4.0
+
+
+def reading_of(question: Question, model: UnroundedModel) -> Reading:
+    if question.level is None:
+        return model.integrated.mean(question.start, question.dates)
+    return question.read_law(question.start, model.integrated.law_at(Ceiling(level=question.level)))
+
+
+def confirmed(
+    draft: Draft, source: str, expectation: Expectation, reason: str, sample: Sample
+) -> Draft | None:
+    """None if a few points rule the change out. Otherwise its error is taken from other points."""
+    allowed = draft.allowances[source]
+    first = draft.distance_to(sample, allowed, CHOOSING, _SCREENING_WORK)
+    if first.size - 1.4 * first.doubt > allowed or first.doubt > 8 * allowed:
+        return None
+    moved = draft.distance_to(sample, allowed, CONFIRMING, _CONFIRMING_WORK)
+    reading = draft.reading.moved(moved.shift, sample)
+    return draft.charged(Error(source, moved.size, "estimated"), expectation, reason, reading)

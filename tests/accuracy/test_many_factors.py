@@ -1,0 +1,168 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import qcompile
+from qcompile.measures.planner import Planner
+from qcompile.models.pooled_directions import Directions
+from qcompile.passes.draft import Goal
+from qcompile.passes.lowering.lower import circuit_of
+from qcompile.passes.pipeline import compile_plan
+from qcompile.spec import load
+from tests.cases import EXPECTED, case
+from tests.oracle import random_case, sector_law
+from tests.verification.sampled_gates import chance_of_good
+
+SURE = {"accuracy.confidence": 0.999}
+
+
+def compiled(spec, target="ft"):
+    (plan,) = Planner(load(spec)).plans()
+    return compile_plan(plan, Goal(target, "t-count" if target == "ft" else "two-qubit"))[0][-1]
+
+
+def sectors(count, size, threshold, relative=0.01):
+    """A spec of sectors with one correlation for all pairs, and its tail probability."""
+    rows = [
+        {"units": 1 + sector % 3, "pd": 0.02, "rho": 0.4, "count": size, "sector": sector}
+        for sector in range(count)
+    ]
+    total = sum(row["units"] * size for row in rows)
+    (law,) = sector_law(rows, {"type": "gaussian"}, 0.4, 1, total + 1)
+    portfolio = [
+        {"exposure": row.pop("units")} | row | {"sector": f"s{row['sector']}"} for row in rows
+    ]
+    spec = {"portfolio": portfolio, "model": {"factor_correlation": 0.4}}
+    spec |= {
+        "measures": [{"type": "tail", "threshold": threshold}],
+        "accuracy": {"relative": relative},
+    }
+    return spec, law[threshold + 1 :].sum()
+
+
+def assert_covered(spec, right, error):
+    reference, run = (
+        qcompile.reference(spec, overrides=SURE),
+        qcompile.run(spec, overrides=SURE, backend="emulator"),
+    )
+    assert not reference.warnings + run.warnings
+    for (found,) in (reference.measures, run.measures):
+        low, high = found.interval or (found.value, found.value)
+        assert low - error <= right <= high + error
+        assert high - low <= 0.0201 * right
+
+
+@pytest.mark.parametrize("name", ["sectors-rare", "sectors-heavy", "two-factor-heavy"])
+def test_rare_and_heavy_tails_are_covered(name):
+    (right,) = EXPECTED[name]["reference"].values()
+    assert_covered(case(name), right, 1e-3 * right)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 8, 9, 10, 12, 17, 24])
+def test_random_books_are_covered(seed):
+    assert_covered(*random_case(seed))
+
+
+@pytest.mark.parametrize("target", ["nisq", "ft"])
+def test_paths_through_the_gates_have_the_mean_of_an_independent_method(target):
+    spec, right = sectors(6, 2, 2, relative=0.02)
+    spec["circuit"] = {"factor_encoding": "summed"} if target == "nisq" else {}
+    draft, size = compiled(spec, target), 2**16
+    chance, expectation = chance_of_good(draft.lowered, size), draft.expectation
+    noise = 4 * abs(expectation.scale) * np.sqrt(chance * (1 - chance) / size)
+    assert draft.question.nodes
+    assert (
+        abs(expectation.offset + expectation.scale * chance - right)
+        < draft.error + noise
+        < right / 10
+    )
+
+
+def test_combined_factors_that_are_undone_share_their_qubits_and_verify(monkeypatch):
+    spec, right = sectors(8, 2, 4)
+    spec["circuit"] = {"factor_encoding": "summed"}
+    draft = compiled(spec)
+    assert abs(draft.reading.value - right) <= draft.error + draft.reading.doubt
+    assert qcompile.verify(spec, target="ft", paths=64).passed
+    monkeypatch.setattr("qcompile.passes.lowering.drivers._FEW_KEPT", 100)
+    assert draft.lowered.wires < 0.9 * circuit_of(draft.expectation, draft.goal).wires
+
+
+def test_a_fine_grained_book_shares_a_few_directions_within_the_error_charged():
+    spec, right = sectors(24, 40, 160, relative=0.1)
+    draft = compiled(spec)
+    assert draft.model.axes < 24
+    assert abs(draft.reading.value - right) <= draft.error + draft.reading.doubt < 0.1 * right
+
+
+@pytest.mark.parametrize("minor", [0, 3])
+def test_pooled_directions_keep_each_pd_given_the_leading_axis(minor):
+    rng = np.random.default_rng(1)
+    rows = [
+        {"exposure": 1, "pd": 0.02, "rho": 0.3, "weights": list(rng.random(6))} for _ in range(60)
+    ]
+    whole = Planner(load({"portfolio": rows, "measures": [{"type": "expected_loss"}]})).unrounded
+    found = Directions(
+        whole.factors, whole.obligors.kind, whole.obligors.loss, -2 * np.eye(6)[0], None
+    )
+    pooled, kinds = found.pooled(minor)
+    before = np.sqrt(0.3) * (whole.factors.loadings @ found.axes(0)[0])[whole.factors.driver]
+    after = np.sqrt(pooled.rho) * pooled.loadings[pooled.driver, 0]
+    assert after[kinds] == pytest.approx(before[whole.obligors.kind])
+    assert pooled.thresholds() == pytest.approx(stats.norm.ppf(0.02))
+
+
+def test_a_small_lower_tail_is_found_as_well_as_an_upper_one():
+    spec, tail = sectors(5, 300, 0)
+    spec["measures"] = [{"type": "cdf", "threshold": 0}]
+    assert_covered(spec, 1 - tail, 1e-4 * (1 - tail))
+
+
+def test_a_reference_that_cannot_meet_its_tolerance_says_so(monkeypatch):
+    monkeypatch.setattr("qcompile.measures.valuation.FULL_WORK", 0.01)
+    monkeypatch.setattr("qcompile.measures.valuation.ROUGH_WORK", 0.01)
+    rng = np.random.default_rng(2)
+    rows = [
+        {"exposure": 1, "pd": 0.02, "rho": 0.3, "weights": list(rng.random(6))} for _ in range(9)
+    ]
+    spec = {
+        "portfolio": rows,
+        "measures": [{"type": "tail", "threshold": 2}],
+        "accuracy": {"relative": 1e-6},
+    }
+    assert "known only to within" in qcompile.reference(spec).warnings[0]
+
+
+def test_a_spread_on_many_dates_agrees_with_one_that_takes_every_date(monkeypatch):
+    spread = {"type": "tranche_spread", "attach": 1, "detach": 3, "maturity": 8, "frequency": 12}
+    spec = {
+        "portfolio": [{"exposure": 1, "pd": 0.02, "rho": 0.2, "count": 30}],
+        "measures": [spread],
+    }
+    (quick,) = qcompile.reference(spec).measures
+    monkeypatch.setattr("qcompile.models.anchor_dates._FEW_DATES", 100)
+    (every,) = qcompile.reference(spec).measures
+    assert every.exact and not quick.exact
+    assert quick.value == pytest.approx(every.value, rel=2e-5)
+
+
+def test_pinned_registers_too_large_to_list_are_sampled():
+    spec, _ = sectors(2, 5, 3)
+    draft = compiled(spec | {"model": {}, "circuit": {"factor_qubits": 10}})
+    assert [draw.bits for draw in draft.expectation.axes] == [10, 10]
+    assert draft.question.nodes and draft.error < draft.question.tolerance
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_thin_low_tranche_of_a_lumpy_book_keeps_to_its_stated_error(seed):
+    """With no factor, the few ways to lose less than the detachment can be listed."""
+    losses = np.random.default_rng(seed).lognormal(0, 1.6, 40)
+    attach, detach = 0.97 * np.sort(losses)[3], 1.02 * np.sort(losses)[3]
+    sums, odds = np.zeros(1), np.ones(1)
+    for loss in losses[losses < detach]:
+        sums, odds = np.append(sums, sums + loss), np.append(odds, odds * 0.01 / 0.99)
+    right = detach - attach - 0.99**40 * odds @ np.clip(detach - sums, 0, detach - attach)
+    rows = [{"exposure": loss, "pd": 0.01, "rho": 0} for loss in losses]
+    tranche = {"type": "tranche", "attach": attach, "detach": detach}
+    (found,) = qcompile.reference({"portfolio": rows, "measures": [tranche]}).measures
+    assert found.interval[0] <= right <= found.interval[1]
