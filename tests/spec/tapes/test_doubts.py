@@ -66,6 +66,7 @@ DOUBTS = {
     ),
     "summary": (SEVEN + "\nNumber of loans,3\nLimit,5000\n", LENIENT, "summary", 7),
     "set apart": (SEVEN + "\nTop exposure,310,0.03,0.5\n", RHO, "summary", 7),
+    "mixed summary": (SEVEN + "Obergrenze,5000\nAverage,200,0.02,0.4\n", LENIENT, "summary", 7),
     "average": (SEVEN + "Durchschnitt,200,0.02,0.5\n", RHO, "summary", 7),
     "below the total": (SEVEN + "Total,600,,\nBudget,900,0.02,0.5\n", RHO, "below the total", 7),
     "heading": (HEAD + "Retail\n" + A + B + C, RHO, "heading", 7),

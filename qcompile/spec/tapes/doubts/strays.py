@@ -106,7 +106,9 @@ def _statistics(outline: Outline, rows: Ints) -> Ints:
         return rows[:0]
     gap = outline.has_gap(head)
     found = called & (gap | (np.arange(len(head)) < apart))
-    run = int(np.argmin(np.append(called, False)))
+    lone = (sum(filled[head].astype(int) for filled in outline.filled) <= 1) & gap
+    run = int(np.argmin(np.append(called | lone, False)))
+    run *= bool(called[:run].any())
     if outline.exposure is not None and (reach := max(run, int(gap[0]), int(apart == 1))):
         rest, stated = outline.exposure[rows[reach:]], outline.exposure[head[:reach]]
         figures: list[float] = (
