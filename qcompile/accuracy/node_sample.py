@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qcompile.accuracy.valuation import Pds, Scenarios, book_of
+from qcompile.accuracy.valuation import Pds, Scenarios, book_of, paid, untwisted
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.sampled.blocks import Blocks
 from qcompile.classical.sampled.design import Design
@@ -47,12 +47,12 @@ class NodeSample:
 
         def law_of(block: int, start: int, stop: int) -> LossLaw:
             scenarios = self.scenarios(expectation, stream, block, start, stop)
-            p, tallies, (low, high) = pds(scenarios), scenarios.tallies(), self.design.span
+            weights, p, tallies = untwisted(scenarios, pds(scenarios))
+            span = self.design.span[0] / unit, self.design.span[1] / unit
             law = self.design.weighted(
-                scenarios.weights,
-                lambda shares: book.sampled_law(p, shares, (low / unit, high / unit), tallies),
+                weights, lambda shares: book.sampled_law(p, shares, span, tallies)
             )
-            return law.scaled(unit)
+            return paid(law, expectation)
 
         counts = sum(2e-5 + 3e-8 * 2**draw.bits for draw in expectation.tallies)
         return Blocks(law_of, book.work + counts)

@@ -27,8 +27,6 @@ from qcompile.ir.payoffs import AllOnes, Ramp, Step
 
 Kind = Literal["measured", "bounded", "estimated"]
 
-_SURVEYED = 2048
-
 
 class Error(NamedTuple):
     source: str
@@ -65,6 +63,10 @@ class Question:
     def focus(self) -> Focus:
         return focus_of(self.start) if self.level is None else Focus(level=self.level)
 
+    @property
+    def placed_focus(self) -> Focus:
+        return self.focus if self.level is None else Focus(self.truth.value)
+
     def read(
         self, expectation: Expectation, like: Reading | None = None, pds: Pds = tabled_pds
     ) -> Reading | Sample:
@@ -96,12 +98,12 @@ class Question:
         margins = margins_of(law, self.level, self.truth.value, self.tolerance)
         return np.array([law.quantile(self.level), *margins])
 
-    def scenarios(self, expectation: Expectation) -> Scenarios:
+    def scenarios(self, expectation: Expectation, size: int = 2048) -> Scenarios:
         """All of them, or a sample whose weights stand for all."""
         if self.nodes is None:
             return scenarios_of(expectation)
-        sample = self.nodes.scenarios(expectation, CHOOSING, 0, 0, _SURVEYED)
-        return replace(sample, weights=sample.weights / _SURVEYED)
+        sample = self.nodes.scenarios(expectation, CHOOSING, 0, 0, size)
+        return replace(sample, weights=sample.weights / size)
 
 
 def focus_of(start: Expectation) -> Focus:
@@ -112,7 +114,8 @@ def focus_of(start: Expectation) -> Focus:
 
 def mean_of(expectation: Expectation, law: LossLaw) -> float:
     assert not isinstance(expectation.payoff, AllOnes)
-    return expectation.offset + expectation.scale * mean_payoff(expectation.payoff, law)
+    scale = expectation.scale / (expectation.tilt.mass if expectation.tilt else 1.0)
+    return expectation.offset + scale * mean_payoff(expectation.payoff, law)
 
 
 def margins_of(law: LossLaw, level: float, truth: float, reach: float) -> tuple[float, float]:

@@ -8,11 +8,15 @@ import numpy as np
 
 from qcompile.classical.exact.book import Book, LossLaw, Tally
 from qcompile.classical.exact.ceiling import Ceiling
+from qcompile.classical.mixing import floored, reweighted
 from qcompile.classical.sampled.design import dated_pds
+from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.sampled.sketch import Sketch
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.expectation import Address, Cohort, Draw, Expectation, Obligors
 from qcompile.ir.payoffs import AllOnes, Dithered, LossPayoff, Ramp, Step
 from qcompile.models.factors import FactorModel
+from qcompile.models.twists import twisted_counts, twisted_pds
 
 _books: WeakKeyDictionary[Obligors, Book] = WeakKeyDictionary()
 
@@ -102,6 +106,18 @@ def model_pds(factors: FactorModel) -> Pds:
     return lambda scenarios: dated_pds(factors, scenarios.levels(), scenarios.times())
 
 
+def guessed_payoffs(
+    focus: Focus, factors: FactorModel, scenarios: Scenarios, obligors: Obligors
+) -> Floats:
+    """A closed-form guess in each scenario."""
+    book, levels, times = book_of(obligors), scenarios.levels(), scenarios.times()
+    sketch, guesses = Sketch.of(factors, book, None), np.empty(len(levels))
+    for time in [None] if times is None else np.unique(times).tolist():
+        rows = slice(None) if times is None else times == time
+        guesses[rows] = focus.guess(*replace(sketch, time=time).at_levels(levels[rows]))
+    return guesses
+
+
 def ceiling_of(expectation: Expectation) -> Ceiling:
     """The loss beyond which the payoff no longer changes."""
     match expectation.payoff:
@@ -124,18 +140,56 @@ def loss_law(
     `pds` stands in for angle tables that are not yet made.
     """
     scenarios = scenarios_of(expectation)
-    tallies = scenarios.tallies()
+    weights, p, tallies = untwisted(scenarios, pds(scenarios))
     book, coarse = book_of(expectation.obligors), not isinstance(expectation.payoff, Step)
-    p = pds(scenarios)
+    shares = weights / weights.sum() if expectation.tilt else weights
+
+    # The slack is valued as ideal. What rounding its angles does is bounded apart from this.
+    is_rounded = any(draw.stage == "sum" and draw.angle_bits for draw in expectation.draws)
 
     def capped_law(cap: float) -> LossLaw:
         capped = [replace(tally, loss=min(tally.loss, cap)) for tally in tallies]
-        return book.capped(cap).law(p, scenarios.weights, capped)
+        return whole(book.capped(cap).law(p, shares, capped))
 
-    law = book.law(p, scenarios.weights, tallies, coarse)
+    def whole(law: LossLaw) -> LossLaw:
+        if expectation.tilt is None:
+            return law
+        return replace(
+            reweighted(law, float(weights.sum()), upper=True), exact=law.exact and not is_rounded
+        )
+
+    law = whole(book.law(p, shares, tallies, coarse))
     ceiling = Ceiling(ceiling_of(expectation).amount / expectation.unit, level)
     law = ceiling.sharpen(law, max([book.largest, *(t.loss for t in tallies)]), capped_law)
-    return law.scaled(expectation.unit)
+    return paid(law, expectation)
+
+
+def untwisted(scenarios: Scenarios, p: Floats) -> tuple[Floats, Floats, list[Tally]]:
+    """The weights, PDs and counts of the plain model that a tilted circuit samples exactly.
+
+    They follow from the circuit's own tables, so whatever has been rounded in those shows here.
+    """
+    tilt, rows, tallies = (
+        scenarios.expectation.tilt,
+        scenarios.expectation.obligors,
+        scenarios.tallies(),
+    )
+    if tilt is None or tilt.thetas is None:
+        return scenarios.weights * (tilt.mass if tilt else 1.0), p, tallies
+    theta = tilt.thetas[scenarios.address(tilt.given)]
+    plain, logs = twisted_pds(p[:, rows.kind], rows.loss, -theta)
+    logs, p = logs @ rows.count + theta * tilt.pivot, p.copy()
+    p[:, rows.kind] = plain
+    for index, tally in enumerate(tallies):
+        pmf, own = twisted_counts(tally.pmf, tally.loss, -theta)
+        tallies[index], logs = replace(tally, pmf=pmf), logs + own
+    return tilt.mass * np.exp(np.log(scenarios.weights + 1e-300) + logs), p, tallies
+
+
+def paid(law: LossLaw, expectation: Expectation) -> LossLaw:
+    """A law in units as one in money, with any loss that a tilt never pays counted as none."""
+    floor = expectation.tilt.floor if expectation.tilt else 0.0
+    return (floored(law, floor * (1 - 1e-9)) if floor else law).scaled(expectation.unit)
 
 
 def mean_payoff(payoff: LossPayoff, law: LossLaw) -> float:

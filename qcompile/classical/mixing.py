@@ -36,6 +36,11 @@ def mixed(laws: Sequence[LossLaw], shares: Sequence[float]) -> LossLaw:
 
 def reweighted(law: LossLaw, total: float, upper: bool) -> LossLaw:
     """The masses times `total`, with the end that is not read taking up the difference from 1."""
+    if upper and total < 1:
+        lighter = replace(
+            law, probabilities=total * law.probabilities, lattices=_lattices([law], [total])
+        )
+        return replace(_with_rest(lighter, 0), exact=False)
     masses = law.probabilities[::-1] if upper else law.probabilities
     running = np.cumsum(total * masses)
     last = min(int(np.searchsorted(running, 1.0)), len(masses) - 1)
@@ -49,6 +54,23 @@ def reweighted(law: LossLaw, total: float, upper: bool) -> LossLaw:
         exact=False,
         widths=None if law.widths is None else law.widths[cells],
         lattices=_lattices([law], [total]),
+    )
+
+
+def floored(law: LossLaw, floor: float) -> LossLaw:
+    """The law of a loss that counts as none unless it reaches `floor`."""
+    return _with_rest(law, int(np.searchsorted(law.edges[1], floor)))
+
+
+def _with_rest(law: LossLaw, first: int) -> LossLaw:
+    """The cells from `first` up, and all other probability on a loss of zero."""
+    first = max(first, int(law.edges[1][0] <= 0))
+    masses = law.probabilities[first:]
+    return replace(
+        law,
+        values=np.append(0.0, law.values[first:]),
+        probabilities=np.append(max(1 - masses.sum(), 1e-300), masses),
+        widths=None if law.widths is None else np.append(0.0, law.widths[first:]),
     )
 
 

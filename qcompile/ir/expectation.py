@@ -12,7 +12,7 @@ import numpy as np
 
 from qcompile.ir.arrays import NO_WIRES, Floats, Ints
 from qcompile.ir.gates import Gate
-from qcompile.ir.payoffs import AllOnes, Payoff
+from qcompile.ir.payoffs import AllOnes, Payoff, Step
 
 Address = tuple[str, ...]
 Stage = Literal["factor", "defaults", "sum", "payoff"]
@@ -116,6 +116,31 @@ class Obligors:
 
 
 @dataclass(frozen=True, eq=False)
+class Tilt:
+    """Importance sampling: the draws lean towards large losses, and `scale` has `mass` in it.
+
+    With `thetas`, one for each value of `given`, the PDs are twisted by exp(theta loss), and the
+    payoff is discounted by exp(-theta (L - pivot)), all in units. A table holds that discount
+    itself. After an adder, L must be at most pivot + G instead, for a geometric G: the draws
+    `slack` are the complements of its bits, and the draw `free` is set where there is no discount.
+    No loss below `floor` is paid, whatever the threshold of a search.
+    """
+
+    mass: float
+    given: Address = ()
+    thetas: Floats | None = None
+    pivot: float = 0.0
+    floor: float = 0.0
+    slack: tuple[str, ...] = ()
+    free: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        twist = "" if self.thetas is None else f", twisted by up to {self.thetas.max():.4g} a unit"
+        slack = f", with {len(self.slack)} bits of slack" if self.slack else ""
+        return f"tilt with the normaliser {self.mass:.6g}{twist}{slack}"
+
+
+@dataclass(frozen=True, eq=False)
 class Expectation:
     """What one circuit encodes. The passes fill it in, and lowering reads nothing else.
 
@@ -133,6 +158,7 @@ class Expectation:
     sum: Sum = "none"
     loss_bits: int | None = None
     """The loss register's size, where it is pinned."""
+    tilt: Tilt | None = None
 
     @cached_property
     def registers(self) -> dict[str, Draw | Driver]:
@@ -153,6 +179,22 @@ class Expectation:
     def largest_units(self) -> float:
         counted = sum(draw.loss * (2**draw.bits - 1) for draw in self.tallies)
         return float(self.obligors.loss @ self.obligors.count) + counted
+
+    def upwards(self) -> "Expectation":
+        """The same value, with the large losses as the good outcome."""
+        if not isinstance(self.payoff, Step) or self.payoff.above:
+            return self
+        payoff = replace(self.payoff, above=True)
+        return replace(self, payoff=payoff, offset=self.offset + self.scale, scale=-self.scale)
+
+    def chances(self, losses: Floats) -> Floats:
+        """The chance of the good outcome at these losses in money, before any slack is drawn."""
+        assert not isinstance(self.payoff, AllOnes)
+        chances, tilt = self.payoff.probability(losses), self.tilt
+        if tilt is None or tilt.thetas is None or tilt.slack:
+            return chances
+        beyond = np.maximum(tilt.thetas[0] * (losses / self.unit - tilt.pivot), -700)
+        return np.minimum(chances * np.exp(-beyond), 1.0)
 
     def address_bits(self, address: Address) -> int:
         return sum(self.registers[name].bits for name in address)
@@ -217,6 +259,8 @@ class Expectation:
             yield f"obligors {len(self.obligors):,} in {len(self.obligors.loss):,} rows"
         if self.sum != "none":
             yield f"sum {self.sum} to at most {self.largest_units:,.0f} units of {self.unit:.8g}"
+        if self.tilt:
+            yield str(self.tilt)
         yield f"payoff {self.payoff}"
 
 

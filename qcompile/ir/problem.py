@@ -5,7 +5,44 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal
 
-from qcompile.ir.arrays import Floats, Ints
+import numpy as np
+
+from qcompile.ir.arrays import Bits, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Migration:
+    """`matrix` is [from, to] over the horizon, best first and default last. Its rows sum to 1.
+
+    Row i of the book starts in state rating[i], and a long position loses losses[i, state]. A
+    rating of -1 marks a row that can only default.
+    """
+
+    states: tuple[str, ...]
+    matrix: Floats
+    rating: Ints
+    losses: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class PdCurves:
+    """Row i of the book has the cumulative PDs pds[index[i]] at `years`, which rise from above 0.
+
+    The hazard is constant up to the first year, between years, and after the last.
+    """
+
+    years: Floats
+    pds: Floats
+    index: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Row i of the book is in the group names[index[i]] of the field or column `by`."""
+
+    by: str
+    names: tuple[str, ...]
+    index: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +51,11 @@ class Portfolio:
 
     `pd` refers to `horizon` years. `weights` holds each distinct weight vector once, as the user
     gave it, with one column a factor; `direction` is each row's index into it.
+
+    The fields after `horizon` are None in a plain book. `exposure` is never negative: a `short` row
+    gains what a long one loses. Rows with the same `borrower` of 0 or more share one latent
+    variable, whatever their counts. A row that migrates has the matrix's PD, and `exposure` x `lgd`
+    is its loss on default unless it was given values.
     """
 
     exposure: Floats
@@ -24,6 +66,16 @@ class Portfolio:
     direction: Ints
     weights: Floats
     horizon: float = 1.0
+    short: Bits | None = None
+    borrower: Ints | None = None
+    lgd_sd: Floats | None = None
+    migration: Migration | None = None
+    curves: PdCurves | None = None
+    groupings: tuple[Grouping, ...] = ()
+
+    @cached_property
+    def signs(self) -> Floats:
+        return np.ones(len(self.count)) if self.short is None else np.where(self.short, -1.0, 1.0)
 
     @cached_property
     def loss(self) -> Floats:
@@ -45,7 +97,12 @@ class Portfolio:
     @cached_property
     def stated_expected_loss(self) -> float:
         """E[L] at the stated PDs, which nominal thresholds need not keep."""
-        return float((self.loss * self.pd) @ self.count)
+        means, moves = self.loss * self.pd, self.migration
+        if moves is not None:
+            means = np.where(
+                moves.rating < 0, means, (moves.matrix[moves.rating] * moves.losses).sum(1)
+            )
+        return float((means if self.short is None else means * self.signs) @ self.count)
 
 
 @dataclass(frozen=True)
@@ -164,6 +221,17 @@ class Pins:
     function: Literal["exact", "crca"] | None = None
     trained: str | None = None
     """The path of the file in which trained parameters are kept and looked up."""
+    tilt: Literal["none"] | None = None
+
+    @property
+    def may_tilt(self) -> bool:
+        """A pin that names a published construction leaves it as it was published."""
+        published = (
+            self.factor_range or self.factor_encoding or self.taylor_order,
+            self.sum in ("none", "ripple") or self.payoff == "linear",
+            self.loader in ("qcbm", "mps"),
+        )
+        return not self.tilt and not any(published)
 
     @property
     def taylor_order(self) -> int | None:

@@ -13,6 +13,7 @@ SHARES = {
     "losses": 0.08,
     "counts": 0.02,
     "payoff": 0.03,
+    "tilt": 0.04,
     "angles": 0.12,
 }
 """The most that each source may take. Sampling has what they leave, which is most of it.
@@ -20,15 +21,16 @@ SHARES = {
 A source whose error is dear to halve, as the factor's is, gets more than one that takes only a bit.
 """
 SAMPLED_SHARES = {
-    "directions": 0.17,
+    "directions": 0.14,
     "pooling": 0.04,
-    "factor": 0.10,
+    "factor": 0.08,
     "encoding": 0.09,
     "saturation": 0.02,
     "losses": 0.06,
     "counts": 0.02,
     "payoff": 0.02,
-    "angles": 0.08,
+    "tilt": 0.10,
+    "angles": 0.06,
 }
 """The same on many factors, where an error includes its own doubt and so fills its share."""
 

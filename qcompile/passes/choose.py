@@ -23,32 +23,43 @@ _GATE_OVERHEAD = 2**12
 """A simulator spends about as long on taking in a gate as on this many amplitudes."""
 
 
-def choose(drafts: Sequence[Draft]) -> Draft:
-    """A construction that meets the tolerance beats any that does not."""
-    if len(drafts) == 1:
-        return replace(drafts[0], reason="There is only one construction to consider.")
-    costs, refusals = {}, []
-    for draft in drafts:
-        try:
-            costs[draft] = _cost(draft)
-        except InputError as too_large:
-            refusals.append(too_large)
-    if not costs:
-        raise refusals[0]
+class Chooser:
+    """Ranks drafts by the cost of the whole answer, and prices each only once."""
 
-    def rank(draft: Draft) -> tuple[bool, float, float]:
-        cost, work = costs[draft]
+    def __init__(self) -> None:
+        self._costs: dict[Draft, tuple[float, float]] = {}
+
+    def ranked(self, drafts: Sequence[Draft]) -> list[Draft]:
+        """A construction that meets the tolerance beats any that does not."""
+        if len(drafts) == 1:
+            return list(drafts)
+        refusals = []
+        for draft in drafts:
+            try:
+                self._costs[draft] = self._costs.get(draft) or _cost(draft)
+            except InputError as too_large:
+                refusals.append(too_large)
+        if len(refusals) == len(drafts):
+            raise refusals[0]
+        return sorted((draft for draft in drafts if draft in self._costs), key=self._rank)
+
+    def chosen(self, drafts: Sequence[Draft]) -> Draft:
+        ranked = self.ranked(drafts)
+        best = ranked[0]
+        if len(drafts) == 1:
+            return replace(best, reason="There is only one construction to consider.")
+        unit = "routed cost" if best.goal.price else _UNITS[best.goal.aim]
+        lines = [
+            f"  {_label(draft)}: {self._costs[draft][0]:,.0f} {unit} an iterate, "
+            f"{iterates_of(draft) / iterates_of(best):.2f} x the iterates"
+            for draft in ranked
+        ]
+        return replace(best, reason="\n".join(["The cheapest in all comes first:", *lines]))
+
+    def _rank(self, draft: Draft) -> tuple[bool, float, float]:
+        cost, work = self._costs[draft]
         broken = draft.error > draft.question.tolerance
-        return broken, cost if draft.goal.aim == "width" else 0.0, steady(work * _iterates(draft))
-
-    ranked = sorted(costs, key=rank)
-    unit = "routed cost" if drafts[0].goal.price else _UNITS[drafts[0].goal.aim]
-    lines = [
-        f"  {_label(draft)}: {costs[draft][0]:,.0f} {unit} an iterate, "
-        f"{_iterates(draft) / _iterates(ranked[0]):.2f} x the iterates"
-        for draft in ranked
-    ]
-    return replace(ranked[0], reason="\n".join(["The cheapest in all comes first:", *lines]))
+        return broken, cost if draft.goal.aim == "width" else 0.0, steady(work * iterates_of(draft))
 
 
 def _cost(draft: Draft) -> tuple[float, float]:
@@ -68,14 +79,22 @@ def _cost(draft: Draft) -> tuple[float, float]:
     return circuit.width if goal.aim == "width" else work, work
 
 
-def _iterates(draft: Draft) -> float:
+def amplitude_of(draft: Draft) -> float:
+    """For a search, the amplitude at which the CDF meets the level."""
+    expectation, level = draft.expectation, draft.question.level
+    return (
+        (draft.reading.value if level is None else level) - expectation.offset
+    ) / expectation.scale
+
+
+def iterates_of(draft: Draft) -> float:
     """A figure in proportion to the iterates that the tolerance needs."""
-    expectation = draft.expectation
-    if draft.question.level is not None:
-        return 1 / draft.sampling_tolerance
-    amplitude = (draft.reading.value - expectation.offset) / expectation.scale
-    epsilon = draft.sampling_tolerance / abs(expectation.scale)
-    return math.sqrt(max(amplitude * (1 - amplitude), epsilon)) / epsilon
+    amplitude, epsilon = (
+        amplitude_of(draft),
+        draft.sampling_tolerance / abs(draft.expectation.scale),
+    )
+    least = epsilon if draft.question.level is None else 1e-12
+    return math.sqrt(max(amplitude * (1 - amplitude), least)) / epsilon
 
 
 def _label(draft: Draft) -> str:
@@ -85,4 +104,6 @@ def _label(draft: Draft) -> str:
         parts.append(f"{len(expectation.tallies)} binomial counts")
     unit = "" if expectation.sum == "none" else f" in units of {expectation.unit:.4g}"
     parts += [f"sum {expectation.sum}{unit}", f"{type(expectation.payoff).__name__.lower()} payoff"]
+    if expectation.tilt:
+        parts.append("nodes dropped" if expectation.tilt.thetas is None else "twisted")
     return ", ".join(parts)

@@ -5,18 +5,19 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
-from qcompile.accuracy.question import Error, Kind, Question
+from qcompile.accuracy.question import Error, Kind, Question, margins_of
 from qcompile.accuracy.reading import Difference, Reading, Sample, difference
 from qcompile.classical.sampled.design import CHOOSING
 from qcompile.ir.circuit import Circuit
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.gates import Target
+from qcompile.ir.payoffs import Step
 from qcompile.ir.problem import Pins
 from qcompile.models.factors import FactorModel
 
 Aim = Literal["two-qubit", "t-count", "t-depth", "width", "simulation"]
 
-EDITION = 1
+EDITION = 2
 """Raised whenever a run on a device would ask for other circuits or other shots than before.
 
 A journal keeps the edition that began it, and what is newer than that is left out of its run.
@@ -89,6 +90,40 @@ class Draft:
         """What the compiler's errors leave of the tolerance. Pins cannot take all of it."""
         tolerance = self.question.tolerance
         return max(tolerance - self.error, _LEAST_SAMPLING_SHARE * tolerance)
+
+    @property
+    def rare_chance(self) -> float:
+        """The untilted payoff's mean, or one less that where a step makes it the smaller."""
+        expectation, level = self.expectation, self.question.level
+        if level is not None:
+            return min(level, 1 - level)
+        mean = (self.reading.value - expectation.offset) / self._plain_scale
+        return max(min(mean, 1 - mean) if isinstance(expectation.payoff, Step) else mean, 1e-300)
+
+    @property
+    def _plain_scale(self) -> float:
+        return self.expectation.scale / (self.expectation.tilt.mass if self.expectation.tilt else 1)
+
+    def relative_slack(self, source: str) -> float:
+        """The share by which `rare_chance` may be off within a source's allowance."""
+        allowed, law = self.allowances[source], self.question.truth.law
+        if self.question.level is None or law is None:
+            return min(allowed / abs(self._plain_scale) / self.rare_chance, 0.2)
+        margins = margins_of(law, self.question.level, self.question.truth.value, allowed)
+        room = min(
+            max(min(margins), allowed / self.question.tolerance * self.reading.margin),
+            self.reading.margin / 4,
+        )
+        return min(max(room / self.rare_chance, 1e-4), 0.2)
+
+    def moved_by(self, chance: float) -> float:
+        """How far the answer moves if the untilted payoff's mean is off by this much."""
+        level, law = self.question.level, self.reading.law
+        if level is None or law is None:
+            return abs(self._plain_scale) * chance
+        return max(
+            abs(law.quantile(level + move) - law.quantile(level)) for move in (-chance, chance)
+        )
 
     def rewritten(self, expectation: Expectation, reason: str) -> "Draft":
         """Swap in an expectation that encodes the same value."""

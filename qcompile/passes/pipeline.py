@@ -8,7 +8,7 @@ from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.ir.problem import Pins
 from qcompile.measures.plan import Plan
 from qcompile.passes.budget import budget
-from qcompile.passes.choose import choose
+from qcompile.passes.choose import Chooser
 from qcompile.passes.cva.fold import fold
 from qcompile.passes.cva.grid import grid
 from qcompile.passes.cva.train import train
@@ -26,6 +26,7 @@ from qcompile.passes.portfolio.payoff import payoff
 from qcompile.passes.portfolio.pool import pool
 from qcompile.passes.portfolio.quantise import quantise
 from qcompile.passes.portfolio.saturate import saturate
+from qcompile.passes.tilting.tilt import tilts
 from qcompile.progress import task
 
 PORTFOLIO_PASSES: tuple[Pass, ...] = (
@@ -64,7 +65,9 @@ def compile_question(question: Question, pins: Pins, goal: Goal) -> Draft:
         for each in first:
             drafts = [after for before in drafts for after in _apply(each, before)]
             advance(1)
-        draft = _recorded("choose", choose(drafts))
+        chooser = Chooser()
+        drafts += [_recorded("tilt", each) for each in tilts(chooser.ranked(drafts))]
+        draft = _recorded("choose", chooser.chosen(drafts))
         for each in FINAL_PASSES:
             (draft,) = _apply(each, draft)
             advance(1)

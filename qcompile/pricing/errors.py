@@ -1,6 +1,7 @@
 """A measure's errors over all its circuits, in its own unit, and the warnings about them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from qcompile.accuracy.question import Error
 from qcompile.estimators.amplitude import LEAST_EPSILON
@@ -50,7 +51,7 @@ def budget_warnings(plan: Plan, drafts: Sequence[Draft], settings: EstimatorSett
         return warnings
     encoded = plan.value({draft.question.name: draft.reading.value for draft in drafts})
     parts = ", ".join(f"{e.source} {e.size:.3g}" for e in sorted(errors, key=lambda e: -e.size)[:4])
-    is_pinned = plan.pins != type(plan.pins)() or settings.epsilon
+    is_pinned = replace(plan.pins, tilt=None) != type(plan.pins)() or settings.epsilon
     return [
         *warnings,
         f"{plan.measure.name}: {'the pins break' if is_pinned else 'the compiler cannot meet'} the "

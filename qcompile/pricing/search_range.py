@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qcompile.accuracy.gamma_sketch import sketch_of
+from qcompile.accuracy.first_guess import threshold_guesser
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import ROUNDING
 from qcompile.passes.draft import Draft
@@ -56,8 +56,8 @@ def thresholds_of(expectation: Expectation) -> Sequence[float]:
 def search_range(draft: Draft) -> SearchRange:
     level, thresholds = draft.question.level, thresholds_of(draft.expectation)
     assert level is not None
-    sketch, tail = sketch_of(draft.question.subject, None), min(level, 1 - level)
-    guess, further = sketch.threshold(1 - level), tail * math.exp(-_SLOPE_STEP)
-    run = abs(sketch.threshold(further if level >= 0.5 else 1 - further) - guess)
+    guesser, tail = threshold_guesser(draft.question), min(level, 1 - level)
+    guess, further = guesser(1 - level), tail * math.exp(-_SLOPE_STEP)
+    run = abs(guesser(further if level >= 0.5 else 1 - further) - guess)
     first = min(bisect.bisect_left(thresholds, guess), len(thresholds) - 1)
     return SearchRange(thresholds, first, _SLOPE_STEP / run if run else None)

@@ -20,7 +20,7 @@ from qcompile.results.costs import (
     OptimizedCounts,
 )
 from qcompile.results.runs import DeviceCircuit, DeviceUse, Price, Run
-from qcompile.results.values import ClassicalValue, Reference
+from qcompile.results.values import ClassicalValue, Part, Reference
 
 __all__ = [
     "FORMAT_VERSION",
@@ -41,6 +41,7 @@ __all__ = [
     "MeasureCost",
     "Optimized",
     "OptimizedCounts",
+    "Part",
     "PassStep",
     "Price",
     "Reference",

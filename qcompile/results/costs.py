@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from qcompile.results.base import Reportable
+from qcompile.results.values import Part
 
 if TYPE_CHECKING:
     from qcompile.ir.counts import Counts
@@ -97,6 +98,8 @@ class MeasureCost(CircuitCost):
     """The same job on every preset, where they were compared."""
     second_opinion: "SecondOpinion | None" = None
     crossover: "Crossover | None" = None
+    parts: tuple[Part, ...] | None = None
+    """The model's own contributions, where the measure has them."""
     _unit: str = field(default="money", repr=False, compare=False)
 
 

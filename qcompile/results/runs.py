@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from qcompile.results.base import Interval, Reportable
+from qcompile.results.values import Part
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +25,7 @@ class Price:
     backend: str
     error_budget: dict[str, float]
     extras: dict[str, float] = field(default_factory=dict)
+    parts: tuple[Part, ...] | None = None
     _unit: str = field(default="money", repr=False, compare=False)
 
     @property

@@ -6,6 +6,15 @@ from typing import Any, ClassVar
 from qcompile.results.base import Interval, Result
 
 
+@dataclass(frozen=True)
+class Part:
+    """One group's contribution to a measure."""
+
+    name: str
+    value: float
+    interval: Interval
+
+
 @dataclass(frozen=True, kw_only=True)
 class ClassicalValue:
     """`interval` is Monte Carlo's confidence interval, or an approximate method's stated error."""
@@ -16,6 +25,7 @@ class ClassicalValue:
     exact: bool
     interval: Interval | None = None
     extras: dict[str, Any] = field(default_factory=dict)
+    parts: tuple[Part, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

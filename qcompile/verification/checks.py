@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from qcompile.backends.backend import Encoded
 from qcompile.ir.counts import Meter
 from qcompile.passes.draft import Draft
 from qcompile.progress import Advance, task
@@ -91,12 +92,9 @@ def _value_checks(draft: Draft) -> Iterator[Check]:
 
 
 def _amplitude(draft: Draft) -> float | None:
-    reading, expectation = draft.reading, draft.expectation
-    if not reading.exact:
+    if not draft.reading.exact:
         return None
-    if draft.question.level is not None and reading.law is not None:
-        return reading.law.cdf(reading.value)
-    return (reading.value - expectation.offset) / expectation.scale
+    return Encoded("", draft, 0.0).amplitude
 
 
 def _limits(draft: Draft) -> Iterator[str]:

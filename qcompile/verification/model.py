@@ -98,10 +98,20 @@ class Model:
         payoff = self.expectation.payoff
         if isinstance(payoff, AllOnes):
             return 1.0 * np.prod([self._values[name] for name in payoff.draws], axis=0)
-        chance = payoff.probability(self.units * self.expectation.unit)
+        chance = self.expectation.chances(self.units * self.expectation.unit)
         if isinstance(payoff, Dithered) and self.dither_wires:
-            return 1.0 * (self._dither >= 2**payoff.bits - np.rint(chance * 2**payoff.bits))
-        return np.rint(chance) if isinstance(payoff, Dithered) else chance
+            chance = 1.0 * (self._dither >= 2**payoff.bits - np.rint(chance * 2**payoff.bits))
+        return (
+            np.rint(chance) if isinstance(payoff, Dithered) else chance
+        ) * self._is_within_slack()
+
+    def _is_within_slack(self) -> Bits:
+        tilt = self.expectation.tilt
+        if tilt is None or not tilt.slack:
+            return np.ones(self.size, dtype=bool)
+        slack = sum((1 - self._values[name]) << bit for bit, name in enumerate(tilt.slack))
+        is_free = np.any([self._values[name] for name in tilt.free], axis=0)
+        return (self.units <= tilt.pivot + slack) | is_free
 
     def is_sum(self, total: Ints) -> Bits:
         """Whether the loss register is right. It includes any dither, and may saturate a step."""

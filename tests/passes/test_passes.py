@@ -114,7 +114,9 @@ def test_losses_are_divided_by_their_common_unit():
 
 
 def test_identical_obligors_become_one_binomial_count():
-    draft = compiled([{"exposure": 1, "pd": 0.02, "rho": 0.1, "count": 1000}], VAR)
+    draft = compiled(
+        [{"exposure": 1, "pd": 0.02, "rho": 0.1, "count": 1000}], VAR, circuit={"tilt": "none"}
+    )
     (tally,) = draft.expectation.tallies
     (factor,) = (each for each in draft.expectation.draws if each.stage == "factor")
     middle = len(factor.nodes) - 1

@@ -60,18 +60,22 @@ def _pilot(sketch: Sketch, proposal: Proposal, turn: int) -> Points:
 
 
 def _placed(sketch: Sketch, focus: Focus, points: Points) -> Focus:
-    mean, variance = sketch.at(points.scores)
-
-    def tail(amount: float) -> float:
-        return float(np.mean(points.weights * Focus(amount).guess(mean, variance)))
-
+    moments, weights = sketch.at(points.scores), points.weights / len(points.weights)
     if focus.level is None:
-        return replace(focus, upper=focus.high is not None or tail(focus.low) < 0.7)
-    low, high = 1e-9 * sketch.book.groups.total, sketch.book.groups.total
-    for _ in range(12):
-        middle = (low * high) ** 0.5
-        low, high = (middle, high) if tail(middle) > 1 - focus.level else (low, middle)
+        is_rare = weights @ Focus(focus.low).guess(*moments) < 0.7
+        return replace(focus, upper=bool(focus.high is not None or is_rare))
+    low = guessed_quantile(moments, weights, 1 - focus.level, sketch.book.groups.total)
     return replace(focus, low=low, upper=focus.high is not None or focus.level > 0.3)
+
+
+def guessed_quantile(moments: Floats, weights: Floats, tail: float, most: float) -> float:
+    low, high = 1e-9 * most, most
+    for _ in range(14):
+        middle = (low * high) ** 0.5
+        low, high = (
+            (middle, high) if weights @ Focus(middle).guess(*moments) > tail else (low, middle)
+        )
+    return low
 
 
 def _each_alone(sketch: Sketch) -> Floats:
@@ -194,3 +198,14 @@ def _unseen(sketch: Sketch, focus: Focus, points: Points) -> Floats:
     missed = np.bincount(factors.driver, sketch.book.at_risk * (seen < known / 2))
     worst = np.argsort(-missed, kind="stable")[:12]
     return _unit(factors.harmful_directions()[worst[missed[worst] > focus.low / 4]])
+
+
+def away_from(sketch: Sketch, focus: Focus, proposal: Proposal, axis: int) -> Proposal:
+    """Half of the points as before, and half towards tails that owe less to one axis."""
+    main = proposal.directions[np.argmax(proposal.shares)]
+    ways = _unit(main * np.where(np.arange(len(main)) == axis, [[0.5], [0.3], [0.15]], 1.0))
+    return Proposal(
+        np.vstack([proposal.directions, ways]),
+        np.vstack([proposal.masses, _fitted(sketch, focus, ways).masses]),
+        np.append(proposal.shares / 2, np.full(len(ways), 0.5 / len(ways))),
+    )

@@ -39,7 +39,10 @@ def angles(draft: Draft) -> Iterator[Draft]:
 
 def with_angle_bits(expectation: Expectation, bits: int) -> Expectation:
     """Mark every angle with a size without rounding it, which is enough to price a circuit."""
-    draws = [d if d.gates is not None else replace(d, angle_bits=bits) for d in expectation.draws]
+    draws = [
+        d if d.gates is not None else replace(d, angle_bits=d.angle_bits or bits)
+        for d in expectation.draws
+    ]
     cohorts = [replace(cohort, angle_bits=bits) for cohort in expectation.cohorts]
     return _with_payoff_bits(replace(expectation, draws=tuple(draws), cohorts=tuple(cohorts)), bits)
 

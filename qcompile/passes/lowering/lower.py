@@ -18,7 +18,13 @@ from qcompile.ir.payoffs import AllOnes, Dithered, Step
 from qcompile.passes.draft import Draft, Goal
 from qcompile.passes.lowering.drivers import Drivers
 from qcompile.passes.lowering.layout import Layout
-from qcompile.passes.lowering.payoff import lower_payoff, lower_sum, lower_table, summands
+from qcompile.passes.lowering.payoff import (
+    lower_payoff,
+    lower_sum,
+    lower_table,
+    summands,
+    within_slack,
+)
 from qcompile.passes.lowering.scenario import lower_defaults, lower_draws
 
 _MOST_SYNTHESIS_ERROR = 1e-7
@@ -42,13 +48,16 @@ def search_step(draft: Draft, threshold: float) -> Circuit:
 
 
 def _at_threshold(draft: Draft, threshold: float) -> Expectation:
-    return replace(draft.expectation, payoff=Step(threshold, above=False))
+    expectation, tilt = draft.expectation, draft.expectation.tilt
+    if tilt and tilt.floor:
+        threshold = max(threshold, tilt.floor * expectation.unit * (1 - 1e-9))
+    return replace(expectation, payoff=Step(threshold, above=tilt is not None))
 
 
 def _synthesis_slack(draft: Draft) -> float:
     question = draft.question
     if question.level is not None:
-        return min(_MOST_SYNTHESIS_ERROR, 1e-5 * min(question.level, 1 - question.level))
+        return min(_MOST_SYNTHESIS_ERROR, 1e-5 * draft.rare_chance / abs(draft.expectation.scale))
     slack = 1e-3 * question.tolerance / abs(draft.expectation.scale)
     return min(max(slack, 1e-13), _MOST_SYNTHESIS_ERROR)
 
@@ -56,7 +65,7 @@ def _synthesis_slack(draft: Draft) -> float:
 def _synthesis_error(draft: Draft, slack: float) -> Error:
     if draft.question.level is None:
         return Error("synthesis", slack * abs(draft.expectation.scale), "bounded")
-    margin = draft.reading.margin
+    margin = draft.reading.margin / abs(draft.expectation.scale)
     return Error(
         "synthesis", draft.question.tolerance * slack / margin if margin else 0.0, "estimated"
     )
@@ -116,9 +125,9 @@ def circuit_of(
         if isinstance(payoff, AllOnes):
             objective = layout.wires(payoff.draws)
         elif expectation.sum == "none":
-            objective = lower_table(layout, payoff, wires, losses * expectation.unit)
+            objective = lower_table(layout, expectation, wires, losses * expectation.unit)
         else:
-            objective = lower_payoff(layout, expectation, payoff)
+            objective = within_slack(layout, lower_payoff(layout, expectation, payoff))
     return _finished(layout, objective, obligor_rows, slack)
 
 

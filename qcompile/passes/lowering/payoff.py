@@ -8,7 +8,7 @@ from qcompile.ir.arrays import NO_WIRES, Floats, Ints
 from qcompile.ir.blocks.carry_save import CarrySaveSum
 from qcompile.ir.blocks.compare import Exceeds
 from qcompile.ir.blocks.ripple import RippleSum
-from qcompile.ir.expectation import Expectation
+from qcompile.ir.expectation import Expectation, Tilt
 from qcompile.ir.payoffs import Dithered, Linear, LossPayoff, Ramp, Step, whole_units
 from qcompile.passes.lowering.layout import Layout
 from qcompile.passes.portfolio.tables import check_entries
@@ -28,7 +28,14 @@ def summands(layout: Layout, expectation: Expectation, obligor_rows: Ints) -> tu
 def lower_sum(layout: Layout, expectation: Expectation, wires: Ints, losses: Floats) -> None:
     """The register `loss` gets the sum. A dithered payoff adds its uniform register in too."""
     payoff, weights = expectation.payoff, np.rint(losses).astype(np.int64)
-    if isinstance(payoff, Step) and expectation.sum == "carry_save":
+    if expectation.tilt and expectation.tilt.slack:
+        wires = _added(layout, expectation, wires, weights)
+        weights = 2 ** np.arange(len(wires))
+        _compare_with_slack(layout, expectation, expectation.tilt, wires)
+        if isinstance(payoff, Step):
+            layout.registers["loss"] = wires
+            return
+    elif isinstance(payoff, Step) and expectation.sum == "carry_save":
         # One loss above the threshold settles the matter, however large it is.
         enough = 2 ** max(whole_units(payoff.threshold, expectation.unit), 0).bit_length()
         weights = np.minimum(weights, min(enough, 2**62))
@@ -42,13 +49,42 @@ def lower_sum(layout: Layout, expectation: Expectation, wires: Ints, losses: Flo
             )
         wires = np.concatenate([wires, dither])
         weights = np.concatenate([weights << extra_bits, 2 ** np.arange(payoff.bits)])
+    layout.registers["loss"] = _added(layout, expectation, wires, weights, extra_bits)
+
+
+def _added(
+    layout: Layout, expectation: Expectation, wires: Ints, weights: Ints, extra_bits: int = 0
+) -> Ints:
     if not len(wires):
-        layout.registers["loss"] = NO_WIRES
-    elif expectation.sum == "carry_save":
-        layout.registers["loss"] = layout.wiring.call(CarrySaveSum(weights), wires)
-    else:
-        bits = max(int(weights.sum()).bit_length(), (expectation.loss_bits or 0) + extra_bits)
-        layout.registers["loss"] = layout.wiring.call(RippleSum(weights, bits), wires)
+        return NO_WIRES
+    if expectation.sum == "carry_save":
+        return layout.wiring.call(CarrySaveSum(weights), wires)
+    bits = max(int(weights.sum()).bit_length(), (expectation.loss_bits or 0) + extra_bits)
+    return layout.wiring.call(RippleSum(weights, bits), wires)
+
+
+def _compare_with_slack(layout: Layout, expectation: Expectation, tilt: Tilt, total: Ints) -> None:
+    """The register `within` says if L <= pivot + G. Added to L is 2^bits - 1 - G."""
+    draws = [draw for draw in expectation.draws if draw.name in (*tilt.slack, *tilt.free)]
+    angles = np.array([next(draw.angles())[:, 0] for draw in draws])
+    wires = layout.draw(
+        [(layout.wires(tilt.given), angles)], draws[0].angle_bits, np.ones(len(draws), int)
+    )
+    layout.registers |= {draw.name: wires[[index]] for index, draw in enumerate(draws)}
+    bits, copy = len(tilt.slack), layout.wiring.fresh(len(total))
+    layout.wiring.layer("cx", total, copy)
+    weights = np.concatenate([2 ** np.arange(len(total)), 2 ** np.arange(bits)])
+    both = layout.wiring.call(CarrySaveSum(weights), copy, wires[:bits])
+    beyond = _exceeds(layout, both, round(tilt.pivot) + 2**bits - 1)
+    if tilt.free:
+        layout.wiring.layer("cx", _both(layout, beyond, wires[bits:]), beyond)
+    layout.wiring.layer("x", beyond)
+    layout.registers["within"] = beyond
+
+
+def within_slack(layout: Layout, objective: Ints) -> Ints:
+    within = layout.registers.get("within")
+    return objective if within is None else _both(layout, objective, within)
 
 
 def lower_payoff(layout: Layout, expectation: Expectation, payoff: LossPayoff) -> Ints:
@@ -68,16 +104,16 @@ def lower_payoff(layout: Layout, expectation: Expectation, payoff: LossPayoff) -
         case Linear():
             return _linear(layout, total, unit, payoff)
         case Ramp():
-            return lower_table(layout, payoff, total, unit * 2.0 ** np.arange(len(total)))
+            return lower_table(layout, expectation, total, unit * 2.0 ** np.arange(len(total)))
 
 
-def lower_table(layout: Layout, payoff: LossPayoff, wires: Ints, amounts: Floats) -> Ints:
+def lower_table(layout: Layout, expectation: Expectation, wires: Ints, amounts: Floats) -> Ints:
     """The objective qubit, rotated by a table over wires that each add an amount to the loss."""
     check_entries(2 ** len(wires), f"a payoff that reads {len(wires):,} qubits with no sum")
     losses = np.zeros(1)
     for amount in amounts:
         losses = np.concatenate([losses, losses + amount])
-    angles = np.arcsin(np.sqrt(payoff.probability(losses)))
+    angles, payoff = np.arcsin(np.sqrt(expectation.chances(losses))), expectation.payoff
     if isinstance(payoff, Ramp | Linear):
         angle_bits = payoff.angle_bits
     else:

@@ -7,7 +7,7 @@ import numpy as np
 
 from qcompile.accuracy.lines import AxisRule, Lines, measured_error, sketched_lines
 from qcompile.accuracy.node_sample import NodeSample
-from qcompile.accuracy.question import Error, margins_of
+from qcompile.accuracy.question import Error
 from qcompile.accuracy.reading import Reading
 from qcompile.accuracy.valuation import book_of, mean_payoff, model_pds
 from qcompile.classical.loss_law import LossLaw
@@ -51,7 +51,7 @@ class _Chooser:
         self.draft, self.question, self.pins = draft, draft.question, draft.pins
         self.design = self.question.subject.sampled.design(self.question.focus, self.question.dates)
         self.lines, guessed = sketched_lines(self.design, draft.model.axes)
-        self.slack = 0.35 * guessed * self._relative_slack()
+        self.slack = 0.35 * guessed * draft.relative_slack("factor")
         self.bits = [0] * draft.model.axes
 
     def change(self, turn: int) -> Draft:
@@ -104,21 +104,6 @@ class _Chooser:
         if size >= 8:
             yield rules.even_scores(law, size)
             yield from (rules.window(law, size, *ends) for ends in windows)
-
-    def _relative_slack(self) -> float:
-        """The share by which the rarer outcome's probability may be off."""
-        reading, level, allowed = (
-            self.draft.reading,
-            self.question.level,
-            self.draft.allowances["factor"],
-        )
-        if level is None:
-            start = self.question.start
-            mean = (reading.value - start.offset) / start.scale
-            is_good = getattr(start.payoff, "above", True) == self.design.focus.upper
-            return min(allowed / abs(start.scale) / max(mean if is_good else 1 - mean, 1e-300), 0.2)
-        room = min(*margins_of(self._law, level, self._var, allowed), 0.25 * reading.margin)
-        return float(np.clip(room / (1 - level if self.design.focus.upper else level), 1e-4, 0.2))
 
     @property
     def _law(self) -> LossLaw:

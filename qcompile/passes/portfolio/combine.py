@@ -1,13 +1,11 @@
 """Combined factors as whole numbers, on the range where they matter to the answer."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from qcompile.accuracy.valuation import book_of
-from qcompile.classical.sampled.sketch import Sketch
+from qcompile.accuracy.valuation import guessed_payoffs
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Draw, Driver
 from qcompile.passes.draft import Draft
@@ -30,12 +28,8 @@ class Combiner:
         question, self._dates = draft.question, draft.question.dates
         scenarios = question.scenarios(draft.expectation)
         self._levels = scenarios.levels()
-        focus = (
-            replace(question.focus, low=question.truth.value) if question.level else question.focus
-        )
-        time = None if self._dates is None else float(self._dates[0][-1])
-        sketch = Sketch.of(self._model, book_of(draft.expectation.obligors), time)
-        guesses = focus.guess(*sketch.at_levels(self._levels))
+        focus = question.placed_focus
+        guesses = guessed_payoffs(focus, self._model, scenarios, draft.expectation.obligors)
         if focus.high is None and scenarios.weights @ guesses > 0.7:
             guesses = 1 - guesses
         self._masses = scenarios.weights * (guesses + 1e-300)

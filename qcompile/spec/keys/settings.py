@@ -38,6 +38,7 @@ class Circuit(Section):
     loader: Annotated[str, choice("exact", "qcbm", "mps")] | None = None
     function: Annotated[str, choice("exact", "crca")] | None = None
     trained: Annotated[str, values.PATH] | None = None
+    tilt: Annotated[str, choice("none")] | None = None
 
 
 _EPSILON = Number(

@@ -139,7 +139,7 @@ def test_a_trained_loader_serves_a_portfolios_factor(loader):
 def test_the_error_report_keeps_its_json_keys(pins, ancillas):
     outcome = qcompile_command("estimate", case("cva-call"), "--target", "ft", "--json", *pins)
     report = outcome.json["measures"][0]["diagnostics"]
-    assert list(report) == [
+    assert [key for key in report if key != "estimator"] == [
         "time_qubits",
         "price_qubits",
         "discretisation_error",

@@ -1,0 +1,169 @@
+"""Twist the PDs towards the losses that pay, and load the nodes by Chernoff's bound.
+
+With psi the cumulant function given a node, E[f(L)] is the sum over nodes of weight x
+exp(psi - theta pivot) x the twisted mean of f(L) exp(-theta (L - pivot)), for any theta. One factor
+has a theta for each node. Sectors that are independent share one, and so does a payoff's table.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from qcompile.accuracy.first_guess import threshold_guesser
+from qcompile.ir.arrays import Floats
+from qcompile.ir.expectation import Cohort, Draw, Expectation, Tilt
+from qcompile.ir.payoffs import AllOnes, Dithered, Step, whole_units
+from qcompile.passes.draft import Draft
+from qcompile.passes.portfolio.quantise import merged_rows
+from qcompile.passes.tilting.cumulant import STEEPEST, Part
+from qcompile.passes.tilting.slack import with_slack
+
+_MOST_ROWS = 2048
+_FAINT = 0.15
+"""A theta that moves the mean by fewer standard deviations than this is taken as 0."""
+_FLOOR_TAILS = (1.0, 1.25, 1.6, 2.2, 3.2, 5, 10, 30)
+"""Multiples of a quantile's tail, at whose guessed thresholds the twist may be aimed."""
+_LEAST_ROOM = 1.2
+_MOST_AMPLITUDE, _MOST_EASED = 0.85, 40
+"""Nearer 1, the normaliser would be the answer, and the gates would have nothing to add."""
+
+
+def twisted(draft: Draft) -> Draft | None:
+    """None where the factors are combined or dated, since psi is then no sum over registers."""
+    rows = merged_rows(draft.expectation.obligors)
+    expectation = replace(draft.expectation, obligors=rows)
+    read = {cohort.tables[0].address for cohort in expectation.cohorts}
+    read |= {tally.given for tally in expectation.tallies}
+    is_plain = read <= {(), *((axis.name,) for axis in expectation.axes)}
+    if not is_plain or len(rows.count) > _MOST_ROWS or not (least := _least_paid(draft)):
+        return None
+    has_adder = expectation.sum != "none" and isinstance(expectation.payoff, Step | Dithered)
+    pivot_at = _pivots(expectation, least, has_adder)
+    steepest = STEEPEST / max([rows.loss.max(initial=0.0), *(t.loss for t in expectation.tallies)])
+    if has_adder and len(read - {()}) == 1:
+        (given,) = read - {()}
+        parts = [Part.of(expectation, given, read)]
+        best = _by_node(parts[0], least, steepest)
+    else:
+        parts, given = [Part.of(expectation, each, {each}) for each in sorted(read)], ()
+        best = _shared(expectation, parts, pivot_at, steepest)
+    if not best.any():
+        return None
+    floor = least if draft.question.level is not None else 0.0
+    for eased in range(_MOST_EASED):
+        thetas = aimed(best * 0.85**eased)
+        tilted = _applied(
+            expectation, parts, Tilt(1.0, given, thetas, pivot_at(thetas.max()), floor)
+        )
+        if draft.rare_chance * abs(expectation.scale / tilted.scale) <= _MOST_AMPLITUDE:
+            break
+    reason = f"PDs are twisted towards a loss of {least * expectation.unit:.6g}."
+    change = draft.changed("tilt", tilted, reason)
+    change = with_slack(change) if has_adder else change
+    return change if draft.overspend(change) <= 1 else None
+
+
+def aimed(thetas: Floats) -> Floats:
+    """Any thetas of 0 or more would do as well, but for the iterates."""
+    return thetas
+
+
+def _least_paid(draft: Draft) -> float:
+    """In units: the least loss with a payoff, or 0 if that is none."""
+    expectation, payoff = draft.expectation, draft.expectation.payoff
+    assert not isinstance(payoff, AllOnes)
+    if draft.question.level is not None:
+        start = _floor(draft, 1 - draft.question.level)
+    elif isinstance(payoff, Dithered):
+        start = payoff.start * payoff.step
+    else:
+        start = payoff.threshold if isinstance(payoff, Step) else payoff.low
+    if expectation.sum != "none":
+        least = whole_units(start, expectation.unit) + 1.0
+    else:
+        totals = _totals(expectation)
+        least = float(totals[Step(start, True).probability(totals) > 0].min(initial=np.inf))
+    return least if 0 < least <= expectation.largest_units * (1 + 1e-9) else 0.0
+
+
+def _floor(draft: Draft, tail: float) -> float:
+    """The highest of the guessed thresholds that the search can be seen to end above."""
+    guesser, law = threshold_guesser(draft.question), draft.reading.law
+    assert law is not None
+    guesses = (guesser(min(tail * multiple, 0.9)) for multiple in _FLOOR_TAILS)
+    return next((guess for guess in guesses if law.tail(guess) > _LEAST_ROOM * tail), -1.0)
+
+
+def _totals(expectation: Expectation) -> Floats:
+    """Each loss that a payoff's table is read at, in units."""
+    if expectation.sum != "none":
+        return np.arange(expectation.largest_units + 1)
+    rows, totals = expectation.obligors, np.zeros(1)
+    tallies = [(draw.loss, 2**draw.bits - 1) for draw in expectation.tallies]
+    for loss, count in [*zip(rows.loss, rows.count, strict=True), *tallies]:
+        totals = np.unique(totals[:, None] + loss * np.arange(count + 1))
+    return totals
+
+
+def _by_node(part: Part, pivot: float, steepest: float) -> Floats:
+    thetas = part.chernoff(pivot, steepest)
+    return np.where(thetas * np.sqrt(part.moments(thetas)[1]) < _FAINT, 0.0, thetas)
+
+
+def _pivots(expectation: Expectation, least: float, has_adder: bool) -> Callable[[float], float]:
+    """From theta to the pivot at which the most that is paid is 1."""
+    if has_adder or isinstance(expectation.payoff, Step):
+        return lambda theta: least
+    losses = _totals(expectation)
+    logs = np.log(expectation.chances(losses * expectation.unit)[losses >= least] + 1e-300)
+    return lambda theta: -float(np.max(logs / theta - losses[losses >= least]))
+
+
+def _shared(
+    expectation: Expectation, parts: list[Part], pivot: Callable[[float], float], steepest: float
+) -> Floats:
+    """The one theta with the least normaliser."""
+
+    def log_mass(theta: float) -> float:
+        logs = (
+            _leaning(expectation, part, np.full(len(part.pds), theta), 0.0)[1] for part in parts
+        )
+        return round(sum(logs) - theta * pivot(theta), 9)
+
+    theta = min((steepest * 2.0 ** -np.arange(0, 16, 0.25)).tolist(), key=log_mass)
+    return np.array([theta])
+
+
+def _leaning(
+    expectation: Expectation, part: Part, thetas: Floats, pivot: float
+) -> tuple[Floats, float]:
+    """The new probabilities of the part's nodes, and the log of what they were divided by."""
+    draw = expectation.registers[part.address[0]] if part.address else None
+    with np.errstate(divide="ignore"):
+        logs = np.log(draw.probabilities[0]) if isinstance(draw, Draw) else np.zeros(1)
+    logs = logs + part.cumulant(thetas) - thetas * pivot
+    total = float(np.logaddexp.reduce(logs))
+    return np.exp(logs - total), total
+
+
+def _applied(expectation: Expectation, parts: list[Part], tilt: Tilt) -> Expectation:
+    assert tilt.thetas is not None
+    draws, log_mass = {draw.name: draw for draw in expectation.draws}, 0.0
+    cohorts: list[Cohort] = []
+    for part in parts:
+        thetas = np.broadcast_to(tilt.thetas, len(part.pds))
+        chances, log = _leaning(expectation, part, thetas, tilt.pivot * (part is parts[0]))
+        own, tallies = part.twisted(thetas)
+        draws |= {name: replace(draws[name], probabilities=chances[None]) for name in part.address}
+        draws |= {tally.name: tally for tally in tallies}
+        cohorts, log_mass = cohorts + own, log_mass + log
+    rows, mass = expectation.obligors, float(np.exp(min(log_mass, 100.0)))
+    return replace(
+        expectation,
+        draws=tuple(draws.values()),
+        cohorts=tuple(cohorts),
+        obligors=replace(rows, kind=np.arange(len(rows.count))),
+        scale=expectation.scale * mass,
+        tilt=replace(tilt, mass=mass),
+    )
