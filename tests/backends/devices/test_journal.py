@@ -52,11 +52,8 @@ def test_a_journal_cut_anywhere_gives_the_same_result(tmp_path):
 
 
 def test_a_cap_that_is_raised_builds_on_the_shots_already_taken(tmp_path):
-    path, tight = tmp_path / "run.journal", {"accuracy.absolute": 0.003}
-    first, second = (
-        run(path, overrides=tight, overrides={"circuit.tilt": "none"}, max_shots=cap)
-        for cap in (8000, 50_000)
-    )
+    path, tight = tmp_path / "run.journal", {"circuit.tilt": "none", "accuracy.absolute": 0.003}
+    first, second = (run(path, overrides=tight, max_shots=cap) for cap in (8000, 50_000))
     assert first.device.shots <= 8000 < second.device.shots <= 50_000
     used = second.device.circuits[0]
     bought = [each["shots"] for each in records(path) if used.name in each.get("circuits", ())]
