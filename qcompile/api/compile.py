@@ -1,10 +1,11 @@
-"""`compile`: a measure's circuits as OpenQASM 3."""
+"""`compile`: a measure's circuits as OpenQASM or QIR."""
 
 import math
 from dataclasses import replace
 from typing import TextIO
 
 from qcompile import limits
+from qcompile.api.exporter import Exporter
 from qcompile.api.inputs import (
     Overrides,
     Path,
@@ -15,6 +16,7 @@ from qcompile.api.inputs import (
     problem_of,
     within,
 )
+from qcompile.backends.formats import DEFAULT_FORMAT, FORMATS, losses
 from qcompile.errors import InputError
 from qcompile.measures.planner import Planner
 from qcompile.pricing.programs import listings_of, write_files
@@ -35,6 +37,7 @@ def compile(
     circuit: str | None = None,
     canonical: bool = False,
     window: bool = False,
+    format: str = DEFAULT_FORMAT,
     seed: int = 0,
 ) -> Compiled:
     """Write Q^power A for one measure, the first by default, to a file, a stream or `qasm`.
@@ -42,9 +45,10 @@ def compile(
     Where the measure has several circuits, `circuit` names one, or is `all`: each then goes to
     `output` with its name before the suffix. `threshold` sets the loss that a cdf, a tail, a step
     of a quantile's search or a shortfall compares with. `canonical` writes all of phase estimation,
-    and `window` the longest shot of the window estimator.
+    and `window` the longest shot of the window estimator. `format` is qasm3, qasm2, braket or qir.
     """
     goal = goal_of(target, optimize, seed)
+    one_of("--format", format, FORMATS)
     within("--power", power, 0, limits.POWER)
     if canonical and window:
         raise InputError("--canonical and --window are two different circuits.\nChoose one.")
@@ -61,8 +65,11 @@ def compile(
     wanted = one_of("--circuit", circuit or usual, [*listings, "all"])
     if wanted == "all" and len(listings) > 1 and (output is None or hasattr(output, "write")):
         raise InputError("--circuit all writes several files.\nName them with --output.")
-    texts = {name: each.lines(flat) for name, each in listings.items() if wanted in (name, "all")}
-    main = listings[usual if wanted == "all" else wanted].file
+    chosen = {name: each for name, each in listings.items() if wanted in (name, "all")}
+    texts = {name: each.lines(flat, format) for name, each in chosen.items()}
+    warnings += {text for each in chosen.values() for text in losses(each.program, flat, format)}
+    listing = listings[usual if wanted == "all" else wanted]
+    main = listing.file
     paths = {} if output is None else write_files(texts, output)
     return Compiled(
         **heading(problem, warnings),
@@ -77,5 +84,7 @@ def compile(
         circuit_value_exact=main.circuit_value_exact,
         threshold=main.threshold,
         circuits=tuple(replace(each.file, file=paths.get(name)) for name, each in listings.items()),
+        file_format=format,
         qasm="".join(texts[main.name]) if output is None else None,
+        _exporter=Exporter(listing.circuit, listing.program, flat),
     )

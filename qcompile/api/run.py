@@ -57,7 +57,7 @@ def run(
         **heading(problem, found.warnings),
         backend=backend,
         note=found.note,
-        estimator=problem.estimator.method or DEFAULT_METHOD,
+        estimator=found.estimator or problem.estimator.method or DEFAULT_METHOD,
         seed=seed,
         measures=tuple(found.prices),
         device=found.use,

@@ -8,6 +8,7 @@ from qcompile.pricing.errors import budget_warnings
 from qcompile.pricing.rehearsal import rehearsal_of
 from qcompile.results import Verification
 from qcompile.verification.checks import FEWEST_PATHS, MOST_PATHS, verify_draft
+from qcompile.verification.read_back import with_read_back
 from qcompile.verification.window import with_window
 
 
@@ -23,7 +24,7 @@ def verify(
 ) -> Verification:
     """Run sampled `paths` through the gates of A and Q, and simulate small circuits in full.
 
-    Where the estimator is `window`, its longest shot is checked too.
+    A small file is read back. Where the estimator is `window`, its longest shot is checked too.
     A failed check raises nothing: read `passed`. By default a wider circuit gets fewer paths.
     """
     goal = goal_of(target, optimize, seed)
@@ -36,6 +37,7 @@ def verify(
         warnings += budget_warnings(plan, drafts, problem.estimator)
         for draft in drafts:
             verified = verify_draft(plan.measure.name, draft, paths, seed)
+            verified = with_read_back(verified, draft.lowered)
             shot = rehearsal_of(plan, draft, problem.estimator)
             if shot.asker.method == WINDOW and shot.program:
                 verified = with_window(verified, draft.lowered, shot.window, shot.program, seed)

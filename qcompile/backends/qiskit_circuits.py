@@ -1,32 +1,60 @@
 """Qiskit circuits, built from the IR."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 
-from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Qubit
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import CircuitInstruction, IfElseOp, Qubit
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
+from qcompile.backends.formats.expansion import CORRECTIONS, Expansion, correction
 from qcompile.ir.block import Op
-from qcompile.ir.gates import ROTATIONS
+from qcompile.ir.gates import ROTATIONS, Gate
 from qcompile.ir.walk import native_gates
 
 _FUSED_QUBITS = 4
+_STANDARD = get_standard_gate_name_mapping()
 
 
 def qiskit_circuit(ops: Iterable[Op], width: int) -> QuantumCircuit:
     """The ops as CX and one-qubit gates. Nothing is measured, so every AND is undone by gates."""
-    standard = get_standard_gate_name_mapping()
-    circuit = QuantumCircuit(width)
-    qubits: Sequence[object] = list(circuit.qubits)
-    instructions = (
-        CircuitInstruction(
-            standard[name].base_class(angle) if name in ROTATIONS else standard[name],
-            [qubits[wire] for wire in wires],
-        )
-        for name, wires, angle in native_gates(ops, "nisq")
-    )
-    return QuantumCircuit.from_instructions(instructions, qubits=circuit.qubits)
+    qubits = list(QuantumRegister(width, "q"))
+    instructions = (_instruction(gate, qubits) for gate in native_gates(ops, "nisq"))
+    return QuantumCircuit.from_instructions(instructions, qubits=qubits)
+
+
+def qiskit_program(expansion: Expansion, reads: bool) -> QuantumCircuit:
+    """A program with the registers of its file. It ends in a measurement if it `reads`."""
+    registers = {name: QuantumRegister(len(w), name) for name, w in expansion.registers.items()}
+    qubits = expansion.by_wire(lambda name, index: registers[name][index])
+    result = ClassicalRegister(len(expansion.read), "result")
+    outcome = ClassicalRegister(len(qubits), "outcome")
+    bits = [result] * reads + [outcome] * (expansion.gate_set == "ft")
+    circuit = QuantumCircuit(*registers.values(), *bits)
+
+    @cache
+    def instruction(gate: Gate) -> CircuitInstruction:
+        last = gate.qubits[-1]
+        if gate.name == "measure":
+            return CircuitInstruction(_STANDARD["measure"], [qubits[last]], [outcome[last]])
+        if gate.name not in CORRECTIONS:
+            return _instruction(gate, qubits)
+        inner, bit = _instruction(correction(gate), qubits), outcome[last]
+        body = QuantumCircuit.from_instructions([inner], clbits=[bit])
+        return CircuitInstruction(IfElseOp((bit, True), body), inner.qubits, [bit])
+
+    for each in expansion.gates(instruction):
+        circuit._append(each)  # Qiskit documents this as its fast way, for checked arguments.
+    if reads:
+        circuit.measure(registers[expansion.program.measured], result)
+    return circuit
+
+
+def _instruction(gate: Gate, qubits: Sequence[Qubit]) -> CircuitInstruction:
+    name, wires, angle = gate
+    operation = _STANDARD[name].base_class(angle) if name in ROTATIONS else _STANDARD[name]
+    return CircuitInstruction(operation, [qubits[wire] for wire in wires])
 
 
 def narrowed(circuit: QuantumCircuit, wires: Sequence[int], width: int) -> QuantumCircuit:

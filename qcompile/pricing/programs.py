@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from typing import TextIO
 
 from qcompile.backends.backend import Encoded
-from qcompile.backends.qasm import qasm_lines
+from qcompile.backends.formats import lines_of
 from qcompile.estimators import DEFAULT_METHOD, WINDOW
 from qcompile.estimators.windows import half_width
 from qcompile.files import replacing
-from qcompile.ir.circuit import Program
+from qcompile.ir.circuit import Circuit, Program
 from qcompile.ir.payoffs import Step
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
@@ -30,11 +30,12 @@ class Listing:
     """One circuit's program, with what a reader of it must know."""
 
     file: CircuitFile
+    circuit: Circuit
     program: Program
     comments: tuple[str, ...]
 
-    def lines(self, flat: bool) -> Iterator[str]:
-        return qasm_lines(self.program, self.comments, flat)
+    def lines(self, flat: bool, file_format: str) -> Iterator[str]:
+        return lines_of(self.program, self.comments, flat, file_format)
 
 
 def listings_of(
@@ -56,7 +57,7 @@ def listings_of(
         program = rehearsal.program or draft.lowered.program(power)
         file = _described(draft, program)
         comments = _comments(plan, file, program, _reading(rehearsal, power))
-        listings[file.name] = Listing(file, program, tuple(comments))
+        listings[file.name] = Listing(file, draft.lowered, program, tuple(comments))
     return (
         listings,
         drafts[plan.main_circuit].question.name,

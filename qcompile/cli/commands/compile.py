@@ -35,12 +35,15 @@ def compile(
     window: Annotated[
         bool, Option("--window", help="Write the window estimator's longest shot.")
     ] = False,
+    format: Annotated[
+        str, Option(metavar="NAME", help="qasm3, qasm2 (which Cirq reads too), braket or qir.")
+    ] = "qasm3",
     sets: options.Sets = None,
     measure: options.Measure = None,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
-    """Write a measure's circuit, Q^K A, as OpenQASM 3."""
+    """Write a measure's circuit, Q^K A, as OpenQASM or QIR."""
     result = qcompile.compile(
         spec,
         overrides=options.overrides(sets),
@@ -54,6 +57,7 @@ def compile(
         circuit=circuit,
         canonical=canonical,
         window=window,
+        format=format,
         seed=seed,
     )
     present(result, json, _summarise)
