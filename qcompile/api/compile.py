@@ -1,8 +1,9 @@
 """`compile`: a measure's circuits as OpenQASM or QIR."""
 
 import math
+import os
 from dataclasses import replace
-from typing import TextIO
+from typing import TextIO, cast
 
 from qcompile import limits
 from qcompile.api.exporter import Exporter
@@ -16,10 +17,12 @@ from qcompile.api.inputs import (
     problem_of,
     within,
 )
+from qcompile.api.outputs import check_outputs
 from qcompile.backends.formats import DEFAULT_FORMAT, FORMATS, losses
 from qcompile.errors import InputError
+from qcompile.files import Output
 from qcompile.measures.planner import Planner
-from qcompile.pricing.programs import listings_of, write_files
+from qcompile.pricing.programs import listings_of, paths_of, write_files
 from qcompile.results import Compiled
 
 
@@ -58,19 +61,26 @@ def compile(
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(f"--threshold: {threshold} is not an amount.\nGive a finite loss.")
     problem = problem_of(spec, overrides, measure)
+    place = output if isinstance(output, str | os.PathLike) else None
+    check_outputs(problem, Output("--output", place))
     listings, usual, warnings = listings_of(Planner(problem), goal, threshold, power, method)
     first, *others = (each.name for each in problem.measures)
     if others:
         warnings.append(f"Compiled {first}. Choose another with --measure: {', '.join(others)}.")
     wanted = one_of("--circuit", circuit or usual, [*listings, "all"])
-    if wanted == "all" and len(listings) > 1 and (output is None or hasattr(output, "write")):
+    if wanted == "all" and len(listings) > 1 and place is None:
         raise InputError("--circuit all writes several files.\nName them with --output.")
     chosen = {name: each for name, each in listings.items() if wanted in (name, "all")}
     texts = {name: each.lines(flat, format) for name, each in chosen.items()}
     warnings += {text for each in chosen.values() for text in losses(each.program, flat, format)}
     listing = listings[usual if wanted == "all" else wanted]
     main = listing.file
-    paths = {} if output is None else write_files(texts, output)
+    paths = {} if place is None else paths_of(chosen, place)
+    check_outputs(problem, *(Output("--output", path) for path in paths.values()))
+    if paths:
+        write_files(texts, paths)
+    elif output is not None:
+        cast(TextIO, output).writelines(texts[main.name])
     return Compiled(
         **heading(problem, warnings),
         measure=first,

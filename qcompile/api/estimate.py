@@ -1,10 +1,12 @@
 """`estimate`: what each measure costs, without expanding or running a circuit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from qcompile import machines
 from qcompile.api.inputs import Overrides, Path, Spec, goal_of, heading, problem_of
+from qcompile.api.outputs import check_outputs, machine_files
 from qcompile.errors import InputError
 from qcompile.measures.planner import Planner
 from qcompile.pricing.costs import estimator_of
@@ -49,6 +51,8 @@ def estimate(
         )
     computer = machines.machine_of(machine or machines.DEFAULT_MACHINE)
     problem = problem_of(spec, overrides, measure)
+    problem = replace(problem, files=(*problem.files, *machine_files(machine)))
+    check_outputs(problem)
     router = None if device is None else router_for(device)
     extras = Extras(computer, router, optimizers, crossover, second_opinion, all_machines)
     measures, warnings = costs_of(Planner(problem), problem.measures, goal, extras)

@@ -1,6 +1,7 @@
 """`explain`: the IR after each pass, and why each choice was made."""
 
 from qcompile.api.inputs import Overrides, Spec, goal_of, heading, problem_of
+from qcompile.api.outputs import check_outputs
 from qcompile.measures.planner import Planner
 from qcompile.passes.pipeline import compile_plan
 from qcompile.pricing.errors import budget_warnings, measure_errors
@@ -19,6 +20,7 @@ def explain(
     """Trace the passes for each circuit of each measure."""
     goal = goal_of(target, optimize, seed)
     problem = problem_of(spec, overrides, measure)
+    check_outputs(problem)
     circuits, warnings = [], []
     for plan in Planner(problem).plans():
         drafts, _ = compile_plan(plan, goal)

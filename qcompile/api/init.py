@@ -13,7 +13,7 @@ def init(
 ) -> Path:
     """Write a spec for `tape`, or a small example, and return its path. No file is overwritten."""
     path = Path(output)
-    if path.is_file():
+    if path.is_file() or Path(os.path.realpath(path)).is_file():
         raise InputError(f"{path}: exists already.\nName another file with --output, or remove it.")
     text = starter(None if tape is None else Path(tape), path.parent)
     with replacing(path) as stream:

@@ -2,8 +2,9 @@
 
 import os
 
-from qcompile.files import replacing
-from qcompile.results import Result
+from qcompile.api.outputs import check_outputs
+from qcompile.files import Output, replacing
+from qcompile.results import Result, Run
 
 
 class Presenter:
@@ -17,5 +18,8 @@ class Presenter:
         from qcompile.pricing.completion import complete
         from qcompile.reports.page import page_html
 
+        assert result._problem
+        journal = result.device.journal if isinstance(result, Run) and result.device else None
+        check_outputs(result._problem, Output("--journal", journal), Output("--html", path))
         with replacing(path) as stream:
             stream.write(page_html(result, complete(result)))

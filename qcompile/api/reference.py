@@ -11,8 +11,10 @@ from qcompile.api.inputs import (
     problem_of,
     within,
 )
+from qcompile.api.outputs import check_outputs
 from qcompile.classical.answer import Answer
 from qcompile.errors import InputError
+from qcompile.files import Output
 from qcompile.ir.problem import Measure, Portfolio
 from qcompile.measures.answers import exact_answers, monte_carlo_answers, with_exposures
 from qcompile.results import ClassicalValue, Reference
@@ -45,6 +47,7 @@ def reference(
             f"Use --method {'evt' if qubo else 'monte-carlo'}."
         )
     problem = problem_of(spec, overrides, measure)
+    check_outputs(problem, Output("--qubo", qubo or None))
     measures, warnings = problem.measures, list[str]()
     if method == "exact":
         answers = exact_answers(problem)

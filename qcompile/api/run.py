@@ -3,9 +3,11 @@
 import os
 
 from qcompile.api.inputs import Overrides, Path, Spec, goal_of, heading, one_of, problem_of, within
+from qcompile.api.outputs import check_outputs
 from qcompile.backends.aer import AerBackend
 from qcompile.backends.backend import EmulatorBackend
 from qcompile.estimators import DEFAULT_METHOD
+from qcompile.files import Output
 from qcompile.pricing.devices.options import DeviceOptions
 from qcompile.pricing.price import run_without_noise
 from qcompile.results import Run
@@ -45,6 +47,7 @@ def run(
         options.refuse_on(backend)
     whole = problem_of(spec, overrides)
     problem = problem_of(whole, measure=measure)
+    check_outputs(problem, Output("--journal", journal))
     if is_device:
         from qcompile.pricing.devices.start import run_on_device
 

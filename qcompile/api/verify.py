@@ -1,6 +1,7 @@
 """`verify`: the emitted gates of every circuit, checked against the model."""
 
 from qcompile.api.inputs import Overrides, Spec, goal_of, heading, problem_of, within
+from qcompile.api.outputs import check_outputs
 from qcompile.estimators import WINDOW
 from qcompile.measures.planner import Planner
 from qcompile.passes.pipeline import compile_plan
@@ -31,6 +32,7 @@ def verify(
     if paths is not None:
         within("--paths", paths, FEWEST_PATHS, MOST_PATHS)
     problem = problem_of(spec, overrides, measure)
+    check_outputs(problem)
     circuits, warnings = [], []
     for plan in Planner(problem).plans():
         drafts, _ = compile_plan(plan, goal)

@@ -1,7 +1,6 @@
 """The `qcompile` command."""
 
 import importlib
-import os
 import pkgutil
 import sys
 from typing import Annotated
@@ -10,6 +9,7 @@ import typer
 
 from qcompile.cli import commands
 from qcompile.cli.console import note, show_progress
+from qcompile.cli.streams import checked_streams, delivered
 from qcompile.errors import QcompileError
 from qcompile.progress import watching
 from qcompile.version import __version__
@@ -48,8 +48,13 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 1 for a failed check or run, and 2 for bad input."""
+    with checked_streams():
+        _run(arguments)
+
+
+def _run(arguments: list[str] | None) -> None:
     try:
-        with watching(show_progress()):
+        with delivered(), watching(show_progress()):
             app(arguments, prog_name="qcompile")
     except QcompileError as error:
         note(f"error: {error}")
@@ -58,5 +63,4 @@ def main(arguments: list[str] | None = None) -> None:
         note("error: out of memory.\nLoosen the accuracy, or pin smaller registers.")
         sys.exit(1)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

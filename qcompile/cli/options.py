@@ -1,5 +1,6 @@
 """The arguments that several commands take."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,6 +25,14 @@ Optimize = Annotated[
 Html = Annotated[
     Path | None, Option(metavar="FILE", help="Also write a report as one self-contained page.")
 ]
+
+
+def reporting_to(html: Path | None) -> AbstractContextManager[None]:
+    """The page is written after the result is shown, but a bad place for it is refused first."""
+    from qcompile.api.outputs import announced
+    from qcompile.files import Output
+
+    return announced(Output("--html", html))
 
 
 def overrides(sets: list[str] | None) -> dict[str, Any]:

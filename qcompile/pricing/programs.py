@@ -1,18 +1,16 @@
 """A measure's circuits as programs, and as files."""
 
 import math
-import os
 import pathlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import TextIO
 
 from qcompile.backends.backend import Encoded
 from qcompile.backends.formats import lines_of
 from qcompile.estimators import DEFAULT_METHOD, WINDOW
 from qcompile.estimators.windows import half_width
-from qcompile.files import replacing
+from qcompile.files import PathName, replacing
 from qcompile.ir.circuit import Circuit, Program
 from qcompile.ir.payoffs import Step
 from qcompile.measures.plan import Plan
@@ -109,19 +107,18 @@ def _reading(rehearsal: Rehearsal, power: int) -> Iterator[str]:
             yield f"It reads the angle to within {error:.3g}, with a chance of {1 - alpha:.10g}."
 
 
-def write_files(
-    texts: dict[str, Iterator[str]], output: str | os.PathLike[str] | TextIO
-) -> dict[str, str]:
-    """No file appears until all are complete."""
-    if hasattr(output, "writelines"):
-        output.writelines(*texts.values())
-        return {}
+def paths_of(names: Collection[str], output: PathName) -> dict[str, str]:
+    """Where there are several circuits, each has its name before the suffix."""
     given = pathlib.Path(output)
-    paths = {
-        name: given.with_name(f"{given.stem}.{name}{given.suffix}") if len(texts) > 1 else given
-        for name in texts
-    }
+    if len(names) == 1:
+        return dict.fromkeys(names, str(given))
+    return {name: str(given.parent / f"{given.stem}.{name}{given.suffix}") for name in names}
+
+
+def write_files(texts: dict[str, Iterator[str]], paths: dict[str, str]) -> None:
+    """No file appears until all are complete."""
     with ExitStack() as files:
         for name, lines in texts.items():
-            files.enter_context(replacing(paths[name])).writelines(lines)
-    return {name: str(path) for name, path in paths.items()}
+            stream = files.enter_context(replacing(paths[name]))
+            stream.writelines(lines)
+            stream.flush()

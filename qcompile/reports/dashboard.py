@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qcompile.errors import InputError
-from qcompile.files import replacing
+from qcompile.files import Output, keep_apart, replacing
 from qcompile.reports.chart import Chart, Series, linear_axis
 from qcompile.reports.records import Figures, Record, read_record
 from qcompile.reports.render import Table, render
@@ -84,7 +84,12 @@ def dashboard(results: _Path | Iterable[_Path], output: _Path) -> Dashboard:
     dates. A folder stands for the JSON files under it, in the order of their names.
     """
     given = [results] if isinstance(results, str | os.PathLike) else results
-    records = [read_record(file) for path in given for file in _files(Path(path))]
+    files, index = (
+        [file for path in given for file in _files(Path(path))],
+        Path(output, "index.html"),
+    )
+    keep_apart(files, [Output("--output", index)])
+    records = list(map(read_record, files))
     if not records:
         raise InputError("dashboard: no result was given.\nName at least one file or folder.")
     runs: dict[tuple[tuple[str, str], ...] | None, list[Record]] = {}
@@ -94,7 +99,6 @@ def dashboard(results: _Path | Iterable[_Path], output: _Path) -> Dashboard:
     histories = [_history(own) for own in runs.values()]
     trends = [t for each in histories for subject in each.subjects for t in subject.trends]
     page = render("dashboard.html", histories=histories, trends=trends, files=len(records))
-    index = Path(output) / "index.html"
     try:
         index.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:

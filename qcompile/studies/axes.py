@@ -13,6 +13,7 @@ import numpy as np
 
 from qcompile import limits, machines
 from qcompile.api.inputs import AIMS, checked_seed, one_of, within
+from qcompile.api.outputs import machine_files
 from qcompile.errors import InputError
 from qcompile.parsing.faults import printable, quoted, suggest
 from qcompile.parsing.values import Number, whole
@@ -30,10 +31,11 @@ _OPTIONS = {
 
 
 class Choice(NamedTuple):
-    """One value of a key, and what the table shows for it."""
+    """One value of a key, what the table shows for it, and the files that it was read from."""
 
     label: str
     value: Any
+    files: tuple[str, ...] = ()
 
 
 def parse_vary(settings: Iterable[str]) -> dict[str, list[Any]]:
@@ -120,7 +122,8 @@ def _choice(key: str, value: Any, place: int) -> Choice:
         except ValueError as error:
             raise InputError(f"--vary {key}: {error}") from None
     label = label_of_value(value, place)
-    return Choice(label, _option(key, value) if key in OPTION_KEYS else value)
+    files = machine_files(value) if key == "machine" else ()
+    return Choice(label, _option(key, value) if key in OPTION_KEYS else value, files)
 
 
 def _option(key: str, value: Any) -> Any:

@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -53,6 +54,7 @@ class Grid:
         self._spec, self._overrides, self._measure = spec, dict(overrides or {}), measure
         self._command, self._axes = command, axes
         self._last: tuple[list[str], _Loaded | InputError] | None = None
+        self._files: set[str] = set()
         self.size = math.prod(map(len, axes.values()))
         self.warnings: dict[str, None] = {}
         if isinstance(spec, Problem) and (overrides or any(map(is_spec_key, axes))):
@@ -64,6 +66,16 @@ class Grid:
         nesting = sorted(self._axes, key=lambda key: not is_spec_key(key))
         for positions in product(*(range(len(self._axes[key])) for key in nesting)):
             yield self._point(tuple(positions[nesting.index(key)] for key in self._axes))
+
+    def files(self) -> set[str]:
+        """What the sweep reads. Any value of a spec's key but a number may name another file."""
+        first = self._chosen(self._place(0))
+        for key in filter(is_spec_key, self._axes):
+            for choice in self._axes[key]:
+                if not isinstance(choice.value, int | float):
+                    with suppress(InputError):
+                        self._loaded(first | {key: choice})
+        return self._files.union(*(each.files for axis in self._axes.values() for each in axis))
 
     def _probe(self) -> None:
         """Refuse a key that spoils every point, as a misspelt one does, from a sample of points.
@@ -137,7 +149,9 @@ class Grid:
     def _load(self, varied: dict[str, Any]) -> _Loaded:
         fixed = {key: value for key, value in self._overrides.items() if key not in varied}
         problem = problem_of(self._spec, fixed | varied, self._measure)
+        self._files.update(problem.files)
         if problem.pins.trained:
+            self._files.add(problem.pins.trained)
             self.warnings["circuit.trained: is set aside; each point trains its own circuits."] = (
                 None
             )

@@ -9,7 +9,7 @@ from typing import Any
 
 from qcompile.api.inputs import one_of
 from qcompile.errors import InputError
-from qcompile.files import replacing
+from qcompile.files import Output, keep_apart, replacing
 from qcompile.parsing.faults import listed, printable, quoted, suggest
 from qcompile.results import FORMAT_VERSION, plain
 from qcompile.studies.columns import (
@@ -73,7 +73,8 @@ def plot(
     differs, has a line. `where` keeps the rows with the given cells. `log` names the log axes.
     """
     table, target = Path(rows), Path(output)
-    kind = _kind(target, table)
+    keep_apart([table], [Output("--output", target)])
+    kind = _kind(target)
     one_of("--log", log, _LOGS)
     ys, bys = ([names] if isinstance(names, str) else list(names) for names in (y, by))
     kept, warnings = _usable(table, [*filter(None, [x]), *ys, *bys], where or {})
@@ -91,9 +92,9 @@ def plot(
     return Plot(file=os.fspath(output), x=x, panels=tuple(panels), warnings=tuple(warnings))
 
 
-def _kind(target: Path, table: Path) -> str:
+def _kind(target: Path) -> str:
     kind = target.suffix.lower().removeprefix(".")
-    if kind not in _KINDS or target.resolve() == table.resolve():
+    if kind not in _KINDS:
         raise InputError(f"{target}: cannot take the figure.\nName a .png, .svg or .pdf file.")
     return kind
 

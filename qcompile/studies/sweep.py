@@ -10,6 +10,7 @@ from typing import Any
 from qcompile import progress
 from qcompile.api.inputs import Overrides, Spec, within
 from qcompile.errors import InputError
+from qcompile.files import Output, keep_apart
 from qcompile.results import FORMAT_VERSION, plain
 from qcompile.studies.axes import axes_of
 from qcompile.studies.cluster import run_on_cluster
@@ -72,6 +73,8 @@ def sweep(
     options = {"target": target, "optimize": optimize, "machine": machine, "backend": backend}
     options |= {"method": method, "paths": paths, "seed": seed}  # type: ignore[dict-item]
     grid = Grid(spec, overrides, measure, command, axes_of(vary, command, options))
+    if output is not None:
+        keep_apart(grid.files(), [Output("--output", output)])
     with (
         opened(None if output is None else Path(output)) as table,
         progress.task("Sweeping", grid.size) as advance,

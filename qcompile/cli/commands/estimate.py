@@ -47,20 +47,21 @@ def estimate(
     json: options.Json = False,
 ) -> None:
     """Report qubits, gates, depth, errors and error-corrected runtime."""
-    result = qcompile.estimate(
-        spec,
-        overrides=options.overrides(sets),
-        measure=measure,
-        target=target,
-        optimize=optimize,
-        device=device,
-        machine=machine,
-        optimizers=optimizers,
-        crossover=crossover,
-        second_opinion=second_opinion,
-        all_machines=all_machines,
-        seed=seed,
-    )
+    with options.reporting_to(html):
+        result = qcompile.estimate(
+            spec,
+            overrides=options.overrides(sets),
+            measure=measure,
+            target=target,
+            optimize=optimize,
+            device=device,
+            machine=machine,
+            optimizers=optimizers,
+            crossover=crossover,
+            second_opinion=second_opinion,
+            all_machines=all_machines,
+            seed=seed,
+        )
     present(result, json, print_estimate)
     if html:
         result.write_html(html)

@@ -49,21 +49,22 @@ def run(
     json: options.Json = False,
 ) -> None:
     """Price each measure by amplitude estimation."""
-    result = qcompile.run(
-        spec,
-        overrides=options.overrides(sets),
-        measure=measure,
-        backend=backend,
-        target=target,
-        dry_run=dry_run,
-        yes=yes,
-        max_shots=max_shots,
-        max_seconds=max_seconds,
-        journal=journal,
-        twirling=twirling,
-        decoupling=decoupling,
-        seed=seed,
-    )
+    with options.reporting_to(html):
+        result = qcompile.run(
+            spec,
+            overrides=options.overrides(sets),
+            measure=measure,
+            backend=backend,
+            target=target,
+            dry_run=dry_run,
+            yes=yes,
+            max_shots=max_shots,
+            max_seconds=max_seconds,
+            journal=journal,
+            twirling=twirling,
+            decoupling=decoupling,
+            seed=seed,
+        )
     present(result, json, print_run)
     if html:
         result.write_html(html)
