@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-EXTRAS := ibm,dask,evt,qdk,test
+EXTRAS := ibm,dask,evt,qdk,qir,test
 
 .PHONY: demo test lint bench studies install-check clean
 
@@ -27,8 +27,10 @@ bench: $(VENV)/.bench
 studies: $(VENV)/.base
 	$(BIN)/python examples/studies/make_all.py build/studies
 
+# The oldest releases go on PYTHON, which must be 3.11 or 3.12, and the newest on NEW_PYTHON.
+NEW_PYTHON ?= python3.13
 install-check:
-	PYTHON=$(PYTHON) bash .ci/install-check
+	PYTHON=$(PYTHON) NEW_PYTHON=$(NEW_PYTHON) bash .ci/install-check
 
 clean:
 	rm -rf $(VENV) build dist
