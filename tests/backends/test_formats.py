@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from pytket.passes import DecomposeBoxes
 from pytket.qasm import circuit_from_qasm_str
 from qiskit import qasm2, qasm3
 from qiskit.quantum_info import Statevector
@@ -52,6 +53,8 @@ READERS = [
 
 @cache
 def compiled_pair(target, flat, form, file_format="qasm3"):
+    if file_format == "qir":
+        pytest.importorskip("pyqir")
     options = {"target": target, "flat": flat, "format": file_format, **FORMS[form]}
     return qcompile.compile(PAIR, optimize="width", **options)
 
@@ -80,7 +83,6 @@ def test_every_form_has_its_law_in_an_outside_tool(target, flat, form, file_form
 
 @pytest.mark.parametrize(("target", "flat", "form"), CROSSED)
 def test_qdk_runs_every_form_as_qir(target, flat, form):
-    pytest.importorskip("pyqir")
     text, shots = compiled_pair(target, flat, form, "qir").qasm, 1 if form == "window" else 100
     law, found = readers.qir_in_pyqir(text), readers.shots_in_qdk(text, shots)
     assert ("adaptive_profile" if "read_result" in text else "base_profile") in text
@@ -98,6 +100,14 @@ def test_every_form_has_its_law_as_an_object(target, flat, form):
     assert_is_the_law(readers.in_pytket(compiled.to_pytket()), compiled, form)
 
 
+@pytest.mark.parametrize(("target", "flat"), [("nisq", False), ("ft", True)])
+def test_pytket_reads_definitions_and_conditions_in_openqasm_2(target, flat):
+    compiled = compiled_pair(target, flat, "power", "qasm2")
+    circuit = circuit_from_qasm_str(compiled.qasm)
+    DecomposeBoxes().apply(circuit)
+    assert_is_the_law(readers.in_pytket(circuit), compiled, "power")
+
+
 @pytest.mark.parametrize("file_format", ["qasm2", "braket", "qir"])
 @pytest.mark.parametrize("seed", range(4))
 def test_books_with_factors_and_degenerate_obligors_keep_their_value(seed, file_format):
@@ -107,6 +117,7 @@ def test_books_with_factors_and_degenerate_obligors_keep_their_value(seed, file_
         ("expected_loss", "merged"),
         ("tail", "ripple"),
     ][seed]
+    pytest.importorskip("pyqir")
     spec = random_spec(seed, measure, construction, 2, 0.2, edges=seed > 1)
     compiled = qcompile.compile(spec, power=1, format=file_format)
     read = dict(READERS)[file_format]

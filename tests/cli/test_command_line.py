@@ -157,3 +157,9 @@ def test_an_extreme_value_fit_stands_beside_the_exact_var(tmp_path):
     assert fit["exact_value"] == 18.0625
     assert fit["gap"] == pytest.approx(fit["value"] - 18.0625)
     assert json.loads(qubo.read_text())["type"] == "BinaryQuadraticModel"
+
+
+@pytest.mark.parametrize(("target", "estimator"), [("nisq", "bayes"), ("ft", "window")])
+def test_a_run_names_the_estimator_that_it_used(target, estimator):
+    arguments = case("family-125"), "--target", target, "--backend", "emulator", "--json"
+    assert qcompile_command("run", *arguments).json["estimator"] == estimator
