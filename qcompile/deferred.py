@@ -11,21 +11,22 @@ def _deferred(module: str, name: str) -> Callable[..., Any]:
     return lambda *arguments, **options: found()(*arguments, **options)
 
 
+betainc = _deferred("special", "betainc")
 betaincinv = _deferred("special", "betaincinv")
 betaln = _deferred("special", "betaln")
 expit = _deferred("special", "expit")
+gammainc = _deferred("special", "gammainc")
 gammaincc = _deferred("special", "gammaincc")
+gammainccinv = _deferred("special", "gammainccinv")
 gammaincinv = _deferred("special", "gammaincinv")
+irfft = _deferred("fft", "irfft")
 k1e = _deferred("special", "k1e")
 kve = _deferred("special", "kve")
 logit = _deferred("special", "logit")
 ndtr = _deferred("special", "ndtr")
 ndtri = _deferred("special", "ndtri")
-softmax = _deferred("special", "softmax")
-irfft = _deferred("fft", "irfft")
 next_fast_len = _deferred("fft", "next_fast_len")
 rfft = _deferred("fft", "rfft")
-
-
-gammainc = _deferred("special", "gammainc")
+softmax = _deferred("special", "softmax")
+stdtr = _deferred("special", "stdtr")
 stdtrit = _deferred("special", "stdtrit")

@@ -73,7 +73,7 @@ def _step_near(law: LossLaw, value: float, doubt: float) -> float:
 
     There the least change could make it jump, and differences on points would not show that.
     """
-    near = law.values[np.abs(law.values - value) <= doubt * (1 + 1e-9)]
+    near = law.values[np.abs(law.losses - value) <= doubt * (1 + 1e-9)]
     return float(np.diff(near).max(initial=0.0)) if law.widths is None else 0.0
 
 

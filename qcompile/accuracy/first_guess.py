@@ -13,5 +13,5 @@ def threshold_guesser(question: Question) -> Callable[[float], float]:
         return sketch_of(question.subject, None).threshold
     design = question.subject.sampled.design(question.focus, None)
     scores, weights, _ = design.points(0, 0, 0, 1024)
-    moments, most = design.sketch.at(scores), design.sketch.book.groups.total
-    return lambda tail: guessed_quantile(moments, weights / len(weights), tail, most)
+    moments = design.sketch.at(scores)
+    return lambda tail: guessed_quantile(design.sketch, moments, weights / len(weights), tail)

@@ -9,6 +9,7 @@ from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.accuracy.valuation import book_of
 from qcompile.classical.sampled.design import Dates
 from qcompile.classical.sampled.proposal import SOBOL_BITS, sobol
+from qcompile.classical.sampled.sketch import lift_of
 from qcompile.deferred import gammaincc, ndtri
 from qcompile.ir.arrays import Floats
 from qcompile.models.score_tables import normal_density
@@ -25,6 +26,8 @@ class GammaSketch:
     mean: Floats
     variance: Floats
     date_weights: Floats
+    lift: float
+    """The means are this much too high, so that gains do not take them below 0."""
 
     @property
     def masses(self) -> Floats:
@@ -37,26 +40,32 @@ class GammaSketch:
 
     def excess(self, x: float) -> Floats:
         """E[max(L - x, 0)] at each score."""
-        return self.date_weights @ (self.mean * self._beyond(x, 1) - x * self._beyond(x, 0))
+        return self.date_weights @ (
+            self.mean * self._beyond(x, 1) - (x + self.lift) * self._beyond(x, 0)
+        )
 
     def threshold(self, tail: float) -> float:
         """The loss that is exceeded with this probability."""
-        low, high = 0.0, float((self.mean + 10 * np.sqrt(self.variance)).max())
+        low, high = -self.lift, float((self.mean + 10 * np.sqrt(self.variance)).max())
         for _ in range(40):
             middle = (low + high) / 2
             low, high = (middle, high) if self.masses @ self.tail(middle) > tail else (low, middle)
-            if high - low < 1e-3 * high:
+            if high - low < 1e-3 * (high + self.lift):
                 break
         return high
 
     def _beyond(self, x: float, moment: int) -> Floats:
         rate = self.mean / self.variance
-        return gammaincc(self.mean * rate + moment, max(x, 0.0) * rate)
+        return gammaincc(self.mean * rate + moment, max(x + self.lift, 0.0) * rate)
 
 
 def sketch_of(unrounded: UnroundedModel, dates: Dates) -> GammaSketch:
     times: list[float | None] = [None] if dates is None else dates[0].tolist()
     mean, variance = np.stack([_moments(unrounded, time) for time in times], axis=1)
+    book = book_of(unrounded.obligors)
+    lift = lift_of(unrounded.factors, book, times[-1])
+    if book.origin:
+        mean = np.hypot(np.maximum(mean + book.origin + lift, 0), 1e-2 * lift)
     floor = 1e-12 * max(float(mean.max()), 1e-100)
     mean, variance = np.maximum(mean, floor), np.maximum(variance, floor**2)
     # The grid must resolve the step in score that moves the mean by one standard deviation.
@@ -67,7 +76,7 @@ def sketch_of(unrounded: UnroundedModel, dates: Dates) -> GammaSketch:
         return np.exp([np.interp(scores, _KNOTS, row) for row in np.log(rows)])
 
     weights = np.ones(1) if dates is None else dates[1]
-    return GammaSketch(scores, refined(mean), refined(variance), weights)
+    return GammaSketch(scores, refined(mean), refined(variance), weights, lift)
 
 
 def _moments(unrounded: UnroundedModel, time: float | None) -> Floats:

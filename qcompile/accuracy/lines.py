@@ -86,12 +86,12 @@ class Lines:
             _REACH,
             int(np.clip(_KNOT_PAIRS // pairs, 31 if axis == design.lead else 13, 61)),
         )
-        moments = np.repeat(whole[..., None], len(knots), axis=-1)
+        moments = np.repeat(sketch.floored(whole)[..., None], len(knots), axis=-1)
         if part:
             moved = np.repeat(levels[:, None, :], len(knots), axis=1)
             moved[..., axis] = sketch.factors.axis_law(axis).value(knots)
-            rest = np.maximum(whole - part.at_levels(levels), 0.0)
-            moments = sketch.floored(rest[..., None] + part.at_levels(moved))
+            rest = whole - part.at_levels(levels, floored=False)
+            moments = sketch.floored(rest[..., None] + part.at_levels(moved, floored=False))
         weights = design.proposal.weights_without(points.scores, axis) / len(levels)
         smoothing = 0.0 if axis == design.lead else _smoothing(design)
         moments[1] += np.square(smoothing * moments[0])
@@ -142,7 +142,7 @@ class Lines:
 @lru_cache(maxsize=4)
 def _smoothing(design: Design) -> float:
     """In the log of the loss, beyond what the obligors' own risk gives."""
-    if design.lead is None:
+    if design.lead is None or design.sketch.shift:
         return 0.0
     way = np.argmax(design.proposal.shares)
     centre = design.proposal.directions[way] * (design.proposal.masses[way] @ CELLS)
@@ -156,10 +156,10 @@ def sketched_lines(design: Design, axes: int) -> tuple[list[Lines], float]:
     """Lines along each axis by which to choose its rule, and the mean of the guessed payoff."""
     points = design.points(CHOOSING, 0, 0, _POINTS)
     levels = design.sketch.factors.levels(points.scores)
-    whole = design.sketch.at_levels(levels)
+    whole = design.sketch.at_levels(levels, floored=False)
     lines = [Lines.through(design, points, levels, whole, axis) for axis in range(axes)]
     lines = [each.few(_POINTS if axis == design.lead else 48) for axis, each in enumerate(lines)]
-    return lines, float(np.mean(points.weights * design.focus.guess(*whole)))
+    return lines, float(np.mean(points.weights * design.focus.guess(*design.sketch.floored(whole))))
 
 
 def measured_error(
@@ -179,7 +179,9 @@ def measured_error(
     claims = np.zeros((len(rules), 2, _POINTS))
     for axis in sorted(range(len(rules)), key=lambda axis: axis == design.lead):
         rule, starts[axis] = rules[axis], levels.copy()
-        lines[axis] = Lines.through(design, points, levels, design.sketch.at_levels(levels), axis)
+        lines[axis] = Lines.through(
+            design, points, levels, design.sketch.at_levels(levels, False), axis
+        )
         claims[axis] = lines[axis].variations, np.abs(lines[axis].errors(rule))
         levels[:, axis] = rule.levels[node_of(rule.weights, points.scores[:, axis])]
     shares = (np.array(claims) / (np.sum(claims, axis=(0, 2))[:, None] + 1e-300)).sum(axis=1)

@@ -50,7 +50,7 @@ class NodeSample:
             weights, p, tallies = untwisted(scenarios, pds(scenarios))
             span = self.design.span[0] / unit, self.design.span[1] / unit
             law = self.design.weighted(
-                weights, lambda shares: book.sampled_law(p, shares, span, tallies)
+                weights, lambda shares: book.law(p, shares, tallies, span=span)
             )
             return paid(law, expectation)
 

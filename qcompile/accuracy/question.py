@@ -54,6 +54,8 @@ class Question:
     inherited: tuple[Error, ...] = ()
     certain: bool = False
     """Whether the loss can take no two values that the payoff tells apart."""
+    is_rough: bool = False
+    """Whether a search that misses costs only a little, which the next question is charged."""
     nodes: NodeSample | None = None
     """Set once the factors have nodes, if their combinations are too many to list."""
     finer: Callable[[float], Reading] | None = None

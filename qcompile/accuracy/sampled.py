@@ -26,7 +26,9 @@ class Sampled:
         self._best: dict[Design, Blocks] = {}
 
     def design(self, focus: Focus, dates: Dates) -> Design:
-        if focus.high is not None and focus.high >= self._book.groups.total * (1 - 1e-9):
+        if focus.high is not None and focus.high >= self._book.origin + self._book.total * (
+            1 - 1e-9
+        ):
             focus = Focus(focus.low, np.inf, focus.level)
         key = focus, dates and np.round(dates, 12).tobytes()
         if key not in self._designs:

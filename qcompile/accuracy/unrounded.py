@@ -9,10 +9,10 @@ import numpy as np
 from qcompile.accuracy.integrated import Integrated
 from qcompile.accuracy.sampled import Sampled
 from qcompile.accuracy.valuation import book_of
-from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Obligors
 from qcompile.ir.problem import Model, Pins, Portfolio
 from qcompile.models.factors import FEW_AXES, FactorModel, factor_model
+from qcompile.models.outcomes import Rungs, rungs_of
 
 
 class UnroundedModel:
@@ -27,12 +27,26 @@ class UnroundedModel:
 
     @classmethod
     def of(cls, portfolio: Portfolio, model: Model, pins: Pins) -> "UnroundedModel":
+        return cls.of_rungs(rungs_of(portfolio), model, pins)
+
+    @classmethod
+    def of_rungs(cls, rungs: Rungs, model: Model, pins: Pins) -> "UnroundedModel":
         """The published encodings load the user's own factors. Otherwise the axes are rotated."""
         published = pins.factor_encoding is not None or pins.taylor_order is not None
-        factors = factor_model(portfolio, model, rotate=not published)
-        obligors = Obligors(portfolio.loss, portfolio.count, factors.class_of)
-        matter = (portfolio.loss > 0) & (portfolio.count > 0) & (portfolio.pd > 0)
-        return cls(factors, obligors.where(matter), factors.law.stable and not published)
+        book, rows = rungs.book, rungs.obligors
+        factors = factor_model(book, model, rotate=not published)
+        # A rung that is always reached needs no qubit, unless it is a plain default that is marked.
+        is_sure = (
+            (book.pd == 1)
+            & (rows.shares == 1)
+            & ~rows.is_plain
+            & ~rows.marks
+            & (book.curves is None)
+        )
+        base = rows.base + float((rows.loss * rows.count)[is_sure].sum())
+        matter = (rows.loss != 0) & (rows.count > 0) & book.may_default & ~is_sure
+        obligors = replace(rows, kind=factors.class_of, base=base).where(matter)
+        return cls(factors, obligors, factors.law.stable and not published)
 
     @cached_property
     def integrated(self) -> Integrated:
@@ -48,18 +62,32 @@ class UnroundedModel:
             self._simpler[key] = make()
         return self._simpler[key]
 
+    def with_obligors(self, obligors: Obligors) -> "UnroundedModel":
+        return UnroundedModel(self.factors, obligors, self.rotated, self.is_sampled)
+
     def reclassed(self, factors: FactorModel, new_class: np.ndarray) -> "UnroundedModel":
         obligors = replace(self.obligors, kind=new_class[self.obligors.kind])
         return UnroundedModel(factors, obligors, self.rotated, self.is_sampled)
 
     @cached_property
-    def at_risk(self) -> Floats:
-        return self.obligors.at_risk(len(self.factors.pd))
+    def expected_loss(self) -> float:
+        rows = self.obligors
+        return rows.base + float(
+            rows.at_risk(len(self.factors.pd)) @ self.factors.unconditional_pd()
+        )
 
     @cached_property
-    def expected_loss(self) -> float:
-        return float(self.at_risk @ self.factors.unconditional_pd())
+    def usual_loss(self) -> float:
+        """The expected loss, were each gain a loss."""
+        pd = self.factors.unconditional_pd()
+        if book_of(self.obligors).is_plain:
+            return self.expected_loss
+        return float(self.obligors.at_stake(len(pd)) @ np.minimum(pd, 1 - pd))
 
-    @property
+    @cached_property
     def loss_range(self) -> tuple[float, float]:
-        return float(self.at_risk[self.factors.pd == 1].sum()), float(self.at_risk.sum())
+        rows, book = self.obligors, book_of(self.obligors)
+        is_sure = rows.is_plain & (self.factors.pd[rows.kind] == 1) & (self.factors.curves is None)
+        return book.origin + float(
+            (rows.loss * rows.count)[is_sure].sum()
+        ), book.origin + book.total

@@ -9,6 +9,7 @@ import numpy as np
 from qcompile.classical.exact.book import Book, LossLaw, Tally
 from qcompile.classical.exact.ceiling import Ceiling
 from qcompile.classical.mixing import floored, reweighted
+from qcompile.classical.portions import PortionBook
 from qcompile.classical.sampled.design import dated_pds
 from qcompile.classical.sampled.focus import Focus
 from qcompile.classical.sampled.sketch import Sketch
@@ -88,7 +89,7 @@ def scenarios_of(expectation: Expectation) -> Scenarios:
 
 def book_of(obligors: Obligors) -> Book:
     if obligors not in _books:
-        _books[obligors] = Book(obligors.loss, obligors.count, obligors.kind)
+        _books[obligors] = PortionBook(obligors) if obligors.portion else Book.of(obligors)
     return _books[obligors]
 
 
@@ -98,6 +99,9 @@ def tabled_pds(scenarios: Scenarios) -> Floats:
     pds = np.zeros((len(scenarios.weights), classes))
     for cohort in cohorts:
         pds[:, cohort.classes] = scenarios.pds(cohort)
+    parents = scenarios.expectation.parents
+    for kind in [] if parents is None else np.flatnonzero(parents[:classes] >= 0).tolist():
+        pds[:, kind] *= pds[:, np.asarray(parents)[kind]]
     return pds
 
 
@@ -114,7 +118,9 @@ def guessed_payoffs(
     sketch, guesses = Sketch.of(factors, book, None), np.empty(len(levels))
     for time in [None] if times is None else np.unique(times).tolist():
         rows = slice(None) if times is None else times == time
-        guesses[rows] = focus.guess(*replace(sketch, time=time).at_levels(levels[rows]))
+        guesses[rows] = sketch.aimed(focus).guess(
+            *replace(sketch, time=time).at_levels(levels[rows])
+        )
     return guesses
 
 
@@ -125,8 +131,8 @@ def ceiling_of(expectation: Expectation) -> Ceiling:
             return Ceiling(threshold)
         case Ramp(_, high):
             return Ceiling(high)
-        case Dithered(start, length, step):
-            return Ceiling((start + length) * step)
+        case Dithered() as ramp:
+            return Ceiling(ramp.ends[1])
     return Ceiling()
 
 
@@ -160,7 +166,9 @@ def loss_law(
 
     law = whole(book.law(p, shares, tallies, coarse))
     ceiling = Ceiling(ceiling_of(expectation).amount / expectation.unit, level)
-    law = ceiling.sharpen(law, max([book.largest, *(t.loss for t in tallies)]), capped_law)
+    law = ceiling.sharpen(
+        law, max([book.largest, *(t.loss for t in tallies)]) * book.is_plain, capped_law
+    )
     return paid(law, expectation)
 
 
@@ -198,11 +206,11 @@ def mean_payoff(payoff: LossPayoff, law: LossLaw) -> float:
             mean = law.tail(threshold) if above else law.cdf(threshold)
         case Ramp(low, high, None):
             mean = (law.excess(low) - law.excess(high)) / (high - low)
-        case Dithered(start, length, step):
-            lost = law.excess(start * step) - law.excess((start + length) * step)
+        case Dithered(_, _, step):
+            lost = law.excess(payoff.ends[0]) - law.excess(payoff.ends[1])
             mean = lost / (step * 2**payoff.bits)
         case _:
-            mean = float(payoff.probability(law.values) @ law.probabilities)
+            mean = float(payoff.probability(law.losses) @ law.probabilities)
     return min(max(mean, 0.0), 1.0)
 
 

@@ -1,7 +1,13 @@
 """The result of a classical method."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Contribution(NamedTuple):
+    name: str
+    value: float
+    interval: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -18,3 +24,4 @@ class Answer:
     exact: bool = False
     extras: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    parts: tuple[Contribution, ...] = ()

@@ -1,4 +1,4 @@
-"""The law of a portfolio's loss, and how laws on several lattices are mixed into one."""
+"""The law of a portfolio's loss."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.grouping import totals_by
 from qcompile.ir.payoffs import ROUNDING, whole_units
 
 _TIE = 1e-6
@@ -51,7 +50,8 @@ class LossLaw:
     In an approximate law an atom stands for a cell of `widths` around it, filled evenly, so that
     answers vary smoothly. `unit` is then the lattice on which the true losses lie, if there is
     one: thresholds take a continuity correction and quantiles are multiples of it. `lattices`
-    are the parts that were rounded to a coarser step.
+    are the parts that were rounded to a coarser step. All of these are counted from `origin`, the
+    least loss, while the methods take and give whole losses.
     """
 
     values: Floats
@@ -60,10 +60,22 @@ class LossLaw:
     widths: Floats | None = None
     unit: float | None = None
     lattices: tuple[Lattice, ...] = ()
+    origin: float = 0.0
+
+    @property
+    def losses(self) -> Floats:
+        return self.origin + self.values
+
+    @cached_property
+    def _from_zero(self) -> "LossLaw":
+        return replace(self, origin=0.0)
+
+    def _relative(self, x: float) -> float:
+        return x - self.origin + ROUNDING * abs(self.origin)
 
     @cached_property
     def mean(self) -> float:
-        return float(self.values @ self.probabilities)
+        return self.origin + float(self.values @ self.probabilities)
 
     @property
     def edges(self) -> tuple[Floats, Floats]:
@@ -87,6 +99,9 @@ class LossLaw:
 
     def quantile(self, level: float) -> float:
         """The smallest x with P[L <= x] >= level."""
+        if self.origin:
+            found = self.origin + self._from_zero.quantile(level)
+            return round(found, 13 - math.ceil(math.log10(abs(self.origin))))
         cell = int(np.searchsorted(-self._tails, level - 1 - _TIE * min(level, 1 - level)))
         cell = min(cell, len(self.values) - 1)
         if self.widths is None or not self.widths[cell]:
@@ -99,6 +114,8 @@ class LossLaw:
 
     def excess(self, x: float) -> float:
         """E[max(L - x, 0)]."""
+        if self.origin:
+            return self._from_zero.excess(x - self.origin)
         if x >= self._tops[-1]:
             return 0.0
         if not self.unit or x <= 0:
@@ -114,13 +131,13 @@ class LossLaw:
         Rounding keeps each loss's mean, so it misplaces mass only where neighbouring cells differ:
         by about their second difference.
         """
-        if not 0 < x < self._tops[-1]:
+        if not 0 < (x := x - self.origin) < self._tops[-1]:
             return 0.0
         return float(sum(np.abs(np.diff(each.near(x), 2)).max() for each in self.lattices))
 
     def blurred_excess(self, x: float) -> float:
         """How far it may have moved `excess(x)`: that mass, over about half a cell."""
-        if not 0 < x < self._tops[-1]:
+        if not 0 < (x := x - self.origin) < self._tops[-1]:
             return 0.0
         return float(
             sum(each.step / 2 * np.abs(np.diff(each.near(x), 2)).max() for each in self.lattices)
@@ -129,13 +146,16 @@ class LossLaw:
     def blurred_distance(self, x: float) -> float:
         """How far that may have moved a quantile found at x: the mass over the density."""
         mass = self.blurred_mass(x)
-        densities = (float(np.abs(each.near(x)).max() / each.step) for each in self.lattices)
+        densities = (
+            float(np.abs(each.near(x - self.origin)).max() / each.step) for each in self.lattices
+        )
         return mass / sum(densities) if mass else 0.0
 
     def scaled(self, factor: float) -> "LossLaw":
         """The law of factor * L."""
         return replace(
             self,
+            origin=self.origin * factor,
             values=self.values * factor,
             widths=None if self.widths is None else self.widths * factor,
             unit=self.unit and self.unit * factor,
@@ -143,7 +163,7 @@ class LossLaw:
         )
 
     def capped(self, cap: float) -> "LossLaw":
-        """The law of min(L, cap)."""
+        """The law of min(L, origin + cap)."""
         if self._tops[-1] <= cap:
             return self
         edge = (math.ceil(cap / self.unit - 1e-6) - 0.5) * self.unit if self.unit else cap
@@ -173,7 +193,7 @@ class LossLaw:
         return np.append(np.cumsum(self.probabilities[:0:-1])[::-1], 0.0)
 
     def _locate(self, x: float) -> tuple[int, float]:
-        top = float(self._tops[-1])
+        x, top = self._relative(x), float(self._tops[-1])
         if self.unit and self.unit * (1 - ROUNDING) <= x < top * (1 - ROUNDING):
             x = whole_units(x, self.unit) * self.unit + self.unit / 2
             if x >= top:
@@ -196,90 +216,3 @@ class LossLaw:
         first = self.values[cell] - x if share == 1 else (self._tops[cell] - x) / 2
         rest = (self.values[cell + 1 :] - x) @ self.probabilities[cell + 1 :]
         return float(first * share * self.probabilities[cell] + rest)
-
-
-class Mixture:
-    """Collects weighted laws, each on a window of a lattice, and adds them up."""
-
-    def __init__(self) -> None:
-        self._pieces: dict[float, list[tuple[Ints, Floats]]] = {}
-        self._none_lost = 0.0
-        self.lumpy: set[float] = set()
-        """The steps to which single losses were rounded."""
-
-    def add(
-        self, step: float, starts: Ints, masses: Floats, weights: Floats, none_lost: Floats | None
-    ) -> None:
-        """Add laws whose row s puts masses[s, j] on (starts[s] + j) * step.
-
-        `none_lost` is each row's P[L = 0]: that much of its lowest mass is kept as a true atom.
-        """
-        if none_lost is not None and (rows := np.flatnonzero(none_lost > 1e-14)).size:
-            lowest = np.minimum(np.cumsum(masses[rows], axis=1), none_lost[rows, None])
-            masses[rows] -= np.diff(lowest, axis=1, prepend=0.0)
-            self._none_lost += float(weights[rows] @ lowest[:, -1])
-        self._pieces.setdefault(step, []).append(_overlay(starts, masses * weights[:, None]))
-
-    def exact_law(self, unit: float) -> LossLaw:
-        """The sum as atoms, where every law was added on the lattice of `unit`."""
-        lattice = self._lattice(unit)
-        kept = lattice.masses > 0
-        return LossLaw(lattice.points[kept].astype(float) * unit, lattice.masses[kept])
-
-    def approximate_law(self, unit: float | None, sampled: bool = False) -> LossLaw:
-        """The sum as cells, cut at the edges of every lattice's cells.
-
-        A `sampled` law's cells differ by noise, so only `lumpy` lattices count towards its blur.
-        """
-        lattices = [self._lattice(step) for step in self._pieces]
-        curves = [lattice.tail_curve() for lattice in lattices]
-        edges = np.unique(np.concatenate([edges for edges, _ in curves]))
-        tails = np.zeros(len(edges))
-        for own_edges, own_tails in curves:
-            reach = np.searchsorted(edges, own_edges[-1])
-            tails[:reach] += np.interp(edges[:reach], own_edges, own_tails)
-        widths = np.append(0.0, np.diff(edges))
-        masses = np.append(self._none_lost, -np.diff(_falling(tails, widths)))
-        kept = masses > 0
-        blurred = (self.lumpy if sampled else self._pieces.keys()) - {unit}
-        values, rounded = edges - widths / 2, tuple(x for x in lattices if x.step in blurred)
-        return LossLaw(values[kept], masses[kept], False, widths[kept], unit, rounded)
-
-    def _lattice(self, step: float) -> Lattice:
-        pieces = self._pieces[step]
-        if len(pieces) == 1:
-            return Lattice(step, *pieces[0])
-        points, masses = (np.concatenate(column) for column in zip(*pieces, strict=True))
-        first = points.min()
-        if points.max() - first < len(points):
-            seen = np.flatnonzero(np.bincount(points - first))
-            return Lattice(step, seen + first, totals_by(points - first, masses)[seen])
-        order = np.argsort(points, kind="stable")
-        points = points[order]
-        firsts = np.flatnonzero(np.diff(points, prepend=points[0] - 1))
-        return Lattice(step, points[firsts], np.add.reduceat(masses[order], firsts))
-
-
-def _falling(tails: Floats, widths: Floats) -> Floats:
-    """The nearest tail that never rises, from one with the ripples that approximation leaves.
-
-    A ripple has no net area, so averaging it out keeps the mean and leaves the rest alone.
-    """
-    total, envelope = max(tails[0], 0.0), np.maximum.accumulate(tails[::-1])[::-1]
-    if np.any(envelope - tails > 1e-6 * tails + ROUNDING):
-        from scipy.optimize import isotonic_regression
-
-        spans = widths + np.append(widths[1:], 0.0)
-        envelope = isotonic_regression(tails, weights=spans, increasing=False).x
-    return np.concatenate([[total], np.clip(envelope[1:-1], 0.0, total), [0.0]])
-
-
-def _overlay(starts: Ints, masses: Floats) -> tuple[Ints, Floats]:
-    """Sum windows over the points that they cover, with an empty point before each window."""
-    size = masses.shape[1] + 1
-    distinct, which = np.unique(starts, return_inverse=True)
-    lengths = np.append(np.minimum(np.diff(distinct), size), size)
-    offsets = np.cumsum(lengths) - lengths
-    points = np.repeat(distinct - 1 - offsets, lengths) + np.arange(lengths.sum())
-    places = offsets[which, None] + np.arange(1, size)
-    return points, totals_by(places.ravel(), masses.ravel(), len(points))

@@ -11,7 +11,7 @@ from qcompile.ir.grouping import totals_by
 
 
 def mixed(laws: Sequence[LossLaw], shares: Sequence[float]) -> LossLaw:
-    """The law that is laws[i] with probability shares[i]."""
+    """The law that is laws[i] with probability shares[i]. All have one origin."""
     if len(laws) == 1:
         return laws[0]
     parts = [share * law.probabilities for law, share in zip(laws, shares, strict=True)]
@@ -29,9 +29,10 @@ def mixed(laws: Sequence[LossLaw], shares: Sequence[float]) -> LossLaw:
         masses[:, 0] += totals_by(tops[is_atom], part[is_atom], len(edges))
         masses[:-1, 1] += _spread(edges, bottoms[~is_atom], tops[~is_atom], part[~is_atom])
     widths = np.column_stack([np.zeros(len(edges)), np.append(np.diff(edges), 0.0)])
-    values, kept = edges[:, None] + widths / 2, masses > 0
+    values, kept = edges[:, None] + widths / 2, masses != 0
     unit = next(law.unit for law in laws if law.widths is not None)
-    return LossLaw(values[kept], masses[kept], False, widths[kept], unit, _lattices(laws, shares))
+    lattices = _lattices(laws, shares)
+    return LossLaw(values[kept], masses[kept], False, widths[kept], unit, lattices, laws[0].origin)
 
 
 def reweighted(law: LossLaw, total: float, upper: bool) -> LossLaw:
@@ -40,7 +41,7 @@ def reweighted(law: LossLaw, total: float, upper: bool) -> LossLaw:
         lighter = replace(
             law, probabilities=total * law.probabilities, lattices=_lattices([law], [total])
         )
-        return replace(_with_rest(lighter, 0), exact=False)
+        return replace(with_rest(lighter, 0), exact=False)
     masses = law.probabilities[::-1] if upper else law.probabilities
     running = np.cumsum(total * masses)
     last = min(int(np.searchsorted(running, 1.0)), len(masses) - 1)
@@ -59,11 +60,11 @@ def reweighted(law: LossLaw, total: float, upper: bool) -> LossLaw:
 
 def floored(law: LossLaw, floor: float) -> LossLaw:
     """The law of a loss that counts as none unless it reaches `floor`."""
-    return _with_rest(law, int(np.searchsorted(law.edges[1], floor)))
+    return with_rest(law, int(np.searchsorted(law.edges[1], floor - law.origin)))
 
 
-def _with_rest(law: LossLaw, first: int) -> LossLaw:
-    """The cells from `first` up, and all other probability on a loss of zero."""
+def with_rest(law: LossLaw, first: int) -> LossLaw:
+    """The cells from `first` up, and all other probability on the origin."""
     first = max(first, int(law.edges[1][0] <= 0))
     masses = law.probabilities[first:]
     return replace(

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from qcompile.classical.ladders import Ladders
 from qcompile.ir.arrays import Floats, Ints, chunks
 
 ORDERS = 6
@@ -94,6 +95,8 @@ class Groups:
         """Cumulants given (S, C) PDs: a Bernoulli variable's are polynomials in p q and q - p."""
         result = np.zeros((len(p), ORDERS + 1))
         width = self.power_sums.shape[1]
+        if not width:
+            return result
         for rows in chunks(len(p), width, _CACHE_ENTRIES):
             for columns in chunks(width, 1, _CACHE_ENTRIES):
                 sums, pd = self.power_sums[:, columns], p[rows, columns]
@@ -123,6 +126,9 @@ class Scenarios:
     tallies: Sequence[Tally]
     known_summary: Floats | None = None
     coarse: bool = False
+    ladders: Sequence[Ladders] = ()
+    is_smooth: bool = False
+    """Whether the ladders' finest rungs stand for a continuous loss, and must not show."""
     span: Span | None = None
     """Set where the scenarios are a sample. Each then gets less work, and little outside this."""
 
@@ -136,7 +142,8 @@ class Scenarios:
 
     @cached_property
     def largest(self) -> float:
-        return self.groups.total + sum(t.loss * (t.pmf.shape[1] - 1) for t in self.tallies)
+        counted = sum(t.loss * (t.pmf.shape[1] - 1) for t in self.tallies)
+        return self.groups.total + counted + sum(float(x.counts @ x.sizes) for x in self.ladders)
 
     def pds(self, rows: Ints | slice) -> Floats:
         """The PDs of some scenarios, given as a slice or as increasing indices."""
@@ -159,9 +166,14 @@ class Scenarios:
         return self.each(self.groups.summary)
 
     @cached_property
+    def _ladder_summary(self) -> Floats:
+        parts = (self.each(partial(x.summary, scale=self.groups.scale)) for x in self.ladders)
+        return sum(parts, np.zeros((len(self), ORDERS + 1)))
+
+    @cached_property
     def summary(self) -> Floats:
-        """The summary of the obligors and the tallies together."""
-        total = self.obligor_summary.copy()
+        """The summary of all terms together."""
+        total = self.obligor_summary + self._ladder_summary
         for tally in self.tallies:
             for rows in chunks(len(self), tally.pmf.shape[1], _CACHE_ENTRIES):
                 total[rows] += tally.summary(rows, self.groups.scale)
@@ -189,9 +201,14 @@ class Scenarios:
                 if top < len(groups) and (jump := groups.losses[top]) < groups.losses[0] / 2:
                     rest = mean + _bennett(np.minimum(variance, jump * mean), jump)
                     high = np.minimum(high, rest + groups.losses[:top] @ groups.counts[:top])
+        if self.ladders:
+            mean, variance = self._ladder_summary[:, :2].T * [[groups.scale], [groups.scale**2]]
+            reach = _bennett(variance, max(x.sizes[0] for x in self.ladders))
+            most = sum(float(x.counts @ x.sizes) for x in self.ladders)
+            low, high = low + np.maximum(mean - reach, 0), high + np.minimum(mean + reach, most)
         for tally in self.tallies:
-            least, most = tally.support()
-            low, high = low + least, high + most
+            least, greatest = tally.support()
+            low, high = low + least, high + greatest
         return low, high
 
 

@@ -10,9 +10,10 @@ from typing import Literal
 
 import numpy as np
 
-from qcompile.ir.arrays import NO_WIRES, Floats, Ints
+from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.gates import Gate
-from qcompile.ir.payoffs import AllOnes, Payoff, Step
+from qcompile.ir.obligors import Obligors
+from qcompile.ir.payoffs import ROUNDING, AllOnes, Payoff, Step
 
 Address = tuple[str, ...]
 Stage = Literal["factor", "defaults", "sum", "payoff"]
@@ -97,25 +98,6 @@ class Cohort:
 
 
 @dataclass(frozen=True, eq=False)
-class Obligors:
-    """Row i stands for count[i] obligors of class kind[i], each with a qubit and this loss."""
-
-    loss: Floats = field(default_factory=lambda: np.zeros(0))
-    count: Ints = field(default_factory=lambda: NO_WIRES)
-    kind: Ints = field(default_factory=lambda: NO_WIRES)
-
-    def __len__(self) -> int:
-        return int(self.count.sum())
-
-    def at_risk(self, classes: int = 0) -> Floats:
-        """The loss of each class if all of it defaults."""
-        return np.bincount(self.kind, self.loss * self.count, classes).astype(float)
-
-    def where(self, rows: np.ndarray) -> "Obligors":
-        return Obligors(self.loss[rows], self.count[rows], self.kind[rows])
-
-
-@dataclass(frozen=True, eq=False)
 class Tilt:
     """Importance sampling: the draws lean towards large losses, and `scale` has `mass` in it.
 
@@ -159,6 +141,8 @@ class Expectation:
     loss_bits: int | None = None
     """The loss register's size, where it is pinned."""
     tilt: Tilt | None = None
+    parents: Ints | None = None
+    """Once set, a class's table holds the chance of its rung given that of its parent, if any."""
 
     @cached_property
     def registers(self) -> dict[str, Draw | Driver]:
@@ -178,7 +162,13 @@ class Expectation:
     @property
     def largest_units(self) -> float:
         counted = sum(draw.loss * (2**draw.bits - 1) for draw in self.tallies)
-        return float(self.obligors.loss @ self.obligors.count) + counted
+        return float(np.abs(self.obligors.loss) @ self.obligors.count) + counted
+
+    @cached_property
+    def origin(self) -> float:
+        """The loss in money that a sum of 0 stands for. A gain is summed where it is not made."""
+        rows = self.obligors
+        return self.unit * (rows.base + float(np.minimum(rows.loss, 0) @ rows.count))
 
     def upwards(self) -> "Expectation":
         """The same value, with the large losses as the good outcome."""
@@ -190,11 +180,17 @@ class Expectation:
     def chances(self, losses: Floats) -> Floats:
         """The chance of the good outcome at these losses in money, before any slack is drawn."""
         assert not isinstance(self.payoff, AllOnes)
-        chances, tilt = self.payoff.probability(losses), self.tilt
+        chances, tilt = self.payoff.probability(self._snapped(losses)), self.tilt
         if tilt is None or tilt.thetas is None or tilt.slack:
             return chances
         beyond = np.maximum(tilt.thetas[0] * (losses / self.unit - tilt.pivot), -700)
         return np.minimum(chances * np.exp(-beyond), 1.0)
+
+    def _snapped(self, losses: Floats) -> Floats:
+        """Without the noise that a sum from a distant origin leaves near a threshold."""
+        if not self.origin or not isinstance(self.payoff, Step):
+            return losses
+        return losses - ROUNDING * abs(self.origin)
 
     def address_bits(self, address: Address) -> int:
         return sum(self.registers[name].bits for name in address)
@@ -233,8 +229,8 @@ class Expectation:
                 if table.angles.shape != shape or not np.isfinite(table.angles).all():
                     yield f"the angles read from {table.address} are of the wrong shape or infinite"
         loss = self.obligors.loss
-        if (loss <= 0).any() or (self.sum != "none" and (loss != np.rint(loss)).any()):
-            yield "a loss is not positive, or not whole where it is to be added"
+        if (loss == 0).any() or (self.sum != "none" and (loss != np.rint(loss)).any()):
+            yield "a loss is zero, or not whole where it is to be added"
         if isinstance(self.payoff, AllOnes) and any(
             self.registers[name].bits != 1 for name in self.payoff.draws
         ):
@@ -257,6 +253,14 @@ class Expectation:
             yield f"rotate {len(cohort.classes):,} classes by {reads}{_precision(cohort)}"
         if len(self.obligors):
             yield f"obligors {len(self.obligors):,} in {len(self.obligors.loss):,} rows"
+        if ladders := int((self.obligors.lengths > 1).sum()):
+            yield f"{ladders:,} ladders take {int((~self.obligors.is_alone).sum()):,} of those rows"
+        if self.origin:
+            yield f"the sum starts from {self.origin:.8g}"
+        if self.obligors.portion:
+            yield "pay the marked rungs' loss, from {:.6g} to {:.6g} units".format(
+                *self.obligors.portion
+            )
         if self.sum != "none":
             yield f"sum {self.sum} to at most {self.largest_units:,.0f} units of {self.unit:.8g}"
         if self.tilt:

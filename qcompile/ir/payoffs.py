@@ -12,13 +12,13 @@ ROUNDING = 1e-12
 """Amounts this close, relative to their size, are equal: in circuits and classically alike."""
 
 
-def whole_units(amount: float, unit: float) -> int:
-    """The most units that do not exceed an amount.
+def whole_units(amount: float, unit: float, origin: float = 0.0) -> int:
+    """The most units that do not take `origin` beyond an amount.
 
     >>> whole_units(1.8, 0.6)
     3
     """
-    return math.floor((amount + ROUNDING * abs(amount)) / unit)
+    return math.floor((amount - origin + ROUNDING * (abs(amount) + abs(origin))) / unit)
 
 
 @dataclass(frozen=True)
@@ -51,19 +51,27 @@ class Ramp:
 class Dithered:
     """A ramp with no rotation: good where the loss exceeds `start` + r, and r < `length`.
 
-    r is uniform on `bits` qubits. It, `start` and `length` count steps of `step` in money.
+    r is uniform on `bits` qubits. It, `start` and `length` count steps of `step` in money, from
+    `origin`.
     """
 
     start: int
     length: int
     step: float
+    origin: float = 0.0
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.origin + self.start * self.step, self.origin + (
+            self.start + self.length
+        ) * self.step
 
     @property
     def bits(self) -> int:
         return (self.length - 1).bit_length()
 
     def probability(self, loss: Floats) -> Floats:
-        return np.clip(loss / self.step - self.start, 0, self.length) / 2**self.bits
+        return np.clip((loss - self.origin) / self.step - self.start, 0, self.length) / 2**self.bits
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,11 @@ class Portfolio:
     groupings: tuple[Grouping, ...] = ()
 
     @cached_property
+    def may_default(self) -> Bits:
+        """At the horizon or at any later time."""
+        return self.pd > 0 if self.curves is None else self.curves.pds[self.curves.index, -1] > 0
+
+    @cached_property
     def signs(self) -> Floats:
         return np.ones(len(self.count)) if self.short is None else np.where(self.short, -1.0, 1.0)
 

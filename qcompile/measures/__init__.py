@@ -1,5 +1,6 @@
 """A measure a file. To add one, subclass `MeanPlan` or `PortfolioPlan` and list it in `PLANS`."""
 
+from qcompile.measures.contributions import OfShortfall
 from qcompile.measures.cva import Cva
 from qcompile.measures.expected_loss import ExpectedLoss
 from qcompile.measures.plan import Plan
@@ -18,5 +19,6 @@ PLANS: dict[str, type[Plan]] = {
     "economic_capital": EconomicCapital,
     "tranche": Tranche,
     "tranche_spread": TrancheSpread,
+    "contributions": OfShortfall,
     "cva": Cva,
 }

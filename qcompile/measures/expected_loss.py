@@ -16,8 +16,8 @@ class ExpectedLoss(MeanPlan):
 
     @property
     def start(self) -> Expectation:
-        most = self.unrounded.loss_range[1]
-        return Expectation(Ramp(0.0, most or 1.0), most)
+        least, most = min(self.unrounded.loss_range[0], 0.0), self.unrounded.loss_range[1]
+        return Expectation(Ramp(least, most if most > least else least + 1.0), most - least, least)
 
     @property
     def tail_start(self) -> None:

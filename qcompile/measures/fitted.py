@@ -26,7 +26,7 @@ def fitted_answers(
         )
     measures, unrounded = tuple(plan.measure for plan in plans), plans[0].unrounded
     factors = unrounded.factors
-    sampler = Sampler(factors, book_of(unrounded.obligors).groups, (factors.horizon,), None)
+    sampler = Sampler(factors, book_of(unrounded.obligors), (factors.horizon,), None)
     batches = sampler.batches(paths, np.random.default_rng(seed))
     losses = np.concatenate([batch[:, 0] for batch, _ in batches])
     answers = []

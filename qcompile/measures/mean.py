@@ -16,7 +16,8 @@ from qcompile.classical.tail_start import TailStart
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import Ramp, Step
 from qcompile.measures.plan import Answers
-from qcompile.measures.portfolio import PortfolioPlan, Simulation
+from qcompile.measures.portfolio import PortfolioPlan
+from qcompile.measures.simulating import Simulation
 
 
 class MeanPlan(PortfolioPlan):

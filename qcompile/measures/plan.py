@@ -1,21 +1,34 @@
 """What every measure's file holds: its keys, its classical value, its questions and their join."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Protocol
 
 from qcompile.accuracy.question import Question
-from qcompile.classical.answer import Answer
+from qcompile.accuracy.unrounded import UnroundedModel
+from qcompile.classical.answer import Answer, Contribution
 from qcompile.errors import InputError
-from qcompile.ir.problem import Measure, NettingSet, Pins, Portfolio
+from qcompile.ir.problem import Measure, NettingSet, Pins, Portfolio, Problem
 from qcompile.measures.keys import MeasureKeys
 
 Answers = Mapping[str, float]
+Ends = Mapping[str, tuple[float, float]]
 
 LEAST_AMPLITUDE_TOLERANCE = 1e-11
 """A relative tolerance on a value of 0 would ask for endless work."""
+
+
+class Books(Protocol):
+    """A problem, and the classical work on its book that its measures share."""
+
+    problem: Problem
+
+    @property
+    def subject(self) -> UnroundedModel | NettingSet: ...
+
+    def at_correlation(self, rho: float) -> UnroundedModel: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +46,12 @@ class Plan(ABC):
     money_keys: ClassVar[tuple[str, ...]] = ()
     main_circuit: ClassVar[int] = 0
     """The place of the circuit that `compile` writes unless it is told another."""
+
+    @classmethod
+    def of(cls, measure: Measure, books: "Books") -> "Plan":
+        """The plan for a measure of this type. It may be of another class."""
+        kind: Callable[..., Plan] = cls
+        return kind(measure, books.problem.pins, books.subject)
 
     @classmethod
     def faults(cls, measure: Measure) -> Iterator[tuple[str, str]]:
@@ -74,7 +93,7 @@ class Plan(ABC):
         """The measure, monotone in each answer. Unless overridden, it is the last answer."""
         return list(answers.values())[-1]
 
-    def interval(self, ends: Mapping[str, tuple[float, float]]) -> tuple[float, float]:
+    def interval(self, ends: Ends) -> tuple[float, float]:
         """The range of the measure while each answer stays between its ends."""
         corners = [self.value(dict(zip(ends, at, strict=True))) for at in product(*ends.values())]
         return min(corners), max(corners)
@@ -82,6 +101,22 @@ class Plan(ABC):
     def extras(self, answers: Answers) -> dict[str, float]:
         """What the measure also reports."""
         return {}
+
+    @property
+    def true_parts(self) -> tuple[Contribution, ...]:
+        return ()
+
+    def parts(self, answers: Answers, ends: Ends) -> tuple[Contribution, ...]:
+        """What the measure is made up of, given the answers and the ends of their intervals."""
+        return ()
+
+    @abstractmethod
+    def simulated(self, paths: int, seed: int, importance: bool) -> Answer:
+        """The answer by Monte Carlo, with an interval at the measure's confidence."""
+
+    def pictured(self) -> "Plan":
+        """The plan whose law and landmarks a page shows for this one."""
+        return self
 
     @property
     def tolerance(self) -> float:

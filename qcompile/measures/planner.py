@@ -1,12 +1,13 @@
 """From a problem to the plan of each of its measures."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.errors import InputError
-from qcompile.ir.problem import Measure, Pins, Portfolio, Problem
+from qcompile.ir.problem import Measure, NettingSet, Pins, Portfolio, Problem
 from qcompile.measures import PLANS
 from qcompile.measures.plan import Plan
 
@@ -16,6 +17,7 @@ class Planner:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self._at_correlation: dict[float, UnroundedModel] = {}
 
     @classmethod
     def unpinned(cls, problem: Problem) -> "Planner":
@@ -27,6 +29,20 @@ class Planner:
         assert isinstance(self.problem.book, Portfolio)
         return UnroundedModel.of(self.problem.book, self.problem.model, self.problem.pins)
 
+    @property
+    def subject(self) -> UnroundedModel | NettingSet:
+        book = self.problem.book
+        return self.unrounded if isinstance(book, Portfolio) else book
+
+    def at_correlation(self, rho: float) -> UnroundedModel:
+        """The model with this rho for every obligor."""
+        book, problem = self.problem.book, self.problem
+        assert isinstance(book, Portfolio)
+        if rho not in self._at_correlation:
+            flat = replace(book, rho=np.full(len(book.rho), rho))
+            self._at_correlation[rho] = UnroundedModel.of(flat, problem.model, problem.pins)
+        return self._at_correlation[rho]
+
     def plan(self, measure: Measure) -> Plan:
         book = self.problem.book
         if not isinstance(book, PLANS[measure.type].book):
@@ -34,10 +50,7 @@ class Planner:
                 f"{self.problem.source}, measure {measure.name}: CVA needs a netting_set, and a "
                 "netting_set has no other measure.\nUse type: cva with a netting_set."
             )
-        kind: Callable[..., Plan] = PLANS[measure.type]
-        return kind(
-            measure, self.problem.pins, self.unrounded if isinstance(book, Portfolio) else book
-        )
+        return PLANS[measure.type].of(measure, self)
 
     def plans(self) -> list[Plan]:
         return [self.plan(measure) for measure in self.problem.measures]

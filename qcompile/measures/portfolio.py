@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,7 +17,7 @@ from qcompile.classical.exact.ceiling import (
     Ceiling,
 )
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.monte_carlo.statistics import Sample, Statistic
+from qcompile.classical.monte_carlo.statistics import Sample
 from qcompile.classical.sampled.blocks import half_width
 from qcompile.classical.sampled.design import Dates
 from qcompile.classical.sampled.focus import Focus
@@ -28,17 +28,8 @@ from qcompile.ir.landmarks import Landmark
 from qcompile.ir.payoffs import ROUNDING, Ramp, Step
 from qcompile.ir.problem import Portfolio
 from qcompile.measures.plan import LEAST_AMPLITUDE_TOLERANCE, Plan
+from qcompile.measures.simulating import Simulation, simulated
 from qcompile.measures.valuation import Interval, Valuation, by_points, by_quadrature
-
-
-@dataclass(frozen=True)
-class Simulation:
-    """What is to be fed the simulated paths, and what then gives the measure."""
-
-    statistics: Sequence[Statistic]
-    estimate: Callable[[], Floats]
-    """The value, and the lower and the upper end of its interval."""
-    extras: Callable[[float], dict[str, float]] = lambda value: {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +78,7 @@ class PortfolioPlan(Plan):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return min(self.unrounded.loss_range[0], 0.0), self.unrounded.loss_range[1]
+        return min(self.unrounded.loss_range[0], 0.0), max(self.unrounded.loss_range[1], 0.0)
 
     @property
     def focus(self) -> Focus:
@@ -122,12 +113,19 @@ class PortfolioPlan(Plan):
         return self._valued.value
 
     @property
+    def true_extras(self) -> dict[str, float]:
+        return self._valued.extras
+
+    @property
     def law(self) -> LossLaw:
         """The law of the loss at the last of the `times`, as good as `truth`."""
         return self._valued.law
 
     def reference(self) -> Answer:
         return self._valued.answer()
+
+    def simulated(self, paths: int, seed: int, importance: bool) -> Answer:
+        return simulated([self], paths, seed, importance)[0]
 
     def mean(
         self, name: str, start: Expectation, tolerance: float, dates: Dates = None
@@ -137,7 +135,7 @@ class PortfolioPlan(Plan):
         assert isinstance(payoff, Step | Ramp)
         ends = np.array(self.unrounded.loss_range)
         most = float(ends[1])
-        beyond = isinstance(payoff, Ramp) and payoff.low >= most * (1 - ROUNDING)
+        beyond = isinstance(payoff, Ramp) and payoff.low >= most - ROUNDING * abs(most)
         if beyond or np.ptp(payoff.probability(ends)) == 0:
             return certain(name, start.offset + start.scale * float(payoff.probability(ends)[0]))
         if isinstance(payoff, Ramp) and payoff.high > most and self.pins.payoff != "linear":
@@ -151,7 +149,7 @@ class PortfolioPlan(Plan):
         least, most = self.unrounded.loss_range
         if least == most:
             return certain("search", most)
-        tolerance = max(tolerance, LEAST_AMPLITUDE_TOLERANCE * most)
+        tolerance = max(tolerance, LEAST_AMPLITUDE_TOLERANCE * max(most, -least))
         return quantile_question(self.measure.level, tolerance, self.unrounded)
 
 

@@ -13,7 +13,7 @@ from qcompile.ir.payoffs import Step
 from qcompile.measures.keys import MeasureKeys
 from qcompile.measures.mean import MeanPlan
 from qcompile.measures.plan import Plan
-from qcompile.measures.portfolio import Simulation
+from qcompile.measures.simulating import Simulation
 from qcompile.parsing.values import REAL, Amount, amount
 
 

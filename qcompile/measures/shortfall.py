@@ -19,7 +19,8 @@ from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
 from qcompile.ir.payoffs import ROUNDING, Ramp
 from qcompile.measures.plan import Answers, Plan
-from qcompile.measures.portfolio import PortfolioPlan, Simulation, certain
+from qcompile.measures.portfolio import PortfolioPlan, certain
+from qcompile.measures.simulating import Simulation
 from qcompile.measures.valuation import Interval
 from qcompile.measures.var import LevelKeys
 
@@ -45,7 +46,7 @@ class Shortfall(PortfolioPlan):
         return var + law.excess(var) / (1 - self.measure.level)
 
     def method_error(self, law: LossLaw, value: float) -> float:
-        return AMOUNT_ERROR * value
+        return AMOUNT_ERROR * abs(value)
 
     def blur(self, law: LossLaw, value: float) -> float:
         return law.blurred_excess(law.quantile(self.measure.level)) / (1 - self.measure.level)
@@ -78,18 +79,23 @@ class Shortfall(PortfolioPlan):
     def questions(self, answers: Answers) -> Iterator[Question]:
         allowed = _THRESHOLD_SHARE * self.tolerance
         var = self.law.quantile(self.measure.level)
+        farthest = var - min(self.unrounded.loss_range[0], 0.0)
         reach = allowed * (1 - self.measure.level)
         while (
-            reach < var
+            reach < farthest
             and max(self._bias(var + 1.2 * reach), self._bias(var - 1.2 * reach)) < allowed
         ):
-            reach = 1.2 * reach or var
-        yield replace(self.quantile(reach), sensitivity=0.0)
-        yield self.excess(answers["search"], max(allowed, self._bias(answers["search"])))
+            reach = 1.2 * reach or farthest
+        yield replace(self.quantile(reach), sensitivity=0.0, is_rough=True)
+        yield self.excess_over(answers["search"])
+
+    def excess_over(self, threshold: float) -> Question:
+        """The excess over what a search found, charged with that threshold's error."""
+        return self.excess(threshold, max(_THRESHOLD_SHARE * self.tolerance, self._bias(threshold)))
 
     def excess(self, threshold: float, bias: float) -> Question:
         most = self.unrounded.loss_range[1]
-        if threshold >= most * (1 - ROUNDING):
+        if threshold >= most - ROUNDING * abs(most):
             return certain("excess", most)
         scale = (most - threshold) / (1 - self.measure.level)
         question = self.mean(

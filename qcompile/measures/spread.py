@@ -1,6 +1,6 @@
 """The fair running spread of a tranche."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Self
@@ -21,7 +21,7 @@ from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import Ramp
 from qcompile.measures.plan import Answers
-from qcompile.measures.portfolio import Simulation
+from qcompile.measures.simulating import Simulation
 from qcompile.measures.tranche import Tranche, TrancheKeys
 from qcompile.models.anchor_dates import anchored
 from qcompile.models.tranche_legs import BASIS_POINTS, Legs, leg_extras, legs
@@ -154,6 +154,15 @@ class TrancheSpread(Tranche):
         least_annuity = self._legs.values(np.ones(len(self._legs.times)))[1]
         protection = answers["protection"] + answers.get("protection_offset", 0.0)
         return protection, max(answers["premium"], least_annuity)
+
+    def legs_of(self, value: float, extras: Mapping[str, float]) -> tuple[float, float]:
+        return extras["protection_leg"], extras["annuity"]
+
+    def of_legs(self, lost: float, annuity: float) -> tuple[float, dict[str, float]]:
+        return BASIS_POINTS * lost / max(annuity, 1e-12), leg_extras(self.measure, lost, annuity)
+
+    def leg_of(self, question: str) -> tuple[int, float]:
+        return int(question == "premium"), 1.0
 
     def value(self, answers: Answers) -> float:
         protection, annuity = self._totals(answers)

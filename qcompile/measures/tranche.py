@@ -1,7 +1,7 @@
 """The expected loss of a tranche."""
 
-from collections.abc import Iterator
-from typing import Annotated, ClassVar
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -13,13 +13,26 @@ from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
 from qcompile.ir.payoffs import Ramp
 from qcompile.ir.problem import Measure
+from qcompile.measures.base_correlation import BaseCorrelated
 from qcompile.measures.keys import MeasureKeys
 from qcompile.measures.mean import MeanPlan
-from qcompile.measures.plan import Answers
-from qcompile.measures.portfolio import Simulation
-from qcompile.parsing.values import Amount, Number, amount
+from qcompile.measures.plan import Answers, Books, Plan
+from qcompile.measures.simulating import Simulation
+from qcompile.parsing.section import array_of
+from qcompile.parsing.values import Amount, Number, Parsed, amount, as_list
 
 Point = Annotated[Amount, amount(Number("a tranche point of 0 or more", 0, fraction=True))]
+
+
+_RHO = Number("a correlation from 0 to 1", 0, 1, fraction=True)
+_PAIR = array_of(_RHO.schema()) | {"minItems": 2, "maxItems": 2}
+
+
+def _correlations(value: Any) -> tuple[float, float]:
+    items = as_list(value)
+    if items is None or len(items) != 2:
+        raise ValueError("expected two correlations, for attach and for detach, as in [0.2, 0.3].")
+    return _RHO.parse(items[0]), _RHO.parse(items[1])
 
 
 class TrancheKeys(MeasureKeys):
@@ -27,6 +40,7 @@ class TrancheKeys(MeasureKeys):
 
     attach: Point
     detach: Point
+    base_correlation: Annotated[tuple[float, float], Parsed(_correlations, _PAIR)] | None = None
 
 
 class Tranche(MeanPlan):
@@ -35,10 +49,31 @@ class Tranche(MeanPlan):
     money_keys = ("attach", "detach")
 
     @classmethod
+    def of(cls, measure: Measure, books: Books) -> Plan:
+        plan, pair = super().of(measure, books), measure.option("base_correlation")
+        assert isinstance(plan, Tranche)
+        return (
+            BaseCorrelated(measure, plan.pins, plan, tuple(map(books.at_correlation, pair)))
+            if pair
+            else plan
+        )
+
+    @classmethod
     def faults(cls, measure: Measure) -> Iterator[tuple[str, str]]:
         attach, detach = measure.attach, measure.detach
         if detach <= attach:
             yield "detach", f"detach ({detach:.12g}) must be above attach ({attach:.12g})."
+
+    def legs_of(self, value: float, extras: Mapping[str, float]) -> tuple[float, float]:
+        """For each unit of notional, what is lost and what that is divided by."""
+        return value / self.width, 1.0
+
+    def of_legs(self, lost: float, annuity: float) -> tuple[float, dict[str, float]]:
+        return lost * self.width, {"spread": lost}
+
+    def leg_of(self, question: str) -> tuple[int, float]:
+        """Which of the two a question's answer adds to, and by how much."""
+        return 0, 1 / self.width
 
     @property
     def width(self) -> float:

@@ -17,8 +17,9 @@ from qcompile.ir.landmarks import Landmark
 from qcompile.ir.problem import Accuracy
 from qcompile.measures.keys import Level, MeasureKeys
 from qcompile.measures.plan import Answers, Plan
-from qcompile.measures.portfolio import PortfolioPlan, Simulation
+from qcompile.measures.portfolio import PortfolioPlan
 from qcompile.measures.probability import Cdf
+from qcompile.measures.simulating import Simulation
 from qcompile.measures.valuation import Interval
 
 

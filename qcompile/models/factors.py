@@ -30,7 +30,8 @@ class FactorModel:
 
     W is (loadings @ xi)[driver], and the axes xi and each X are independent draws of `law`.
     There is always at least one driver. Obligors that no factor can affect, or that lose
-    nothing, have rho 0 and driver 0.
+    nothing, have rho 0 and driver 0. Where the law has a `mixing`, the last axis is a draw of that
+    instead. No driver loads on it, and it multiplies every threshold.
     """
 
     law: Law
@@ -41,6 +42,8 @@ class FactorModel:
     driver: Ints
     horizon: float = 1.0
     calibrated: bool = True
+    curves: tuple[Floats, Floats] | None = None
+    """Years, and each class's cumulative PD by each of them."""
     whole: "tuple[FactorModel, Ints] | None" = None
     """The model that this is a part of, and its classes there."""
     _thresholds: dict[float, Floats] = field(default_factory=dict, init=False, repr=False)
@@ -52,43 +55,66 @@ class FactorModel:
     @property
     def is_gaussian(self) -> bool:
         """Whether the axes may be rotated."""
-        return self.law.stable
+        return self.law.stable and not self.law.mixing
 
     def axis_law(self, axis: int) -> Law:
-        return self.law
+        return self.law.mixing if self.law.mixing and axis == self.axes - 1 else self.law
 
     def levels(self, scores: Floats) -> Floats:
         """The axes' values at these [..., axis] normal scores."""
-        return self.law.value(scores)
+        if self.law.mixing is None:
+            return self.law.value(scores)
+        return np.concatenate([scores[..., :-1], self.law.mixing.value(scores[..., -1:])], axis=-1)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        """(size, axes) values of the axes."""
+        levels = self.law.sample(rng, (size, self.axes))
+        if self.law.mixing:
+            levels[:, -1] = self.law.mixing.sample(rng, size)
+        return levels
 
     def conditional_pds(self, levels: Floats, time: float | None = None) -> Floats:
         """(S, C) PDs, given the (S, axes) values of the axes."""
-        return self.default_probabilities(levels @ self.loadings.T, time)
+        scales = levels[:, -1:] if self.law.mixing else None
+        return self.default_probabilities(levels @ self.loadings.T, time, scales)
 
     def moved_by(self, axis: int) -> np.ndarray:
         """Whether each class's PD depends on the axis."""
+        if self.axis_law(axis) is not self.law:
+            return np.ones(len(self.pd), dtype=bool)
         return (np.abs(self.loadings[self.driver, axis]) > _NEGLIGIBLE) & (self.rho > 0)
 
     def harmful_directions(self) -> Floats:
         """For each driver, the direction in which its obligors' PDs grow."""
-        return -self.loadings
+        return -self.loadings - bool(self.law.mixing) * (np.arange(self.axes) == self.axes - 1)
 
     def only(self, classes: Ints) -> "FactorModel":
         """These classes alone, on the same axes."""
         drivers, driver = np.unique(self.driver[classes], return_inverse=True)
         pd, rho, whole = self.pd[classes], self.rho[classes], (self, classes)
         return replace(
-            self, loadings=self.loadings[drivers], pd=pd, rho=rho, driver=driver, whole=whole
+            self,
+            loadings=self.loadings[drivers],
+            pd=pd,
+            rho=rho,
+            driver=driver,
+            whole=whole,
+            curves=self.curves and (self.curves[0], self.curves[1][classes]),
         )
 
     def stated_pd(self, time: float | None = None) -> Floats:
-        """The PD by `time` years at a constant hazard rate: 1 - (1 - pd)^(time / horizon)."""
+        """The PD by `time` years, at a hazard rate that is constant between the given years."""
         if time is None or time == self.horizon:
             return self.pd
         if time <= 0:
             return np.zeros_like(self.pd)
-        with np.errstate(divide="ignore"):
-            return -np.expm1(np.log1p(-self.pd) * (time / self.horizon))
+        years, pds = self.curves or (np.array([self.horizon]), self.pd[:, None])
+        knot = min(int(np.searchsorted(years, time)), len(years) - 1)
+        start, before = (years[knot - 1], pds[:, knot - 1]) if knot else (0.0, np.zeros(len(pds)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            first, rise = np.log1p(-before), np.log1p(-pds[:, knot]) - np.log1p(-before)
+            found = -np.expm1(first + rise * ((time - start) / (years[knot] - start)))
+        return np.where(before == 1, 1.0, found)
 
     def thresholds(self, time: float | None = None) -> Floats:
         """Each class's threshold at `time` years; infinite where the PD is 0 or 1."""
@@ -101,14 +127,17 @@ class FactorModel:
             self._thresholds[key] = self._find_thresholds(self.stated_pd(time))
         return self._thresholds[key]
 
-    def default_probabilities(self, drivers: Floats, time: float | None = None) -> Floats:
-        """(S, C) conditional PDs, given the (S, D) values of the drivers."""
+    def default_probabilities(
+        self, drivers: Floats, time: float | None = None, scales: Floats | None = None
+    ) -> Floats:
+        """(S, C) PDs, given the (S, D) values of the drivers and any (S, 1) `scales`."""
         intercepts, pds = self.intercepts(time), np.empty((len(drivers), len(self.pd)))
         for rows in chunks(len(drivers), len(self.pd), 2**14):
             shocks = (
                 drivers[rows].take(self.driver, axis=1) if len(self.loadings) > 1 else drivers[rows]
             )
-            pds[rows] = self.law.cdf(intercepts - self.slopes * shocks)
+            scaled = intercepts if scales is None else intercepts * scales[rows]
+            pds[rows] = self.law.cdf(scaled - self.slopes * shocks)
         return pds
 
     def intercepts(self, time: float | None = None) -> Floats:
@@ -121,6 +150,8 @@ class FactorModel:
         if self.calibrated:
             return pd
         thresholds = self.thresholds(time)
+        if self.law.mixing:
+            return self.law.mixing.quotient_cdf(thresholds / self._deviations)
         if self.law.stable:
             return ndtr(thresholds / self._deviations)
         pd = self.law.cdf(self.intercepts(time))
@@ -155,7 +186,7 @@ class FactorModel:
                 yield latent, group
 
     def _find_thresholds(self, pd: Floats) -> Floats:
-        nominal = self.law.ppf(pd)
+        nominal = self.law.mixing.quotient_ppf(pd) if self.law.mixing else self.law.ppf(pd)
         if not self.calibrated:
             return nominal
         if self.law.stable:
@@ -173,22 +204,32 @@ def factor_model(portfolio: Portfolio, model: Model, rotate: bool = True) -> Fac
     by importance, unless there are many and the user's own factors give far fewer terms. Otherwise
     the axes are those of the correlation's lower triangular root.
     """
-    law = law_of(model.copula)
-    exposed = (portfolio.rho > 0) & (portfolio.pd > 0) & (portfolio.pd < 1)
+    law, curves = law_of(model.copula), portfolio.curves
+    exposed = (
+        (portfolio.rho > 0)
+        & portfolio.may_default
+        & (portfolio.pd < 1 if curves is None else curves.pds[curves.index, 0] < 1)
+    )
     exposed &= (portfolio.loss > 0) & (portfolio.count > 0)
     loadings, driver_of = _drivers(portfolio, model, exposed, triangular_root)
     rho, driver = np.where(exposed, portfolio.rho, 0.0), np.where(exposed, driver_of, 0)
-    example, class_of = distinct_rows(portfolio.pd, rho, driver)
+    example, class_of = distinct_rows(
+        portfolio.pd, rho, driver, *([curves.index] if curves else [])
+    )
     pd, rho, driver = portfolio.pd[example], rho[example], driver[example]
     if rotate and law.stable and loadings.size:
         at_risk = totals_by(class_of, portfolio.loss * portfolio.count)
-        loadings = _rotated(loadings, at_risk, pd, rho, driver)
+        loadings = _rotated(loadings, at_risk, np.clip(pd, 1e-300, 1 - 1e-16), rho, driver)
         if loadings.shape[1] > FEW_AXES:
             own, same = _drivers(portfolio, model, exposed, _sparse_root)
             if np.array_equal(same, driver_of) and _terms(own) < 0.6 * _terms(loadings):
                 loadings = own
     calibrated = model.thresholds == "calibrated"
-    return FactorModel(law, loadings, class_of, pd, rho, driver, portfolio.horizon, calibrated)
+    loadings = np.pad(loadings, [(0, 0), (0, int(law.mixing is not None))])
+    dated = (curves.years, curves.pds[curves.index[example]]) if curves else None
+    return FactorModel(
+        law, loadings, class_of, pd, rho, driver, portfolio.horizon, calibrated, dated
+    )
 
 
 def triangular_root(correlation: Floats) -> Floats:

@@ -30,6 +30,8 @@ class Directions:
     risks: Floats
     stress: Floats
     time: float | None
+    owners: Ints | None = None
+    """Rows with the same owner share a latent variable, and so must share a direction."""
 
     @cached_property
     def _lengths(self) -> Floats:
@@ -91,12 +93,13 @@ class Directions:
             sizes = sizes[:minor] * np.linalg.norm(sizes) / np.linalg.norm(sizes[:minor])
             moved = np.flatnonzero(loading > 0)
             pull = self.risks * slope * loading
-            group[moved] = 2 + _dealt(pull[moved], np.repeat(sizes, 2))
+            owners = (np.arange(len(pull)) if self.owners is None else self.owners)[moved]
+            group[moved] = 2 + _dealt(totals_by(owners, pull[moved]), np.repeat(sizes, 2))[owners]
             first = totals_by(group, pull, len(loadings))[2:].reshape(-1, 2)
             second = totals_by(group, self.risks * bend * loading**2, len(loadings))[2:].reshape(
                 -1, 2
             )
-            if not first.all():
+            if min(first.min(), second.min()) <= 0:
                 return None
             ends = np.sqrt(sizes / (second / first**2).sum(axis=1))[:, None] / first * [1, -1]
             loadings[2 + np.arange(2 * minor), 1 + np.arange(2 * minor) // 2] = ends.ravel()

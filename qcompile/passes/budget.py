@@ -6,6 +6,7 @@ from dataclasses import replace
 from qcompile.passes.draft import Draft
 
 SHARES = {
+    "lgd": 0.12,
     "pooling": 0.05,
     "factor": 0.25,
     "encoding": 0.10,
@@ -21,6 +22,7 @@ SHARES = {
 A source whose error is dear to halve, as the factor's is, gets more than one that takes only a bit.
 """
 SAMPLED_SHARES = {
+    "lgd": 0.10,
     "directions": 0.14,
     "pooling": 0.04,
     "factor": 0.08,

@@ -16,13 +16,16 @@ from qcompile.passes.draft import Draft, Goal, Pass, Record
 from qcompile.passes.lowering.angles import angles
 from qcompile.passes.lowering.lower import lower
 from qcompile.passes.lowering.prune import prune
+from qcompile.passes.portfolio.chain import chain
 from qcompile.passes.portfolio.confirm import confirm
 from qcompile.passes.portfolio.directions import directions
 from qcompile.passes.portfolio.encode import encode
+from qcompile.passes.portfolio.lgd import lgd
 from qcompile.passes.portfolio.loaders import loaders
 from qcompile.passes.portfolio.merge import merge
 from qcompile.passes.portfolio.nodes import nodes
 from qcompile.passes.portfolio.payoff import payoff
+from qcompile.passes.portfolio.pins import check_pins
 from qcompile.passes.portfolio.pool import pool
 from qcompile.passes.portfolio.quantise import quantise
 from qcompile.passes.portfolio.saturate import saturate
@@ -30,6 +33,7 @@ from qcompile.passes.tilting.tilt import tilts
 from qcompile.progress import task
 
 PORTFOLIO_PASSES: tuple[Pass, ...] = (
+    lgd,
     directions,
     pool,
     nodes,
@@ -37,6 +41,7 @@ PORTFOLIO_PASSES: tuple[Pass, ...] = (
     loaders,
     saturate,
     quantise,
+    chain,
     merge,
     payoff,
 )
@@ -76,6 +81,7 @@ def compile_question(question: Question, pins: Pins, goal: Goal) -> Draft:
 
 def _passes(question: Question, pins: Pins) -> Sequence[Pass]:
     if isinstance(question.subject, UnroundedModel):
+        check_pins(question.subject.obligors, pins)
         return PORTFOLIO_PASSES
     return (grid, train) if pins.loader or pins.function else (fold,)
 

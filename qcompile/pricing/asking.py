@@ -32,7 +32,7 @@ def failure_chance(plan: Plan, question: Question, method: str) -> float:
     an even split.
     """
     alpha = 1 - plan.measure.accuracy.confidence
-    if method == WINDOW and question.level is not None and not question.sensitivity:
+    if method == WINDOW and question.is_rough:
         return _ROUGH
     is_placed = method == WINDOW and any(each.source == "threshold" for each in question.inherited)
     return alpha / max(plan.circuits - is_placed, 1)

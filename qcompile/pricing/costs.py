@@ -8,9 +8,11 @@ from typing import Any
 from qcompile.estimators import DEFAULT_METHOD, WINDOW
 from qcompile.ir.counts import Counts
 from qcompile.ir.problem import EstimatorSettings
+from qcompile.measures import PLANS
 from qcompile.measures.plan import Plan
 from qcompile.passes.draft import Draft
 from qcompile.pricing.errors import measure_errors
+from qcompile.pricing.parts import parts_of
 from qcompile.pricing.rehearsal import Rehearsal, methods_named, rehearsal_of
 from qcompile.results import CircuitCost, MeasureCost
 
@@ -104,5 +106,6 @@ def measure_cost(
         error_budget={error.source: error.size for error in errors},
         error_kinds={error.source: error.kind for error in errors},
         circuits=tuple(costs),
-        _unit=plan.unit,
+        parts=parts_of(plan.true_parts),
+        _unit=PLANS[plan.measure.type].unit,
     )

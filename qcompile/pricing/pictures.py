@@ -24,7 +24,7 @@ def pictures_of(plans: Sequence[Plan]) -> tuple[list[LossHistogram | ExposurePro
         finest = max(profiles, key=lambda profile: len(profile.times))
         return [ExposureProfile(finest.times.tolist(), finest.expected_exposure.tolist())], 0
     by_date: dict[float, list[PortfolioPlan]] = {}
-    for plan in plans:
+    for plan in (each.pictured() for each in plans):
         assert isinstance(plan, PortfolioPlan)
         by_date.setdefault(plan.times[-1] or plan.unrounded.factors.horizon, []).append(plan)
     shown = list(by_date.items())[:_MOST_DATES]
@@ -42,10 +42,17 @@ def _law(plan: PortfolioPlan, years: float) -> LossLaw:
 
 def histogram(law: LossLaw, plans: Sequence[PortfolioPlan], years: float) -> LossHistogram:
     landmarks = [(plan.measure, each) for plan in plans for each in plan.landmarks(law)]
-    largest = float(law.values[-1])
+    largest = float(law.losses[-1])
     reach = max([law.quantile(_SHOWN_LEVEL), *(1.1 * each.start for _, each in landmarks)])
     reach = largest if 1.5 * reach >= largest else reach
-    bars, width = _bars(law, reach or largest)
+    start = (
+        min([law.quantile(1 - _SHOWN_LEVEL), *(each.start for _, each in landmarks)])
+        if law.origin
+        else 0.0
+    )
+    if law.unit:
+        start -= (start - law.origin) % law.unit
+    bars, width = _bars(law, start, reach or largest)
     tallest = max(bar.height for bar in bars)
     bars = [bar for bar in bars if bar.height > _LEAST_SHARE * tallest]
     beyond = law.tail(bars[-1].right)
@@ -53,22 +60,27 @@ def histogram(law: LossLaw, plans: Sequence[PortfolioPlan], years: float) -> Los
     return LossHistogram(years, bars, width, landmarks, largest, beyond, law.exact)
 
 
-def _bars(law: LossLaw, reach: float) -> tuple[list[Bar], float | None]:
+def _bars(law: LossLaw, start: float, end: float) -> tuple[list[Bar], float | None]:
     """A bar for each possible loss if they are few. Otherwise bins, and their width.
 
     A bin holds a whole number of lattice points, or the bars would rise and fall with the count.
     """
-    shown = law.values <= reach
+    reach, shown = end - start, (law.losses <= end) & (law.losses >= start - 1e-9 * abs(start))
     gaps = np.diff(law.values[shown])
     if (law.exact and shown.sum() <= _BINS) or not reach:
         span = reach or 1.0
         half = min(max(0.4 * float(gaps.min(initial=span)), span / 400), span / 30)
-        atoms = zip(law.values[shown].tolist(), law.probabilities[shown].tolist(), strict=True)
+        atoms = zip(law.losses[shown].tolist(), law.probabilities[shown].tolist(), strict=True)
         return [Bar(loss - half, loss + half, chance) for loss, chance in atoms], None
     unit = float(gaps.min()) if law.exact else law.unit or reach * 1e-9
     width = unit * math.ceil(reach / _BINS / unit)
-    edges = width * np.arange(math.floor(reach / width) + 2) - unit / 2
-    masses = -np.diff([1.0, *(law.tail(edge) for edge in edges[1:].tolist())])
+    edges = start + width * np.arange(math.floor(reach / width) + 2) - unit / 2
+    masses = -np.diff(
+        [
+            law.tail(edges[0]) if law.origin else 1.0,
+            *(law.tail(edge) for edge in edges[1:].tolist()),
+        ]
+    )
     return [
         Bar(left + 0.06 * width, left + 0.94 * width, mass)
         for left, mass in zip(edges.tolist(), masses.tolist(), strict=False)

@@ -5,12 +5,14 @@ from typing import NamedTuple
 from qcompile.backends.backend import Backend
 from qcompile.ir.phase_estimation import window_program
 from qcompile.ir.problem import EstimatorSettings, Problem
+from qcompile.measures import PLANS
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
 from qcompile.passes.draft import Draft, Goal
 from qcompile.passes.pipeline import compile_plan
 from qcompile.pricing.asking import Sampled
 from qcompile.pricing.errors import budget_warnings, measure_errors, too_wide
+from qcompile.pricing.parts import parts_of, wide_parts
 from qcompile.pricing.rehearsal import methods_named, rehearsal_of
 from qcompile.results import DeviceUse, Price
 
@@ -85,9 +87,11 @@ def _priced(
         backend=backend.name,
         error_budget={error.source: error.size for error in measure_errors(drafts, settings)},
         extras=plan.extras(answers),
-        _unit=plan.unit,
+        parts=parts_of(plan.parts(answers, dict(zip(answers, widened, strict=True)))),
+        _unit=PLANS[plan.measure.type].unit,
     )
-    return price, budget_warnings(plan, drafts, settings), methods
+    wide = wide_parts(price.name, price.parts or (), plan.tolerance)
+    return price, budget_warnings(plan, drafts, settings) + wide, methods
 
 
 def _width(draft: Draft, found: Sampled) -> int:

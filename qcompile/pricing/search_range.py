@@ -30,12 +30,13 @@ class SearchRange(NamedTuple):
 class _Multiples(Sequence[float]):
     unit: float
     size: int
+    origin: float
 
     def __len__(self) -> int:
         return self.size
 
     def __getitem__(self, index: Any) -> Any:
-        return range(self.size)[index] * self.unit
+        return _tidied(self.origin, range(self.size)[index] * self.unit)
 
 
 def thresholds_of(expectation: Expectation) -> Sequence[float]:
@@ -44,12 +45,17 @@ def thresholds_of(expectation: Expectation) -> Sequence[float]:
     tallies = [(draw.loss, 2**draw.bits - 1) for draw in expectation.tallies]
     outcomes = np.log2(rows.count + 1).sum() + sum(math.log2(count + 1) for _, count in tallies)
     if expectation.sum != "none" and 2 ** min(outcomes, 64) > _MOST_LISTED:
-        return _Multiples(expectation.unit, int(expectation.largest_units) + 1)
+        return _Multiples(expectation.unit, int(expectation.largest_units) + 1, expectation.origin)
     sums = np.zeros(1)
-    for loss, count in [*zip(rows.loss, rows.count, strict=True), *tallies]:
+    for loss, count in [*zip(np.abs(rows.loss), rows.count, strict=True), *tallies]:
         sums = np.unique(sums[:, None] + loss * np.arange(count + 1))
     distinct = np.diff(sums, prepend=-1.0) > ROUNDING * sums
-    return [float(f"{amount:.15g}") for amount in sums[distinct] * expectation.unit]
+    amounts = (float(f"{amount:.15g}") for amount in sums[distinct] * expectation.unit)
+    return [_tidied(expectation.origin, amount) for amount in amounts]
+
+
+def _tidied(origin: float, amount: float) -> float:
+    return round(origin + amount, 13 - math.ceil(math.log10(abs(origin)))) if origin else amount
 
 
 @lru_cache(maxsize=1)

@@ -8,7 +8,7 @@ import numpy as np
 from qcompile.ir.arrays import NO_WIRES, Bits, Floats, Ints
 from qcompile.ir.circuit import Circuit
 from qcompile.ir.expectation import Address, Draw, Expectation
-from qcompile.ir.payoffs import AllOnes, Dithered, Step
+from qcompile.ir.payoffs import AllOnes, Dithered, Step, whole_units
 from qcompile.verification.faults import require
 
 
@@ -23,10 +23,13 @@ class Model:
     def __init__(self, expectation: Expectation, circuit: Circuit, size: int) -> None:
         self.expectation, self.size = expectation, size
         self.units: Floats = np.zeros(size)
-        """The loss so far."""
+        """The loss so far, of counts and plain defaults."""
+        self._held: dict[int, Bits] = {}
+        self._circuit = circuit
         registers = circuit.registers
         self._objective = circuit.objective.tolist()
         self.dither_wires = registers.get("dither", NO_WIRES).tolist()
+        self._portion_wires = registers.get("portion_dither", NO_WIRES).tolist()
         self._dither = np.zeros(size, dtype=np.int64)
         self._values = {draw.name: np.zeros(size, dtype=np.int64) for draw in expectation.draws}
         self._bits = {
@@ -43,7 +46,7 @@ class Model:
     @property
     def wires(self) -> set[int]:
         """The wires that the model makes random, whatever the payoff."""
-        return {*self._bits, *self._rows, *self.dither_wires}
+        return {*self._bits, *self._rows, *self.dither_wires, *self._portion_wires}
 
     def describe(self, wire: int) -> str:
         if wire in self._bits:
@@ -57,7 +60,11 @@ class Model:
         if wire in self._bits:
             draw, bit = self._bits[wire]
             return draw.loss * 2**bit
-        return float(self.expectation.obligors.loss[self._rows[wire]] if wire in self._rows else 0)
+        rows, row = self.expectation.obligors, self._rows.get(wire)
+        return float(rows.loss[row]) if row is not None and rows.is_plain[row] else 0.0
+
+    def is_rung(self, wire: int) -> bool:
+        return wire in self._rows and not self.loss_of(wire)
 
     def angle(self, wire: int) -> Floats:
         """The wire is set with probability sin^2 of this, on each path."""
@@ -65,13 +72,16 @@ class Model:
             return self._class_angle(int(self.expectation.obligors.kind[self._rows[wire]]))
         if wire in self._bits:
             return self._bit_angle(*self._bits[wire])
-        if wire in self.dither_wires:
+        if wire in self.dither_wires or wire in self._portion_wires:
             return np.full(self.size, np.pi / 4)
         require([wire] == self._objective, "rotations", f"the model has no draw on qubit {wire}")
         return np.arcsin(np.sqrt(self.chance_of_good()))
 
     def record(self, wire: int, bits: Bits) -> None:
         self.units += self.loss_of(wire) * bits
+        is_marked = wire in self._rows and self.expectation.obligors.marks[self._rows[wire]]
+        if is_marked or self.is_rung(wire) or wire in self._portion_wires:
+            self._held[wire] = bits
         if wire in self._bits:
             draw, bit = self._bits[wire]
             self._values[draw.name] |= bits.astype(np.int64) << bit
@@ -82,6 +92,32 @@ class Model:
     def drivers(self) -> Mapping[str, Ints]:
         """Not to be read until every factor is drawn."""
         return {driver.name: driver.value(self._values) for driver in self.expectation.drivers}
+
+    @cached_property
+    def _totals(self) -> tuple[Floats, Floats]:
+        """The signed loss of all rungs and of the marked ones, once all are drawn."""
+        rows, wires = self.expectation.obligors, self._circuit.registers["obligors"]
+        reached = {wire: self._held[wire] for wire in wires.tolist() if wire in self._held}
+        for now, before in rows.links(self._circuit.obligor_rows):
+            for wire, parent in zip(wires[now].tolist(), wires[before].tolist(), strict=True):
+                reached[wire] = reached[wire] & reached[parent]
+        total, marked = self.units.copy(), np.zeros(self.size)
+        for wire, bits in reached.items():
+            total += rows.loss[self._rows[wire]] * bits * self.is_rung(wire)
+            marked += rows.loss[self._rows[wire]] * bits * rows.marks[self._rows[wire]]
+        return total, marked
+
+    @property
+    def losses(self) -> Floats:
+        """In money."""
+        return (self._totals[0] + self.expectation.obligors.base) * self.expectation.unit
+
+    def _is_in_portion(self) -> Bits:
+        portion = self.expectation.obligors.portion
+        if portion is None:
+            return np.ones(self.size, dtype=bool)
+        dither = sum(self._held[wire] * 2**bit for bit, wire in enumerate(self._portion_wires))
+        return self._totals[1] + dither >= portion[1]
 
     def drivers_read(self, wire: int) -> set[str]:
         """The combined factors that a wire's angle depends on."""
@@ -98,12 +134,12 @@ class Model:
         payoff = self.expectation.payoff
         if isinstance(payoff, AllOnes):
             return 1.0 * np.prod([self._values[name] for name in payoff.draws], axis=0)
-        chance = self.expectation.chances(self.units * self.expectation.unit)
+        chance = self.expectation.chances(self.losses)
         if isinstance(payoff, Dithered) and self.dither_wires:
             chance = 1.0 * (self._dither >= 2**payoff.bits - np.rint(chance * 2**payoff.bits))
-        return (
-            np.rint(chance) if isinstance(payoff, Dithered) else chance
-        ) * self._is_within_slack()
+        return (np.rint(chance) if isinstance(payoff, Dithered) else chance) * (
+            self._is_within_slack() & self._is_in_portion()
+        )
 
     def _is_within_slack(self) -> Bits:
         tilt = self.expectation.tilt
@@ -116,11 +152,12 @@ class Model:
     def is_sum(self, total: Ints) -> Bits:
         """Whether the loss register is right. It includes any dither, and may saturate a step."""
         payoff, unit = self.expectation.payoff, self.expectation.unit
-        units = np.rint(self.units).astype(np.int64)
+        origin = self.expectation.origin
+        units = np.rint((self.losses - origin) / unit).astype(np.int64)
         if isinstance(payoff, Dithered):
             return total == units * round(unit / payoff.step) + self._dither
         if isinstance(payoff, Step):
-            beyond = Step(payoff.threshold, above=True).probability(total.astype(float) * unit) > 0
+            beyond = total > whole_units(payoff.threshold, unit, origin)
             return (total == units) | (beyond & (total < units))
         return total == units
 

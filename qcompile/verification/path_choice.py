@@ -18,8 +18,8 @@ def _corners(expectation: Expectation) -> Floats:
             corners = 0.0, 0.0
         case Step(threshold, _):
             corners = threshold, threshold
-        case Dithered(start, length, step):
-            corners = start * step, (start + length) * step
+        case Dithered() as dithered:
+            corners = dithered.ends
         case ramp:
             corners = ramp.low, ramp.high
     return np.array(corners) / expectation.unit
@@ -42,6 +42,8 @@ class PathChoice:
         self._aims = np.choose(np.arange(size) % 3, [rng.uniform(0, most, size), ramp, near])
         self._aims[:2] = 0, most
         self._undecided = most
+        self._climb = np.random.default_rng(size).random(size) ** np.resize([1, 0.2, 3], size)
+        """How readily each path goes up a ladder."""
 
     def pick(self, wire: int, angles: Floats) -> Bits:
         """A value on each path, where the wire's half-angles, in [0, pi/2], allow it."""
@@ -58,7 +60,7 @@ class PathChoice:
             return self._dither_share(model.dither_wires.index(wire))
         loss = model.loss_of(wire)
         if not loss:
-            return 0.5
+            return self._climb if model.is_rung(wire) else 0.5
         lacking = self._aims - model.units
         undecided, self._undecided = max(self._undecided, loss), self._undecided - loss
         share = np.where(lacking > self._undecided + loss / 2, 1.0, lacking / undecided)
@@ -68,6 +70,6 @@ class PathChoice:
         """Half of the paths get a dither near the one that would just tip the comparison."""
         model, payoff = self._model, self._model.expectation.payoff
         assert isinstance(payoff, Dithered)
-        tipping = 2**payoff.bits * (1 - payoff.probability(model.units * model.expectation.unit))
+        tipping = 2**payoff.bits * (1 - payoff.probability(model.losses))
         wanted = np.rint(tipping + np.sign(self._offsets) * self._spread(2**payoff.bits))
         return np.where(np.arange(model.size) % 2, wanted.astype(np.int64) >> bit & 1, 0.5)

@@ -1,6 +1,7 @@
 """The law of the loss under a finite mixture of scenarios in which obligors are independent."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +14,13 @@ from qcompile.classical.exact.method_choice import (
     exact_is_affordable,
     sampled_cells,
 )
-from qcompile.classical.loss_law import LossLaw, Mixture
+from qcompile.classical.ladders import Ladders, ladders_of
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.mixture import Mixture
 from qcompile.classical.terms import Groups, Probabilities, Scenarios, Span, Tally
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.grouping import common_unit, distinct_rows, totals_by
+from qcompile.ir.obligors import Obligors
 
 __all__ = ["Book", "LossLaw", "Tally", "common_unit"]
 
@@ -25,60 +29,113 @@ _FEW_OUTCOMES = 160
 
 
 class Book:
-    """Obligors prepared for many evaluations: row i is counts[i] obligors of class classes[i]."""
+    """Obligors prepared for many evaluations: row i is counts[i] obligors of class classes[i].
 
-    def __init__(self, losses: ArrayLike, counts: ArrayLike, classes: ArrayLike) -> None:
+    `ladders` are those with other outcomes than a plain default. All are counted from `origin`.
+    """
+
+    def __init__(
+        self,
+        losses: ArrayLike,
+        counts: ArrayLike,
+        classes: ArrayLike,
+        ladders: Sequence[Ladders] = (),
+        origin: float = 0.0,
+        is_smooth: bool = False,
+    ) -> None:
         loss, count = np.asarray(losses, dtype=float), np.asarray(counts, dtype=float)
         kept = (loss > 0) & (count > 0)
         loss, kind = loss[kept], np.asarray(classes, dtype=np.int64)[kept]
         example, group = distinct_rows(-loss, kind)
         merged = totals_by(group, count[kept])
-        scale = float(loss.max()) if loss.size else 1.0
+        scale = max([float(loss.max(initial=0.0)), *(float(x.sizes[0]) for x in ladders)]) or 1.0
         self.groups = Groups(loss[example], merged, kind[example], scale)
+        self.ladders, self.origin, self.is_smooth = ladders, origin, is_smooth
+
+    @classmethod
+    def of(cls, rows: Obligors) -> "Book":
+        if rows.is_plain.all():
+            return cls(rows.loss, rows.count, rows.kind, origin=rows.base)
+        plain, (ladders, least) = rows.where(rows.is_plain), ladders_of(rows.where(~rows.is_plain))
+        return cls(plain.loss, plain.count, plain.kind, ladders, rows.base + least, rows.is_smooth)
 
     @cached_property
     def unit(self) -> float | None:
-        return common_unit(self.groups.losses)
+        amounts = [self.groups.losses, *(each.levels.ravel() for each in self.ladders)]
+        return None if self.is_smooth else common_unit(np.concatenate(amounts))
+
+    @cached_property
+    def obligors(self) -> float:
+        return float(self.groups.counts.sum() + sum(each.counts.sum() for each in self.ladders))
+
+    @cached_property
+    def total(self) -> float:
+        """The greatest loss, less `origin`."""
+        return self.groups.total + sum(float(each.counts @ each.sizes) for each in self.ladders)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the loss is a sum of defaults and nothing else."""
+        return not (self.ladders or self.origin)
 
     @property
     def largest(self) -> float:
-        """The greatest loss of one obligor."""
-        return float(self.groups.losses.max(initial=0.0))
+        """The greatest loss that `capped` can lessen."""
+        return float(self.groups.losses.max(initial=0.0)) * self.is_plain
 
     def capped(self, cap: float) -> "Book":
         """The same obligors, with none losing more than `cap`."""
         return Book(np.minimum(self.groups.losses, cap), self.groups.counts, self.groups.classes)
 
-    @cached_property
-    def at_risk(self) -> Floats:
-        """The loss of each class if all of it defaults."""
-        return self.groups.power_sums[1] * self.groups.scale
+    def by_class(self, classes: int, power: int = 1) -> Floats:
+        """Each class's sum over its rungs of the size of their steps, to the power 0 or 1."""
+        groups = self.groups
+        sums = totals_by(groups.classes, groups.counts * groups.losses**power, classes)
+        for each in self.ladders:
+            steps = np.abs(np.diff(each.levels)) * each.shares
+            steps = steps if power else steps / steps.sum(axis=1, keepdims=True)
+            sums += totals_by(each.classes.ravel(), (steps * each.counts[:, None]).ravel(), classes)
+        return sums
 
     def risks(self, pd: Floats) -> Floats:
         """A rough measure of what each class adds to a bad year's loss."""
-        risks = np.zeros(len(pd))
-        risks[: len(self.at_risk)] = self.at_risk
-        return risks * np.sqrt(pd)
+        return self.by_class(len(pd)) * np.sqrt(np.minimum(pd, 1 - 0.9 * pd) + 1e-30)
 
     def reweighted(self, multiples: Floats) -> tuple["Book", Ints]:
-        """Each class so many times over, and the classes that are left, which are numbered anew."""
+        """Each class so many times over, and the classes that are left, which are numbered anew.
+
+        A ladder goes by the class of its last rung.
+        """
         groups = self.groups.where(multiples[self.groups.classes] > 0)
-        classes, kind = np.unique(groups.classes, return_inverse=True)
-        return Book(groups.losses, groups.counts * multiples[groups.classes], kind), classes
+        times = [multiples[each.classes[:, -1]] for each in self.ladders]
+        pairs = [(each, own) for each, own in zip(self.ladders, times, strict=True) if own.any()]
+        classes = np.unique(
+            np.concatenate([groups.classes, *(x.classes[own > 0].ravel() for x, own in pairs)])
+        )
+        ladders = [each.renumbered(classes, own) for each, own in pairs]
+        counts, kind = (
+            groups.counts * multiples[groups.classes],
+            np.searchsorted(classes, groups.classes),
+        )
+        return Book(groups.losses, counts, kind, ladders), classes
 
     @cached_property
     def work(self) -> float:
         """About the seconds that one scenario of a sample takes."""
-        groups = self.groups
-        cells = min(sampled_cells(groups), groups.total / (self.unit or 1e-300) + 32)
-        on_lattice = 1e-7 * cells + 4e-7 * min(len(groups), 256)
-        return 4e-8 * len(self.at_risk) + on_lattice * (1 if groups.counts.sum() < 500 else 0.1)
+        groups, ladders = self.groups, sum(map(len, self.ladders))
+        cells = min(sampled_cells(self.obligors), self.total / (self.unit or 1e-300) + 32)
+        on_lattice = 1e-7 * cells + 4e-7 * min(len(groups), 256) + 1e-8 * cells * min(ladders, 128)
+        cumulants = 4e-8 * groups.power_sums.shape[1] + 2e-7 * ladders
+        return cumulants + on_lattice * (1 if self.obligors < 500 else 0.1)
 
     def moments(self, p: Floats) -> tuple[Floats, Floats]:
-        """The mean and variance of the loss in each scenario, given (S, C) PDs."""
+        """The mean, less `origin`, and the variance of the loss in each scenario of (S, C) PDs."""
         sums, scale = self.groups.power_sums, self.groups.scale
-        p = p[:, : sums.shape[1]]
-        return p @ sums[1] * scale, (p * (1 - p)) @ sums[2] * scale**2
+        own = p[:, : sums.shape[1]]
+        mean, variance = own @ sums[1] * scale, (own * (1 - own)) @ sums[2] * scale**2
+        for more in (each.moments(p) for each in self.ladders):
+            mean, variance = mean + more[0], variance + more[1]
+        return mean, variance
 
     def law(
         self,
@@ -87,22 +144,24 @@ class Book:
         tallies: Sequence[Tally] = (),
         coarse: bool = False,
         summary: Floats | None = None,
+        span: Span | None = None,
     ) -> LossLaw:
         """The law of L, by the most accurate method that is affordable.
 
         `p` holds the (S, C) PDs, or gives them for a slice of the scenarios. `summary` may hold
         `groups.summary(p)`, where the caller has a quicker way to it. With `coarse`, a law that
-        has to be approximated gets fewer lattice points, which is enough for a tranche.
+        has to be approximated gets fewer lattice points, which is enough for a tranche. With a
+        `span`, the scenarios are a sample, and the law is at its best between those losses.
         """
         tallies = [tally for tally in tallies if tally.loss > 0]
-        weights = np.asarray(weights, dtype=float)
-        return self._law(Scenarios(self.groups, p, weights, tallies, summary, coarse))
-
-    def sampled_law(
-        self, p: Probabilities, weights: Floats, span: Span, tallies: Sequence[Tally] = ()
-    ) -> LossLaw:
-        """The same for a sample of scenarios whose weights sum to 1, at its best within `span`."""
-        return self._law(Scenarios(self.groups, p, weights, tallies, span=span))
+        weights, span = (
+            np.asarray(weights, dtype=float),
+            span and (span[0] - self.origin, span[1] - self.origin),
+        )
+        scenarios = Scenarios(
+            self.groups, p, weights, tallies, summary, coarse, self.ladders, self.is_smooth, span
+        )
+        return replace(self._law(scenarios), origin=self.origin)
 
     def _law(self, scenarios: Scenarios) -> LossLaw:
         outcomes = outcomes_of(scenarios)
@@ -119,7 +178,7 @@ class Book:
         return mixture.approximate_law(unit, scenarios.span is not None).capped(scenarios.largest)
 
     def _unit_with(self, tallies: Sequence[Tally]) -> float | None:
-        if not tallies or (len(self.groups) and not self.unit):
+        if not tallies or (self.obligors and not self.unit):
             return self.unit
         return common_unit([self.unit or 0.0, *(tally.loss for tally in tallies)])
 

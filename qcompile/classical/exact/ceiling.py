@@ -47,7 +47,7 @@ class Ceiling:
 def quantile_error(law: LossLaw, level: float) -> float:
     """The error stated for a quantile of an approximate law, apart from the factors' share."""
     quantile = law.quantile(level)
-    return AMOUNT_ERROR * quantile + law.blurred_distance(quantile)
+    return AMOUNT_ERROR * abs(quantile) + law.blurred_distance(quantile)
 
 
 def _spliced(below: LossLaw, above: LossLaw, cut: float) -> LossLaw:

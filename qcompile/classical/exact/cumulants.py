@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qcompile.classical.loss_law import Mixture
+from qcompile.classical.mixture import Mixture
 from qcompile.classical.terms import ORDERS, Scenarios
 from qcompile.deferred import gammaincc, ndtr
 from qcompile.ir.arrays import Floats, Ints, chunks

@@ -5,11 +5,13 @@ product, of a * b * S operations.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
+from qcompile.classical.ladders import Ladders
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.terms import Scenarios, binomial_pmf
 from qcompile.ir.arrays import Floats, Ints, chunks
@@ -21,9 +23,12 @@ MOST_OUTCOMES = 2**20
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Term j loses losses[j] times a count below sizes[j]. Groups come first, then tallies."""
+    """Term j has sizes[j] outcomes: its amounts, or the multiples of its one amount.
 
-    losses: tuple[float, ...]
+    Groups come first, then tallies, then each obligor with a ladder.
+    """
+
+    amounts: tuple[tuple[float, ...], ...]
     sizes: tuple[int, ...]
     halves: tuple[tuple[int, ...], tuple[int, ...]]
 
@@ -35,16 +40,28 @@ class Outcomes:
 def outcomes_of(scenarios: Scenarios) -> Outcomes | None:
     """The outcomes, unless they are too many to list."""
     groups, tallies = scenarios.groups, scenarios.tallies
-    if len(groups) > math.log2(MOST_OUTCOMES):
+    terms = len(groups) + sum(x.counts.sum() for x in scenarios.ladders)
+    if terms > math.log2(MOST_OUTCOMES) or scenarios.is_smooth:
         return None
+    levels = [tuple(x.levels[row, :size].tolist()) for x, row, size in _each_ladder(scenarios)]
     sizes = [int(count) + 1 for count in groups.counts] + [t.pmf.shape[1] for t in tallies]
+    sizes += map(len, levels)
     if math.prod(sizes) > MOST_OUTCOMES:
         return None
     halves: tuple[list[int], list[int]] = ([], [])
     for term in sorted(range(len(sizes)), key=lambda term: -sizes[term]):
         min(halves, key=lambda half: math.prod(sizes[j] for j in half)).append(term)
     losses = (*groups.losses.tolist(), *(tally.loss for tally in tallies))
-    return Outcomes(losses, tuple(sizes), (tuple(halves[0]), tuple(halves[1])))
+    return Outcomes(
+        (*((loss,) for loss in losses), *levels), tuple(sizes), (tuple(halves[0]), tuple(halves[1]))
+    )
+
+
+def _each_ladder(scenarios: Scenarios) -> Iterator[tuple[Ladders, int, int]]:
+    """For each obligor, its row and the number of its outcomes."""
+    for ladders in scenarios.ladders:
+        for row in np.repeat(np.arange(len(ladders)), ladders.counts.astype(int)).tolist():
+            yield ladders, row, 1 + int(np.count_nonzero(ladders.shares[row]))
 
 
 def enumerated_law(scenarios: Scenarios, outcomes: Outcomes) -> LossLaw:
@@ -56,6 +73,7 @@ def enumerated_law(scenarios: Scenarios, outcomes: Outcomes) -> LossLaw:
             binomial_pmf(int(count), p[:, column])
             for count, column in zip(groups.counts, groups.classes, strict=True)
         ] + [tally.pmf[rows] for tally in scenarios.tallies]
+        pmfs += [x.chances(row, p)[:, :size] for x, row, size in _each_ladder(scenarios)]
         halves = [weights, np.ones_like(weights)]
         for side, half in enumerate(outcomes.halves):
             for term in half:
@@ -72,7 +90,11 @@ def _atoms(outcomes: Outcomes) -> tuple[Floats, Ints]:
     """The distinct totals, equal up to rounding counting as one, and each outcome's among them."""
     totals = np.zeros(1)
     for term in outcomes.halves[0] + outcomes.halves[1]:
-        totals = np.add.outer(totals, outcomes.losses[term] * np.arange(outcomes.sizes[term]))
+        amounts = outcomes.amounts[term]
+        first, *others = amounts
+        totals = np.add.outer(
+            totals, amounts if others else first * np.arange(outcomes.sizes[term])
+        )
     order = np.argsort(totals, axis=None)
     totals = totals.ravel()[order]
     new = np.append(True, np.diff(totals) > ROUNDING / 10 * totals[1:])

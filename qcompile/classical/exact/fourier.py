@@ -16,7 +16,8 @@ from itertools import pairwise
 import numpy as np
 
 from qcompile.classical.exact.cumulants import cell_masses, lattice_steps
-from qcompile.classical.loss_law import Mixture
+from qcompile.classical.ladders import Ladders
+from qcompile.classical.mixture import Mixture
 from qcompile.classical.terms import Groups, Scenarios, Tally
 from qcompile.deferred import irfft, next_fast_len, rfft
 from qcompile.ir.arrays import Floats, Ints, chunks
@@ -29,6 +30,8 @@ _DOMINANT = 12
 """Largest groups, whose sharing between two points is exact rather than by fractional counts."""
 _FEW_DEFAULTS, _LIKELY = 8.0, 0.04
 _MARGIN_CELLS = 12
+_LADDER_PAIRS = 2**15
+"""Of a scenario and a ladder."""
 _FEW_SMALL = 64
 """Obligors smaller than two steps, up to which they are placed like the others."""
 
@@ -130,12 +133,19 @@ def _masses(
         spectrum *= factor - largest.survival(pds)[:, None]
     for tally in scenarios.tallies:
         spectrum *= rfft(_tally_masses(tally, rows, lattice))
-    if len(rest):
-        summary = rest.summary(pds)
+    small = []
+    for ladders in scenarios.ladders:
+        count = placed_ladders(scenarios)
+        shifts = shifts + _multiply_ladders(spectrum, ladders.part(0, count), pds, lattice)
+        if count < len(ladders):
+            small.append(ladders.part(count, len(ladders)))
+    if len(rest) or small:
+        summary = rest.summary(pds) + sum(each.summary(pds, whole.scale) for each in small)
         step = lattice.step / whole.scale
         # Sharing a fractional shift between two points would blur; cumulants carry it exactly.
         summary[:, 0] += shifts * step
-        first = np.maximum(np.floor(summary[:, 0] / step) - lattice.size // 2, -_MARGIN_CELLS)
+        least = -np.inf if scenarios.ladders else -_MARGIN_CELLS
+        first = np.maximum(np.floor(summary[:, 0] / step) - lattice.size // 2, least)
         spectrum *= rfft(cell_masses(summary, step, first.astype(np.int64), lattice.size))
         shifts = first
     return _rolled(irfft(spectrum, lattice.size), starts - shifts)
@@ -225,6 +235,44 @@ def _multiply_directly(
             kept = np.abs(live).max(axis=0) > np.exp(_DEAD)
             live, alive = live[:, kept], alive[kept]
     spectrum[:, alive] = live
+
+
+def placed_ladders(scenarios: Scenarios) -> int:
+    """How many of an array's ladders go on a lattice. Smaller ones enter by their cumulants."""
+    return max(_LADDER_PAIRS // len(scenarios), 24)
+
+
+def _multiply_ladders(
+    spectrum: np.ndarray, ladders: Ladders, p: Floats, lattice: _Lattice
+) -> float:
+    """Multiply by each row's transform about its likeliest level, and return those levels' sum.
+
+    Only the rarer outcomes are then shared between two points.
+    """
+    (slot, classes), size, shift = ladders.slots, lattice.size, 0.0
+    alive = np.flatnonzero(np.abs(spectrum).max(axis=0) > np.exp(_DEAD))
+    live, usual = spectrum[:, alive], p.mean(axis=0, keepdims=True)
+    for row, count in enumerate(ladders.counts.tolist()):
+        centre = ladders.levels[row, np.argmax(ladders.chances(row, usual))]
+        points, shares = lattice.place(ladders.levels[row] - centre)
+        masses = np.zeros((classes.shape[1] + 1) * size)
+        rows, rises = size * np.append(0, slot[row] + 1), np.append(1.0, ladders.shares[row])
+        for side, share in ((0, 1 - shares), (1, shares)):
+            places = (points + side) % size
+            np.add.at(masses, rows + places, rises * share)
+            np.subtract.at(masses, rows[1:] + places[:-1], rises[1:] * share[:-1])
+        parts = rfft(masses.reshape(-1, size))[:, alive]
+        factor = (p[:, classes[row]] @ np.ascontiguousarray(parts[1:]).view(float)).view(
+            complex
+        ) + parts[0]
+        live *= factor if count == 1 else factor**count
+        shift += count * (round(centre / lattice.step) if lattice.exact else centre / lattice.step)
+        if row % 16 == 15 or count > 16:
+            kept = np.abs(live).max(axis=0) > np.exp(_DEAD)
+            live, alive = live[:, kept], alive[kept]
+    spectrum[:] = 0
+    spectrum[:, alive] = live
+    return shift
 
 
 def _roots_of_unity(size: int) -> np.ndarray:

@@ -80,7 +80,7 @@ def check_laws(
 
 def _grid(factors: FactorModel, book: Book, time: float | None, fineness: float = 1.0) -> _Grid:
     main = Axis(factors, book, 0, time)
-    stable = factors.law.stable
+    stable = factors.is_gaussian
     minor, masses, resolved = _product(factors, book, time, fineness)
     longest = 4.0 if stable or factors.axes > 1 else 1.5
     scores, weights, fine = main.rule(int(_MOST_NODES * fineness**3) // len(masses), longest)
@@ -93,14 +93,16 @@ def _product(
 ) -> tuple[Floats, Floats, bool]:
     """Scores and weights on the minor axes, and whether they resolve the integrand."""
     axes = [Axis(factors, book, index, time) for index in range(1, factors.axes)]
-    if len(axes) == 1 and not factors.law.stable:
+    if len(axes) == 1 and not factors.is_gaussian:
         scores, weights, resolved = axes[0].rule(int(256 * fineness), 3.0)
         return scores[:, None], weights, resolved
     # Gauss-Hermite nodes lie pi / sqrt(n) apart, and must be about a width apart.
     wanted = [math.ceil(8 * (axis.sharpness() ** 2 - 1)) for axis in axes]
-    most = _MOST_MINOR_NODES.get(factors.axes, 1) * (1 if factors.law.stable else 2)
-    sizes = [round(fineness * (min(size, most) if factors.law.stable else most)) for size in wanted]
-    resolved = not axes or (factors.law.stable and max(wanted) <= most)
+    most = _MOST_MINOR_NODES.get(factors.axes, 1) * (1 if factors.is_gaussian else 2)
+    sizes = [
+        round(fineness * (min(size, most) if factors.is_gaussian else most)) for size in wanted
+    ]
+    resolved = not axes or (factors.is_gaussian and max(wanted) <= most)
     return *hermite_product(sizes), resolved
 
 
@@ -117,12 +119,13 @@ def _scenarios(
     minor: Floats, main: Floats, factors: FactorModel, book: Book, time: float | None
 ) -> Scenarios:
     """Equally weighted scenarios, one for each entry of `main`, whose PDs are made on demand."""
-    first, others = factors.law.value(main).ravel(), factors.law.value(minor)
+    first = factors.axis_law(0).value(main).ravel()
+    others = factors.levels(np.pad(minor, [(0, 0), (1, 0)]))[:, 1:]
 
     def pds(rows: slice) -> Floats:
         point = np.arange(*rows.indices(first.size)) // main.shape[1]
         axes = np.column_stack([first[rows], others[point]])
-        return factors.default_probabilities(axes @ factors.loadings.T, time)
+        return factors.conditional_pds(axes, time)
 
     return Scenarios(book.groups, pds, np.full(first.size, 1 / first.size), ())
 
@@ -134,7 +137,7 @@ def _interpolated_summary(
 
     Cumulants vary as smoothly as one PD does, however sharp the conditional law is.
     """
-    if grid.main.size * len(factors.pd) < 2**23:
+    if grid.main.size * len(factors.pd) < 2**23 or not book.is_plain:
         return None
     knots, resolved = Axis(factors, book, 0, time).edges(0.9, 256, resolve_law=False)
     if not resolved or 1.5 * len(knots) > grid.main.shape[1]:

@@ -5,9 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from qcompile.classical.exact.cumulants import add_by_cumulants, roughness
-from qcompile.classical.exact.fourier import LatticePlan, add_on_lattices, exact_sizes
-from qcompile.classical.loss_law import Mixture
-from qcompile.classical.terms import Groups, Scenarios
+from qcompile.classical.exact.fourier import (
+    LatticePlan,
+    add_on_lattices,
+    exact_sizes,
+    placed_ladders,
+)
+from qcompile.classical.mixture import Mixture
+from qcompile.classical.terms import Scenarios
 from qcompile.ir.arrays import Floats, Ints
 
 _MOST_EXACT_OBLIGORS = 2 * 10**6
@@ -45,7 +50,7 @@ def add_approximately(mixture: Mixture, scenarios: Scenarios, unit: float | None
 def _giants(scenarios: Scenarios) -> int:
     """How many of the largest groups dwarf both the other losses and their sum in a bad year."""
     groups, means = scenarios.groups, scenarios.summary[:, 0]
-    if not len(groups):
+    if not len(groups) or scenarios.ladders:
         return 0
     giants = int(np.searchsorted(-groups.losses, -groups.losses[0] / 8))
     if giants > _MOST_GIANTS or (giants == len(groups) and not scenarios.tallies):
@@ -55,17 +60,18 @@ def _giants(scenarios: Scenarios) -> int:
     return giants if (means[bad] - own) * groups.scale < groups.losses[0] / 8 else 0
 
 
-def sampled_cells(groups: Groups) -> int:
-    obligors = groups.counts.sum()
+def sampled_cells(obligors: float) -> int:
     return 512 if obligors > 128 else 1024 if obligors > 40 else 4096
 
 
 def _point_budget(scenarios: Scenarios) -> tuple[int, int]:
     """Lattice points for one scenario and for all. A small book's law is lumpy, and gets more."""
-    obligors = scenarios.groups.counts.sum()
+    obligors = scenarios.groups.counts.sum() + sum(x.counts.sum() for x in scenarios.ladders)
     if scenarios.span is not None:
-        cells = sampled_cells(scenarios.groups)
+        cells = sampled_cells(obligors)
         return cells, cells * len(scenarios)
+    if scenarios.is_smooth:
+        return 2**12, 2**22
     if obligors > 128 or scenarios.tallies:
         return 2**13, 2**22
     return (2**14, 2**22) if obligors > 40 else (2**16, 2**23)
@@ -75,7 +81,7 @@ def _cells(scenarios: Scenarios, rows: Ints) -> Ints:
     """Points for each of these scenarios: more where it makes up more of the tail that it is in."""
     most, total = _point_budget(scenarios)
     if scenarios.coarse:
-        most, total = _COARSE_POINTS
+        most, total = min(most, _COARSE_POINTS[0]), _COARSE_POINTS[1]
     if len(rows) * most <= total:
         return np.full(len(rows), most)
     worse = _weight_up_to(-scenarios.summary[:, 0], scenarios.weights)
@@ -86,7 +92,9 @@ def _cells(scenarios: Scenarios, rows: Ints) -> Ints:
 
 def exact_is_affordable(scenarios: Scenarios, unit: float) -> bool:
     groups = scenarios.groups
-    if groups.counts.sum() > _MOST_EXACT_OBLIGORS:
+    if groups.counts.sum() + sum(x.counts.sum() for x in scenarios.ladders) > _MOST_EXACT_OBLIGORS:
+        return False
+    if any(len(each) > placed_ladders(scenarios) for each in scenarios.ladders):
         return False
     if len(scenarios) * len(groups) > _MOST_PAIRS and len(groups) > _FEW_GROUPS:
         return False
@@ -113,7 +121,8 @@ def _plan(scenarios: Scenarios) -> tuple[np.ndarray, int]:
         on_lattice = (smoothed > _SMOOTH) | (rough > 3 * _SMOOTH)
         on_lattice &= (weights > 0) & (high >= scenarios.span[0]) & (low <= scenarios.span[1])
         return on_lattice, min(groups, _FEW_GROUPS if groups > 4 * _FEW_GROUPS else groups)
-    if on_lattice.sum() * max(groups, _FEW_GROUPS) > _CHEAP_PAIRS:
+    rungs = sum(16 * len(each) for each in scenarios.ladders)
+    if on_lattice.sum() * max(groups + rungs, _FEW_GROUPS) > _CHEAP_PAIRS:
         on_lattice &= rough > _SMOOTH
     if groups <= _FEW_GROUPS:
         return on_lattice, groups

@@ -13,6 +13,7 @@ from numpy.polynomial.legendre import leggauss
 from qcompile.classical.exact.book import Book
 from qcompile.ir.arrays import Floats
 from qcompile.models.copulas.gaussian import Gaussian
+from qcompile.models.copulas.law import Law
 from qcompile.models.factors import FactorModel
 from qcompile.models.gauss_rules import gauss_rule
 from qcompile.models.score_tables import normal_density, panel_rule
@@ -32,10 +33,14 @@ class Axis:
     index: int
     time: float | None
 
+    @property
+    def law(self) -> Law:
+        return self.factors.axis_law(self.index)
+
     @cached_property
     def _pilot(self) -> tuple[Floats, Floats, Floats]:
         """Intercepts, slopes and obligor counts of classes that stand for the whole book."""
-        counts = self.book.groups.power_sums[0]
+        counts = self.book.by_class(len(self.factors.pd), power=0)
         classes = np.flatnonzero(counts)
         sizes = counts[classes]
         if len(classes) > _PILOT_CLASSES:
@@ -46,7 +51,10 @@ class Axis:
             sizes = np.append(np.full(_PILOT_CLASSES, sizes.sum() / _PILOT_CLASSES), 1.0)
         factors = self.factors
         slopes = factors.slopes[classes] * factors.loadings[factors.driver[classes], self.index]
-        return factors.intercepts(self.time)[classes], slopes, sizes
+        intercepts = factors.intercepts(self.time)[classes]
+        if self.law is factors.law:
+            return intercepts, slopes, sizes
+        return np.zeros(len(classes)), -np.clip(intercepts, -1e100, 1e100), sizes
 
     def lengths(self, edges: Floats, resolve_law: bool = True) -> Floats:
         """Each panel's length in the widths over which the integrand changes.
@@ -56,7 +64,7 @@ class Axis:
         """
         intercepts, slopes, counts = self._pilot
         law = self.factors.law
-        scores = np.clip(law.score(intercepts - law.value(edges)[:, None] * slopes), -7, 7)
+        scores = np.clip(law.score(intercepts - self.law.value(edges)[:, None] * slopes), -7, 7)
         moved = np.abs(np.diff(scores, axis=0)).max(axis=1, initial=0.0)
         squares = 2 * np.square(np.diff(edges)) + 2 * np.square(moved)
         if resolve_law:
@@ -67,8 +75,8 @@ class Axis:
     def edges(self, longest: float, most: int, resolve_law: bool = True) -> tuple[Floats, bool]:
         """Panels no longer than `longest`, and whether about `most` of them sufficed."""
         edges = np.linspace(-REACH, REACH, 7)
-        if not self.factors.law.stable:
-            edges = np.union1d(edges, self.factors.law.score(np.array([self.factors.law.centre])))
+        if not self.law.stable:
+            edges = np.union1d(edges, self.law.score(np.array([self.law.centre])))
         limit = longest
         for _ in range(40):
             lengths = self.lengths(edges, resolve_law)

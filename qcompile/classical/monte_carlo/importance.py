@@ -8,6 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qcompile.classical.exact.book import Book
+from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.sampled.proposal import CELLS
+from qcompile.classical.sampled.sketch import Sketch
+from qcompile.classical.sampled.ways import proposal_for
 from qcompile.classical.tail_start import TailStart
 from qcompile.classical.terms import Groups
 from qcompile.deferred import expit, logit, ndtr, ndtri, softmax
@@ -86,15 +91,18 @@ class _Pilot:
 
 
 def tilt_towards(
-    tail_start: TailStart, factors: FactorModel, groups: Groups, time: float
+    tail_start: TailStart, factors: FactorModel, book: Book, time: float
 ) -> Tilt | None:
     """The tilt for a tail, or None where plain sampling is as good.
 
     Along the line on which losses grow fastest, a Poisson law with the conditional mean and
     variance approximates the tail. The shift is the mean position on that line, given a tail loss.
     """
-    if not len(groups):
+    groups = book.groups
+    if not book.obligors:
         return None
+    if not book.is_plain or factors.law.mixing:
+        return _shift_towards(tail_start, factors, book, time)
     pilot = _Pilot(factors, groups, time)
     direction, radii = pilot.direction(), np.linspace(-4, 8, 241)
     mean, variance = pilot.moments(np.outer(radii, direction))
@@ -129,6 +137,18 @@ def tilt_towards(
     if len(groups) <= _FEW_GROUPS:
         shift = pilot.refined(shift, target)
     return Tilt(tuple(shift.tolist()), target)
+
+
+def _shift_towards(start: TailStart, factors: FactorModel, book: Book, time: float) -> Tilt | None:
+    """For any model: the mean of the factors along the likeliest way into the tail."""
+    if not factors.axes:
+        return None
+    proposal, focus = proposal_for(
+        Sketch.of(factors, book, time), Focus(start.amount, level=start.level)
+    )
+    way = np.argmax(proposal.shares)
+    shift = proposal.directions[way] * (proposal.masses[way] @ CELLS)
+    return Tilt(tuple(shift.tolist()), None) if focus.upper and proposal.shares[way] > 0.5 else None
 
 
 def twisted(p: Floats, groups: Groups, target: float) -> tuple[Floats, Floats, Floats]:

@@ -11,7 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qcompile.classical.exact.book import Book
 from qcompile.classical.monte_carlo.importance import PLAIN_SHARE, Tilt, twisted
+from qcompile.classical.monte_carlo.ladders import ladder_losses
 from qcompile.classical.terms import Groups
 from qcompile.ir.arrays import Floats, Ints, chunks
 from qcompile.ir.grouping import distinct_rows
@@ -38,25 +40,22 @@ class _Curves:
         intercepts = np.array([factors.intercepts(date)[classes] for date in dates])
         return cls(factors, intercepts, factors.slopes[classes], factors.driver[classes])
 
-    def pds(self, drivers: Floats) -> Iterator[Floats]:
-        """(paths, classes) PDs, date by date."""
-        shocks = drivers.take(self.driver, axis=1) * self.slopes
-        return (self.factors.law.cdf(intercepts - shocks) for intercepts in self.intercepts)
-
 
 class _EachGroup:
     """A draw for every group on every path."""
 
     def __init__(self, factors: FactorModel, groups: Groups, dates: tuple[float, ...]) -> None:
         classes, self._column = np.unique(groups.classes, return_inverse=True)
-        self._curves = _Curves.of(factors, classes, dates)
+        self._factors, self._dates = factors.only(classes), dates
         self._groups = groups
         self._many = np.flatnonzero(groups.counts > 1)
         self._single_losses = np.where(groups.counts > 1, 0.0, groups.losses)
         self.work = len(groups)
 
-    def pds(self, drivers: Floats) -> Iterator[Floats]:
-        return (p.take(self._column, axis=1) for p in self._curves.pds(drivers))
+    def pds(self, levels: Floats) -> Iterator[Floats]:
+        """(paths, groups) PDs, date by date."""
+        by_class = (self._factors.conditional_pds(levels, date) for date in self._dates)
+        return (p.take(self._column, axis=1) for p in by_class)
 
     def losses(self, pds: Iterator[Floats], rng: np.random.Generator) -> Floats:
         """(paths, dates) losses. One uniform serves an obligor at all dates."""
@@ -158,11 +157,13 @@ class Sampler:
     """Draws the loss by each of `dates`, plainly or under a tilt."""
 
     def __init__(
-        self, factors: FactorModel, groups: Groups, dates: tuple[float, ...], tilt: Tilt | None
+        self, factors: FactorModel, book: Book, dates: tuple[float, ...], tilt: Tilt | None
     ) -> None:
+        groups = book.groups
         self._factors, self._groups, self._tilt = factors, groups, tilt
+        self._book, self._dates = book, dates
         single = groups.counts == 1
-        if (tilt and tilt.target) or not single.any():
+        if (tilt and tilt.target) or not single.any() or factors.law.mixing:
             single[:] = False
         else:
             buckets = _Buckets.bucket_of(factors, groups.classes[single], dates[-1]).max() + 1
@@ -170,6 +171,7 @@ class Sampler:
         self._each = _EachGroup(factors, groups.where(~single), dates)
         self._buckets = _Buckets(factors, groups.where(single), dates) if single.any() else None
         self._work = self._each.work + len(dates) + (self._buckets.work if self._buckets else 0)
+        self._work += sum(map(len, book.ladders)) + len(factors.pd) * bool(book.ladders)
 
     def batches(self, paths: int, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
         """(batch, dates) losses and their likelihood ratios."""
@@ -178,23 +180,28 @@ class Sampler:
             yield self._tilted(size, self._tilt, rng) if self._tilt else self._plain(size, rng)
 
     def _plain(self, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        axes = self._factors.law.sample(rng, (size, self._factors.axes))
-        return self._losses(axes @ self._factors.loadings.T, rng), np.ones(size)
+        return self._losses(self._factors.sample(rng, size), rng), np.ones(size)
 
-    def _losses(self, drivers: Floats, rng: np.random.Generator) -> Floats:
-        losses = self._each.losses(self._each.pds(drivers), rng)
-        return losses + self._buckets.losses(drivers, rng) if self._buckets else losses
+    def _losses(self, levels: Floats, rng: np.random.Generator) -> Floats:
+        """Ladders are drawn afresh at each date, which leaves each date's own law right."""
+        factors, losses = self._factors, self._each.losses(self._each.pds(levels), rng)
+        if self._buckets:
+            losses = losses + self._buckets.losses(levels @ factors.loadings.T, rng)
+        for column, date in enumerate(self._dates if self._book.ladders else ()):
+            p = factors.conditional_pds(levels, date)
+            losses[:, column] += sum(ladder_losses(each, p, rng) for each in self._book.ladders)
+        return losses + self._book.origin
 
     def _tilted(self, size: int, tilt: Tilt, rng: np.random.Generator) -> tuple[Floats, Floats]:
         shift, moved = np.array(tilt.shift), rng.random((size, 1)) >= PLAIN_SHARE
         scores = rng.standard_normal((size, len(shift))) + moved * shift
-        drivers = self._factors.law.value(scores) @ self._factors.loadings.T
+        levels = self._factors.levels(scores)
         log_ratio = scores @ shift - shift @ shift / 2
         if tilt.target:
-            p = next(self._each.pds(drivers))
+            p = next(self._each.pds(levels))
             raised, theta, log_generating = twisted(p, self._groups, tilt.target)
             losses = self._each.losses(iter([np.where(moved, raised, p)]), rng)
             log_ratio += theta * losses[:, 0] - log_generating
         else:
-            losses = self._losses(drivers, rng)
+            losses = self._losses(levels, rng)
         return losses, 1 / (PLAIN_SHARE + (1 - PLAIN_SHARE) * np.exp(np.minimum(log_ratio, 700)))

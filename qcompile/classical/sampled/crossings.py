@@ -7,7 +7,8 @@ gives the loss at every distance, and so a whole law from each path.
 import numpy as np
 
 from qcompile.classical.exact.book import Book
-from qcompile.classical.loss_law import LossLaw, Mixture
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.mixture import Mixture
 from qcompile.classical.sampled.blocks import Blocks
 from qcompile.classical.sampled.design import Design
 from qcompile.deferred import ndtr
@@ -21,7 +22,7 @@ _CELLS = 2**12
 def crossing_blocks(design: Design, factors: FactorModel, book: Book, stream: int) -> Blocks | None:
     """None unless the book is Gaussian and of middling size, and all worsens along the way."""
     groups, (way, *others) = book.groups, design.proposal.directions
-    if others or design.dates or not factors.is_gaussian:
+    if others or design.dates or not factors.is_gaussian or not book.is_plain:
         return None
     if not _OBLIGORS.start <= groups.counts.sum() < _OBLIGORS.stop:
         return None

@@ -59,8 +59,12 @@ class Design:
     @cached_property
     def span(self) -> Span:
         """The losses at which the payoff bends."""
-        low, high, slack = self.focus.low, self.focus.high, 1.1 if self.focus.level is None else 3
-        return low / slack, slack * (high if high is not None and high < math.inf else low)
+        low, high, lift = self.focus.low, self.focus.high, self.focus.lift
+        slack, top = (
+            1.1 if self.focus.level is None else 3,
+            low if high in (None, math.inf) else high,
+        )
+        return (low + lift) / slack - lift, slack * ((top or 0.0) + lift) - lift
 
     def weighted(self, weights: Floats, law_of: Callable[[Floats], LossLaw]) -> LossLaw:
         """The law of points with these likelihood ratios, from one whose weights sum to 1."""
@@ -93,7 +97,7 @@ def law_at(
         return dated_pds(factors, levels[rows], None if times is None else times[rows])
 
     is_small = len(levels) * len(factors.pd) <= _MOST_HELD
-    return book.sampled_law(pds(slice(None)) if is_small else pds, shares, span)
+    return book.law(pds(slice(None)) if is_small else pds, shares, span=span)
 
 
 def dated_pds(factors: FactorModel, levels: Floats, times: Floats | None) -> Floats:

@@ -20,6 +20,8 @@ class Focus:
     high: float | None = None
     level: float | None = None
     upper: bool = True
+    lift: float = 0.0
+    """What the sketch adds to the loss, to keep its mean above 0."""
 
     def guess(self, mean: Floats, variance: Floats) -> Floats:
         """In proportion to the payoff, were the loss a multiple of a Poisson count.
@@ -31,7 +33,7 @@ class Focus:
 
         def defaults(amount: float) -> Floats:
             """Less than one default's loss still takes about one default."""
-            ratio = np.minimum(max(amount, 0.0) / size, 1e30)
+            ratio = np.minimum(max(amount + self.lift, 0.0) / size, 1e30)
             return ratio**3 / (ratio**2 + 0.25) + 1e-12
 
         def excess(amount: float) -> Floats:
@@ -39,7 +41,7 @@ class Focus:
             return size * (count * gammainc(least, count) - least * gammainc(least + 1, count))
 
         if not self.upper:
-            return gammaincc(defaults(self.high or self.low) + 1, count)
+            return gammaincc(defaults(self.low if self.high is None else self.high) + 1, count)
         if self.high is None:
             return gammainc(defaults(self.low) + 1, count)
         beyond = excess(self.high) if self.high < math.inf else 0.0

@@ -1,11 +1,13 @@
 """The loss's conditional mean and variance, which place points and nodes and set no answer."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qcompile.classical.exact.book import Book
+from qcompile.classical.sampled.focus import Focus
+from qcompile.deferred import ndtr, ndtri
 from qcompile.ir.arrays import Floats, chunks
 from qcompile.models.factors import FactorModel
 
@@ -18,6 +20,10 @@ class Sketch:
     factors: FactorModel
     book: Book
     time: float | None
+    lift: float = 0.0
+    """The means are this much too high, so that gains do not take them below 0."""
+    shift: float = 0.0
+    """What that takes of the book's own means."""
 
     @classmethod
     def of(cls, factors: FactorModel, book: Book, time: float | None) -> "Sketch":
@@ -27,7 +33,19 @@ class Sketch:
         if len(risk) <= _MOST_CLASSES:
             chances = 1.0 * (risk > 0)
         kept = np.diff(np.floor(np.cumsum(chances) + _GOLDEN), prepend=0.0) > 0
-        return cls(factors, book, time)._with(np.where(kept, 1 / np.maximum(chances, 1e-300), 0.0))
+        whole = cls(factors, book, time)
+        thinned = whole._with(np.where(kept, 1 / np.maximum(chances, 1e-300), 0.0))
+        if not book.origin:
+            return thinned
+        lift = lift_of(factors, book, time)
+        return replace(thinned, lift=lift, shift=whole._mean + book.origin + lift - thinned._mean)
+
+    @property
+    def _mean(self) -> float:
+        return float(self.book.moments(self.factors.unconditional_pd(self.time)[None])[0][0])
+
+    def aimed(self, focus: Focus) -> Focus:
+        return replace(focus, lift=self.lift)
 
     def on_axis(self, axis: int) -> "Sketch | None":
         """The classes that an axis moves, if there are any."""
@@ -38,7 +56,7 @@ class Sketch:
         book, classes = self.book.reweighted(multiples)
         return Sketch(self.factors.only(classes), book, self.time)
 
-    def at_levels(self, levels: Floats) -> Floats:
+    def at_levels(self, levels: Floats, floored: bool = True) -> Floats:
         """[mean or variance, ...] for [..., axis] levels of the factors."""
         flat = levels.reshape(-1, levels.shape[-1])
         parts = [
@@ -46,7 +64,8 @@ class Sketch:
             for rows in chunks(len(flat), len(self.factors.pd), 2**17)
         ]
         moments = np.concatenate(parts, axis=1).reshape(2, *levels.shape[:-1])
-        return self.floored(moments)
+        moments[0] += self.shift
+        return self.floored(moments) if floored else moments
 
     def at(self, scores: Floats) -> Floats:
         return self.at_levels(self.factors.levels(scores))
@@ -55,7 +74,19 @@ class Sketch:
         """Both stay above zero, and a loss that is certain keeps a little width."""
         scale = self.book.groups.scale
         mean = np.maximum(moments[0], 1e-30 * scale)
+        if self.shift:
+            mean = np.hypot(mean, 1e-3 * scale + 1e-2 * self.lift)
         return np.stack([mean, np.maximum(moments[1], 1e-6 * mean * np.minimum(mean, scale))])
+
+
+def lift_of(factors: FactorModel, book: Book, time: float | None) -> float:
+    """About the most that gains take the mean loss below 0, whatever the factors."""
+    if not book.origin:
+        return 0.0
+    pd = np.clip(factors.unconditional_pd(time), 1e-300, 1 - 1e-16)
+    moves = np.linspace(-3, 3, 7)[:, None] * np.sqrt(factors.rho)
+    means, variances = book.moments(ndtr((ndtri(pd) + moves) / np.sqrt(1 - 0.99 * factors.rho)))
+    return float(max(np.max(np.sqrt(variances) / 2 - means - book.origin), 0.0))
 
 
 def spline_of(knots: Floats, moments: Floats) -> Callable[[Floats], Floats]:

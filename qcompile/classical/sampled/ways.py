@@ -27,6 +27,7 @@ _TINY = 1e-300
 
 def proposal_for(sketch: Sketch, focus: Focus) -> tuple[Proposal, Focus]:
     """The proposal, and the focus with its side and the place of its quantile filled in."""
+    focus = sketch.aimed(focus)
     growth = _climbed(sketch, replace(focus, upper=True), np.zeros((1, sketch.factors.axes)), 1)
     starts = np.vstack([growth, _each_alone(sketch)])
     plain = Proposal(growth, np.ones((1, len(CELLS))) * _wide(), np.ones(1))
@@ -41,7 +42,7 @@ def proposal_for(sketch: Sketch, focus: Focus) -> tuple[Proposal, Focus]:
         values = focus.guess(*sketch.at(points.scores))
         proposal = _reshared(proposal, points, values)
         missed = np.vstack([_outliers(points, values), _unseen(sketch, focus, points)])
-        has_moved = abs(focus.low - before.low) > 0.1 * abs(before.low)
+        has_moved = abs(focus.low - before.low) > 0.1 * abs(before.low + focus.lift)
         if not len(missed) and not has_moved:
             break
         ways = _distinct(np.vstack([proposal.directions, _followed(sketch, focus, missed), missed]))
@@ -62,20 +63,21 @@ def _pilot(sketch: Sketch, proposal: Proposal, turn: int) -> Points:
 def _placed(sketch: Sketch, focus: Focus, points: Points) -> Focus:
     moments, weights = sketch.at(points.scores), points.weights / len(points.weights)
     if focus.level is None:
-        is_rare = weights @ Focus(focus.low).guess(*moments) < 0.7
+        is_rare = weights @ Focus(focus.low + focus.lift).guess(*moments) < 0.7
         return replace(focus, upper=bool(focus.high is not None or is_rare))
-    low = guessed_quantile(moments, weights, 1 - focus.level, sketch.book.groups.total)
+    low = guessed_quantile(sketch, moments, weights, 1 - focus.level)
     return replace(focus, low=low, upper=focus.high is not None or focus.level > 0.3)
 
 
-def guessed_quantile(moments: Floats, weights: Floats, tail: float, most: float) -> float:
+def guessed_quantile(sketch: Sketch, moments: Floats, weights: Floats, tail: float) -> float:
+    most = sketch.book.total + abs(sketch.shift)
     low, high = 1e-9 * most, most
     for _ in range(14):
         middle = (low * high) ** 0.5
         low, high = (
             (middle, high) if weights @ Focus(middle).guess(*moments) > tail else (low, middle)
         )
-    return low
+    return low - sketch.lift
 
 
 def _each_alone(sketch: Sketch) -> Floats:
@@ -83,6 +85,8 @@ def _each_alone(sketch: Sketch) -> Floats:
     factors = sketch.factors
     risks = np.bincount(factors.driver, sketch.book.risks(factors.pd) * (factors.rho > 0))
     starts = factors.harmful_directions()[np.argsort(-risks, kind="stable")[: _MOST_WAYS // 2]]
+    if sketch.book.ladders:
+        starts = np.vstack([starts, -starts])
     if not factors.is_gaussian:
         starts = np.vstack([starts, np.eye(factors.axes), -np.eye(factors.axes)])
     return _unit(starts)
@@ -114,7 +118,7 @@ def _climbed(sketch: Sketch, focus: Focus, directions: Floats, steps: int) -> Fl
         masses = _along(sketch, focus, directions)
         radii = np.maximum(masses @ CELLS / masses.sum(axis=1), 0.3)
         mean, variance = sketch.at((radii[:, None] * directions)[:, None, :] + moves)
-        shortfall = np.clip((focus.low - mean[:, :1]) / np.sqrt(variance[:, :1]), 0, 4)
+        shortfall = np.clip((focus.low + focus.lift - mean[:, :1]) / np.sqrt(variance[:, :1]), 0, 4)
         reach = (mean + shortfall * np.sqrt(variance)) * (1 if focus.upper else -1)
         directions = _distinct(_unit(0.5 * directions + _unit(reach[:, 1:] - reach[:, :1])))
     return directions
@@ -195,9 +199,9 @@ def _unseen(sketch: Sketch, focus: Focus, points: Points) -> Floats:
         return points.scores[:0]
     pds = factors.conditional_pds(factors.levels(points.scores), sketch.time)
     seen, known = points.weights @ pds / len(pds), factors.unconditional_pd(sketch.time)
-    missed = np.bincount(factors.driver, sketch.book.at_risk * (seen < known / 2))
+    missed = np.bincount(factors.driver, sketch.book.by_class(len(known)) * (seen < known / 2))
     worst = np.argsort(-missed, kind="stable")[:12]
-    return _unit(factors.harmful_directions()[worst[missed[worst] > focus.low / 4]])
+    return _unit(factors.harmful_directions()[worst[missed[worst] > max(focus.low / 4, 0)]])
 
 
 def away_from(sketch: Sketch, focus: Focus, proposal: Proposal, axis: int) -> Proposal:

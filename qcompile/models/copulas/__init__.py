@@ -7,6 +7,7 @@ from qcompile.models.copulas.double_t import DoubleT
 from qcompile.models.copulas.gaussian import Gaussian
 from qcompile.models.copulas.law import Law, refusal
 from qcompile.models.copulas.nig import NormalInverseGaussian
+from qcompile.models.copulas.student_t import StudentT
 from qcompile.models.copulas.variance_gamma import VarianceGamma
 from qcompile.spelling import hint
 
@@ -15,6 +16,7 @@ COPULAS: dict[str, type[Law]] = {
     "nig": NormalInverseGaussian,
     "variance_gamma": VarianceGamma,
     "double_t": DoubleT,
+    "student_t": StudentT,
 }
 
 

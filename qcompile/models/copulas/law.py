@@ -49,6 +49,11 @@ class Law(ABC):
         """A length around `centre` over which the density barely changes."""
         return 0.05
 
+    @property
+    def mixing(self) -> "Mixing | None":
+        """The law of one more shared draw, by which every latent variable is divided."""
+        return None
+
     @cached_property
     def _table(self) -> Table:
         return tabulate(lambda offset: np.exp(self.log_density(offset)), self.centre, self.detail)
@@ -80,6 +85,17 @@ class Law(ABC):
         """The density's derivative, by a central difference."""
         point, step = np.asarray(x, dtype=float), 1e-5
         return (self.pdf(point + step) - self.pdf(point - step)) / (2 * step)
+
+
+class Mixing(Law):
+    """A positive scale, which need not have mean 0 or variance 1."""
+
+    @abstractmethod
+    def quotient_cdf(self, x: Floats) -> Floats:
+        """The CDF of a standard normal over this scale."""
+
+    @abstractmethod
+    def quotient_ppf(self, probability: Floats) -> Floats: ...
 
 
 def refusal(cause: str) -> InputError:

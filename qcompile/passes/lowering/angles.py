@@ -56,7 +56,7 @@ def _change(draft: Draft, stage: Stage, part: float, bits: int) -> Draft:
     rounded = replace(expectation, draws=draws)
     like = None
     if stage == "defaults":
-        at_risk = expectation.obligors.at_risk()
+        at_risk = _at_risk(expectation)
         cohorts = tuple(_rounded_cohort(c, at_risk[c.classes], bits) for c in expectation.cohorts)
         rounded = replace(rounded, cohorts=cohorts)
     elif stage == "payoff":
@@ -64,6 +64,12 @@ def _change(draft: Draft, stage: Stage, part: float, bits: int) -> Draft:
     return draft.changed(
         "angles", rounded, f"{stage} {bits}", draft.question.read(rounded, like), part
     )
+
+
+def _at_risk(expectation: Expectation) -> Floats:
+    """A chained rung's angle weighs on no other's rounding, as its effect depends on theirs."""
+    at_risk, parents = expectation.obligors.at_risk(), expectation.parents
+    return at_risk if parents is None else at_risk * (parents[: len(at_risk)] < 0)
 
 
 def _has_angles(expectation: Expectation, stage: Stage) -> bool:
@@ -108,8 +114,8 @@ def _carried(exact: Floats, at_risk: Floats, bits: int) -> Floats:
     options = np.stack([below, np.ceil(exact / step - 1e-9) * step], axis=1)
     gains = at_risk[:, None, None] * (np.sin(options) ** 2 - np.sin(exact[:, None]) ** 2)
     rounded, owed = np.empty_like(exact), np.zeros(exact.shape[1])
-    for row in np.argsort(-at_risk, kind="stable"):
+    for row in np.argsort(-np.abs(at_risk), kind="stable"):
         down, up = owed + gains[row]
         raised = np.abs(up) < np.abs(down) * (1 - 1e-9)
         rounded[row], owed = np.where(raised, *options[row, ::-1]), np.where(raised, up, down)
-    return rounded
+    return np.where(at_risk[:, None] == 0, rounded_angles(exact, bits), rounded)

@@ -23,7 +23,7 @@ from qcompile.passes.lowering.payoff import (
     lower_sum,
     lower_table,
     summands,
-    within_slack,
+    with_conditions,
 )
 from qcompile.passes.lowering.scenario import lower_defaults, lower_draws
 
@@ -115,8 +115,8 @@ def circuit_of(
         drivers = Drivers(layout, expectation)
     with layout.stage("defaults"):
         obligor_rows = lower_defaults(layout, expectation, drivers)
-    wires, losses = summands(layout, expectation, obligor_rows)
     with layout.stage("sum"):
+        wires, losses = summands(layout, expectation, obligor_rows)
         if expectation.sum != "none":
             lower_sum(layout, expectation, wires, losses)
     with layout.stage("payoff"):
@@ -127,7 +127,7 @@ def circuit_of(
         elif expectation.sum == "none":
             objective = lower_table(layout, expectation, wires, losses * expectation.unit)
         else:
-            objective = within_slack(layout, lower_payoff(layout, expectation, payoff))
+            objective = with_conditions(layout, lower_payoff(layout, expectation, payoff))
     return _finished(layout, objective, obligor_rows, slack)
 
 

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from qcompile.ir.arrays import NO_WIRES, Floats, Ints
+from qcompile.ir.arrays import NO_WIRES, Bits, Floats, Ints
 from qcompile.ir.blocks.carry_save import CarrySaveSum
 from qcompile.ir.blocks.compare import Exceeds
 from qcompile.ir.blocks.ripple import RippleSum
 from qcompile.ir.expectation import Expectation, Tilt
+from qcompile.ir.obligors import Obligors
 from qcompile.ir.payoffs import Dithered, Linear, LossPayoff, Ramp, Step, whole_units
 from qcompile.passes.lowering.layout import Layout
 from qcompile.passes.portfolio.tables import check_entries
@@ -18,11 +19,40 @@ _STEP_ANGLE_BITS = 1
 
 
 def summands(layout: Layout, expectation: Expectation, obligor_rows: Ints) -> tuple[Ints, Floats]:
-    """Every qubit that stands for a loss, and that loss in units."""
-    tallies = expectation.tallies
-    wires = [layout.registers["obligors"], *(layout.registers[draw.name] for draw in tallies)]
-    losses = [draw.loss * 2.0 ** np.arange(draw.bits) for draw in tallies]
-    return np.concatenate(wires), np.concatenate([expectation.obligors.loss[obligor_rows], *losses])
+    """Every qubit that stands for a loss, and that loss in units, which is above 0.
+
+    A rung's qubit is first joined to the one before it, and a gain's is flipped.
+    """
+    rows, tallies = expectation.obligors, expectation.tallies
+    own, losses = _reached(layout, rows, obligor_rows), rows.loss[obligor_rows]
+    layout.wiring.layer("x", own[losses < 0])
+    if rows.portion:
+        _compare_portion(layout, rows.portion, own, losses, rows.marks[obligor_rows])
+    wires = [own, *(layout.registers[draw.name] for draw in tallies)]
+    counted = [draw.loss * 2.0 ** np.arange(draw.bits) for draw in tallies]
+    return np.concatenate(wires), np.concatenate([np.abs(losses), *counted])
+
+
+def _reached(layout: Layout, rows: Obligors, obligor_rows: Ints) -> Ints:
+    wires = layout.registers["obligors"].copy()
+    for now, before in rows.links(obligor_rows):
+        both = layout.wiring.fresh(len(now))
+        layout.wiring.layer("and", wires[before], wires[now], both)
+        wires[now] = both
+    return wires
+
+
+def _compare_portion(
+    layout: Layout, portion: tuple[float, float], wires: Ints, losses: Floats, marked: Bits
+) -> None:
+    """The register `portion` says if the marked loss exceeds its low end plus a uniform number."""
+    bits, copy = round(math.log2(portion[1] - portion[0])), layout.wiring.fresh(int(marked.sum()))
+    layout.wiring.layer("cx", wires[marked], copy)
+    dither = layout.registers["portion_dither"] = layout.uniform(bits)
+    weights = np.append(np.rint(np.abs(losses[marked])), 2 ** np.arange(bits)).astype(np.int64)
+    total = layout.wiring.call(CarrySaveSum(weights), copy, dither) if len(weights) else NO_WIRES
+    start = round(portion[0] - np.minimum(losses[marked], 0).sum())
+    layout.registers["portion"] = _exceeds(layout, total, start + 2**bits - 1)
 
 
 def lower_sum(layout: Layout, expectation: Expectation, wires: Ints, losses: Floats) -> None:
@@ -37,7 +67,12 @@ def lower_sum(layout: Layout, expectation: Expectation, wires: Ints, losses: Flo
             return
     elif isinstance(payoff, Step) and expectation.sum == "carry_save":
         # One loss above the threshold settles the matter, however large it is.
-        enough = 2 ** max(whole_units(payoff.threshold, expectation.unit), 0).bit_length()
+        enough = (
+            2
+            ** max(
+                whole_units(payoff.threshold, expectation.unit, expectation.origin), 0
+            ).bit_length()
+        )
         weights = np.minimum(weights, min(enough, 2**62))
     extra_bits = 0
     if isinstance(payoff, Dithered):
@@ -82,9 +117,12 @@ def _compare_with_slack(layout: Layout, expectation: Expectation, tilt: Tilt, to
     layout.registers["within"] = beyond
 
 
-def within_slack(layout: Layout, objective: Ints) -> Ints:
-    within = layout.registers.get("within")
-    return objective if within is None else _both(layout, objective, within)
+def with_conditions(layout: Layout, objective: Ints) -> Ints:
+    """The outcome is good only if a tilt's slack and a portion's comparison allow it."""
+    for name in ("within", "portion"):
+        if name in layout.registers:
+            objective = _both(layout, objective, layout.registers[name])
+    return objective
 
 
 def lower_payoff(layout: Layout, expectation: Expectation, payoff: LossPayoff) -> Ints:
@@ -92,7 +130,7 @@ def lower_payoff(layout: Layout, expectation: Expectation, payoff: LossPayoff) -
     total, unit = layout.registers["loss"], expectation.unit
     match payoff:
         case Step(threshold, above):
-            flag = _exceeds(layout, total, whole_units(threshold, unit))
+            flag = _exceeds(layout, total, whole_units(threshold, unit, expectation.origin))
             if not above:
                 layout.wiring.layer("x", flag)
             return flag
@@ -110,7 +148,7 @@ def lower_payoff(layout: Layout, expectation: Expectation, payoff: LossPayoff) -
 def lower_table(layout: Layout, expectation: Expectation, wires: Ints, amounts: Floats) -> Ints:
     """The objective qubit, rotated by a table over wires that each add an amount to the loss."""
     check_entries(2 ** len(wires), f"a payoff that reads {len(wires):,} qubits with no sum")
-    losses = np.zeros(1)
+    losses = np.full(1, expectation.origin)
     for amount in amounts:
         losses = np.concatenate([losses, losses + amount])
     angles, payoff = np.arcsin(np.sqrt(expectation.chances(losses))), expectation.payoff

@@ -94,7 +94,7 @@ class _Chooser:
         return best
 
     def _rules(self, law: Law, size: int, windows: list[tuple[float, float]]) -> Iterator[Rule]:
-        if self.pins.factor_range or self.pins.taylor_order:
+        if (self.pins.factor_range or self.pins.taylor_order) and law is self.draft.model.law:
             yield rules.even(law, size, self.pins.factor_range or rules.usual_reach(size))
             return
         if size <= _MOST_GAUSS_NODES:

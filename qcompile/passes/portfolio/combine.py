@@ -82,8 +82,11 @@ class Combiner:
         classes = np.flatnonzero((model.driver == index) & (model.rho > 0))
         times = [None] if self._dates is None else self._dates[0][[0, -1]].tolist()
         intercepts = np.array([model.intercepts(time)[classes] for time in times])
-        rare = neglect * model.stated_pd(times[0])[classes]
-        sure = (intercepts - model.law.ppf(1 - neglect)) / model.slopes[classes]
+        if model.law.mixing:
+            intercepts = np.vstack([intercepts * each for each in _levels(self._axes[-1])[[0, -1]]])
+        pd = np.clip(model.stated_pd(times[0])[classes], 1e-12, 1 - 1e-12)
+        rare, sure_pd = neglect * pd, 1 - neglect * (1 - pd)
+        sure = (intercepts - model.law.ppf(sure_pd)) / model.slopes[classes]
         safe = (intercepts - model.law.ppf(rare)) / model.slopes[classes]
         low = max(low - unseen, sure.min(initial=high))
         high = min(high + unseen, safe.max(initial=low))

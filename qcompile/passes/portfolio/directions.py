@@ -40,7 +40,14 @@ def _pooled(draft: Draft, whole: UnroundedModel) -> Iterator[Draft]:
     if proposal.shares[way] < 0.5:
         return
     stress = proposal.directions[way] * max(float(proposal.masses[way] @ CELLS), 0.1)
-    found = Directions(whole.factors, rows.kind, rows.loss * rows.count, stress, design.sketch.time)
+    found = Directions(
+        whole.factors,
+        rows.kind,
+        rows.loss * rows.count * rows.shares,
+        stress,
+        design.sketch.time,
+        rows.owner,
+    )
     most = min(found.most_axes, len(whole.factors.loadings) // 4)
     for minor in sorted({0, min(most, _SOME_AXES), most}):
         if (pooled := found.pooled(minor)) is None:
@@ -76,7 +83,7 @@ def _on_shared_points(draft: Draft, design: Design, model: UnroundedModel, axes:
     sample = Sample.of(
         lambda stream: design.blocks(factors, book, stream), draft.reading.sample.figures
     )
-    if question.dates is not None:
+    if question.dates is not None or whole.obligors.portion:
         return sample
     new, old = Sketch(factors, book, time), Sketch(whole.factors, book_of(whole.obligors), time)
 
@@ -87,7 +94,7 @@ def _on_shared_points(draft: Draft, design: Design, model: UnroundedModel, axes:
         totals = sums(stream, start).copy() if start else np.zeros((3, BLOCKS))
         for block in range(BLOCKS):
             scores, weights, _ = design.points(stream, block, start, size)
-            gap = new.at(scores)[0] - old.at(scores)[0]
+            gap = new.at_levels(scores, False)[0] - old.at_levels(scores, False)[0]
             payoff, slope = (np.interp(scores @ axes[0], CELLS, each) for each in curves)
             totals[:, block] += np.stack([gap * slope, slope, payoff]) @ weights
         return totals

@@ -80,7 +80,14 @@ def _tabled(draft: Draft, drivers: dict[int, Combined], order: int | None) -> Ex
         else:
             loadings = model.loadings[model.driver[own]]
             sources = [Source(axes[i].name, loadings[:, [i]] * _levels(axes[i])) for i in read]
-        cohorts.append(Cohort(own, angle_tables(model, own, sources, date, order)))
+        cohorts.append(
+            Cohort(
+                own,
+                angle_tables(
+                    model, own, sources, date, order, axes[-1] if model.law.mixing else None
+                ),
+            )
+        )
     return replace(
         draft.expectation,
         drivers=tuple(each.driver for each in drivers.values()),

@@ -11,7 +11,6 @@ from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.blocks.phased import NOMINAL_ANGLE_BITS, lookup_ands
 from qcompile.ir.expectation import Cohort, Draw
 from qcompile.passes.draft import Draft
-from qcompile.passes.portfolio.quantise import merged_rows
 
 _FEWEST = 3
 _MOST_COUNT_BITS = 16
@@ -23,7 +22,7 @@ _MOST_PAIRS = 2**16
 def merge(draft: Draft) -> Iterator[Draft]:
     """The papers' constructions keep a qubit for each obligor, so their pins rule merging out."""
     textbook = draft.pins.sum == "ripple" or draft.pins.taylor_order
-    rows = merged_rows(draft.expectation.obligors)
+    rows = draft.expectation.obligors.merged()
     if not textbook and len(rows) and rows.count.max() >= _FEWEST:
         merger = _Merger(draft.rewritten(replace(draft.expectation, obligors=rows), draft.reason))
         if merger.pays():
@@ -38,8 +37,9 @@ class _Merger:
         self.draft, self.rows = draft, draft.expectation.obligors
         self.scenarios = draft.question.scenarios(draft.expectation)
         most = max(_MOST_PAIRS // len(self.scenarios.weights), 16)
-        largest = np.sort(np.argsort(-self.rows.count, kind="stable")[:most])
-        self.candidates = largest[self.rows.count[largest] >= _FEWEST]
+        counts = self.rows.count * (self.rows.is_plain & ~self.rows.marks)
+        largest = np.sort(np.argsort(-counts, kind="stable")[:most])
+        self.candidates = largest[counts[largest] >= _FEWEST]
 
     def pays(self) -> bool:
         return any(len(self._choose(c, _NEGLECTS[0])[0]) for c in self.draft.expectation.cohorts)
@@ -73,7 +73,7 @@ class _Merger:
         rows = self.candidates[np.isin(self.rows.kind[self.candidates], cohort.classes)]
         pds = np.sin(table.angles[np.searchsorted(cohort.classes, self.rows.kind[rows])]) ** 2
         counts, masses = self.rows.count[rows], self.scenarios.marginal(table.address)
-        neglect /= len(self.candidates)
+        neglect /= max(len(self.candidates), 1)
         bits = np.full(len(rows), _MOST_COUNT_BITS + 1)
         for size in range(1, _MOST_COUNT_BITS + 1):
             open_ = np.flatnonzero(bits > size)

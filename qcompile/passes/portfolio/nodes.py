@@ -24,7 +24,8 @@ _LEVEL_SPREAD = 3.0
 
 def nodes(draft: Draft) -> Iterator[Draft]:
     """On few axes every combination of nodes is valued. Otherwise each axis is judged alone."""
-    listed = None if draft.question.subject.is_sampled else _Search(draft).best()
+    is_listed = not (draft.question.subject.is_sampled or draft.model.law.mixing)
+    listed = _Search(draft).best() if is_listed else None
     yield listed or by_axis(draft)
 
 

@@ -31,11 +31,12 @@ def payoff(draft: Draft) -> Iterator[Draft]:
 def _dithered(draft: Draft, ramp: Ramp, fraction_bits: int) -> Draft:
     expectation = draft.expectation
     step = expectation.unit / 2**fraction_bits
-    start = round(ramp.low / step)
-    length = max(round(ramp.high / step) - start, 1)
-    dithered = Dithered(start, length, step)
+    origin = expectation.origin
+    start = round((ramp.low - origin) / step)
+    length = max(round((ramp.high - origin) / step) - start, 1)
+    dithered = Dithered(start, length, step, origin)
     # A power of two needs no second comparison and loses no amplitude, if nothing lies beyond.
-    whole = Dithered(start, 2**dithered.bits, step)
+    whole = Dithered(start, 2**dithered.bits, step, origin)
     scale = expectation.scale * step * 2**dithered.bits / (ramp.high - ramp.low)
     reason = f"The loss is compared with a uniform register of {dithered.bits} qubits."
     changes = []

@@ -7,12 +7,11 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from qcompile.accuracy.asking import sample_of
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.grouping import distinct_rows
 from qcompile.passes.draft import Draft
-from qcompile.passes.portfolio.simpler import confirmed, reading_of
+from qcompile.passes.portfolio.simpler import simplified
 
 _FEW_CLASSES = 128
 """Up to this many classes a driver, pooling saves too little to be worth its measurement."""
@@ -31,20 +30,11 @@ def pool(draft: Draft) -> Iterator[Draft]:
                 f"{classes:,} distinct PD and rho pairs become {len(pooled.factors.pd):,}, "
                 "each pool keeping its expected loss."
             )
-            change = _tried(draft, pooled, reason)
+            change = simplified(draft, "pooling", pooled, reason)
             if change and draft.overspend(change) <= 1:
-                question = replace(draft.question, subject=pooled)
-                yield replace(change, question=question, factors=pooled.factors)
+                yield change
                 return
     yield draft
-
-
-def _tried(draft: Draft, pooled: UnroundedModel, reason: str) -> Draft | None:
-    question, expectation = draft.question, replace(draft.expectation, obligors=pooled.obligors)
-    if not pooled.is_sampled:
-        return draft.changed("pooling", expectation, reason, reading_of(question, pooled))
-    pooled.sampled.follow(question.subject.sampled)
-    return confirmed(draft, "pooling", expectation, reason, sample_of(question, pooled))
 
 
 def _pooled(unrounded: UnroundedModel, step: float) -> UnroundedModel:
@@ -54,19 +44,25 @@ def _pooled(unrounded: UnroundedModel, step: float) -> UnroundedModel:
     def cells(values: Floats) -> Ints:
         return np.ceil(np.clip(values, -40, 40) / step).astype(np.int64)
 
-    example, pools = distinct_rows(
-        cells(ndtri(factors.pd)), cells(3 * np.sqrt(factors.rho)), factors.driver
-    )
-    weights = unrounded.at_risk + 1e-300
+    rows, curves = unrounded.obligors, factors.curves
+    pds = [factors.pd, *(() if curves is None else curves[1].T)]
+    bands = distinct_rows(cells(3 * np.sqrt(factors.rho)), factors.driver)[1]
+    example, pools = distinct_rows(*(cells(ndtri(each)) for each in pds), bands)
+    weights = rows.at_stake(len(factors.pd)) + 1e-300
 
-    def mean(values: Floats, weights: Floats) -> Floats:
-        return np.bincount(pools, weights * values) / np.bincount(pools, weights)
+    def mean(values: Floats, weights: Floats, groups: Ints = pools) -> Floats:
+        return np.bincount(groups, weights * values) / np.bincount(groups, weights)
 
+    # The rungs of a ladder must keep one rho, or they could be reached out of turn.
+    alike = pools if rows.is_alone.all() else bands
+    rho = mean(factors.rho, weights * factors.pd + 1e-300, alike)[alike[example]]
+    pd, *later = (mean(each, weights).clip(0, 1) for each in pds)
     pooled = replace(
         factors,
         class_of=pools[factors.class_of],
-        pd=mean(factors.pd, weights).clip(0, 1),
-        rho=mean(factors.rho, weights * factors.pd + 1e-300).clip(0, factors.rho.max()),
+        pd=pd,
+        rho=rho.clip(0, factors.rho.max()),
         driver=factors.driver[example],
+        curves=curves and (curves[0], np.column_stack(later)),
     )
     return unrounded.reclassed(pooled, pools)

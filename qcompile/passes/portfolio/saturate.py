@@ -22,7 +22,31 @@ def saturate(draft: Draft) -> Iterator[Draft]:
             reading = draft.question.read(shorter, draft.reading)
             reason = f"Losses above {high:.6g} are too rare to matter, so the payoff stops there."
             change = draft.changed("saturation", shorter, reason, reading)
-            if draft.overspend(change) > 1:
+            if draft.overspend(change, 1 if ramp.low >= 0 else 0.5) > 1:
                 break
             best = change
+        best = _from_below(draft, best) if ramp.low < 0 else best
     yield best
+
+
+def _from_below(draft: Draft, best: Draft) -> Draft:
+    """A ramp that starts at the greatest gain of all may start much later."""
+    expectation, reason, ramp = best.expectation, best.reason, best.expectation.payoff
+    assert isinstance(ramp, Ramp)
+    for cuts in range(1, _MOST_CUTS):
+        low, scale = (
+            ramp.high - (ramp.high - ramp.low) * _STEP ** (cuts / 2),
+            expectation.scale * _STEP ** (cuts / 2),
+        )
+        shorter = replace(
+            expectation,
+            payoff=Ramp(low, ramp.high),
+            scale=scale,
+            offset=expectation.offset + expectation.scale - scale,
+        )
+        found = draft.question.read(shorter, draft.reading)
+        change = draft.changed("saturation", shorter, f"{reason} It starts at {low:.6g}.", found)
+        if draft.overspend(change) > 1:
+            break
+        best = change
+    return best

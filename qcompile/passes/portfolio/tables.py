@@ -38,18 +38,27 @@ def angle_tables(
     sources: Sequence[Source],
     date: Draw | None,
     order: int | None,
+    scale: Draw | None = None,
 ) -> tuple[Table, ...]:
-    """Exact angles in one table or, given a Taylor `order`, one table for each of its terms."""
+    """Exact angles in one table or, given a Taylor `order`, one table for each of its terms.
+
+    `scale` is the register by which a t copula multiplies the thresholds.
+    """
     times = [None] if date is None or date.nodes is None else date.nodes.tolist()
     intercepts = np.stack([model.intercepts(time)[classes] for time in times], axis=1)[..., None]
+    if scale is not None and scale.nodes is not None:
+        intercepts = (intercepts[:, None] * scale.nodes[:, None, None]).reshape(len(classes), -1, 1)
     slopes = model.slopes[classes, None, None]
 
     def table(read: Sequence[Source], angles: Floats) -> Table:
-        address = (*(source.name for source in read), *([date.name] if date else []))
+        address = (
+            *(source.name for source in read),
+            *(each.name for each in (date, scale) if each),
+        )
         return Table(address, angles.reshape(len(classes), -1))
 
     def joint(read: Sequence[Source]) -> Floats:
-        size = len(classes) * len(times) * np.prod([s.amounts.shape[1] for s in read], dtype=object)
+        size = intercepts.size * np.prod([s.amounts.shape[1] for s in read], dtype=object)
         check_entries(int(size), "a table over all the factors")
         total = np.zeros((1, 1))
         for source in read:

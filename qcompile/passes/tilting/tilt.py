@@ -7,6 +7,9 @@ error that it charges, however badly it is aimed.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from qcompile.accuracy.valuation import book_of
 from qcompile.ir.payoffs import Dithered, Step
 from qcompile.passes.choose import amplitude_of, iterates_of
 from qcompile.passes.draft import Draft
@@ -47,7 +50,17 @@ def _applies(draft: Draft) -> bool:
         return False
     if len(draft.question.subject.obligors) == 1:
         return False  # A tilt of one draw would only move its probability into the scale.
+    if _pays_the_least_loss(_upwards(draft)):
+        return False
     return 0 < amplitude_of(_upwards(draft)) < _COMMON
+
+
+def _pays_the_least_loss(draft: Draft) -> bool:
+    """What a tilt leaves out is valued as the least loss, which must then pay nothing."""
+    least = book_of(draft.expectation.obligors).origin * draft.expectation.unit
+    return bool(
+        draft.question.level is None and draft.expectation.chances(np.array([least]))[0] > 1e-9
+    )
 
 
 def _has_table(draft: Draft) -> bool:

@@ -15,7 +15,6 @@ from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Cohort, Draw, Expectation, Tilt
 from qcompile.ir.payoffs import AllOnes, Dithered, Step, whole_units
 from qcompile.passes.draft import Draft
-from qcompile.passes.portfolio.quantise import merged_rows
 from qcompile.passes.tilting.cumulant import STEEPEST, Part
 from qcompile.passes.tilting.slack import with_slack
 
@@ -30,12 +29,13 @@ _MOST_AMPLITUDE, _MOST_EASED = 0.85, 40
 
 
 def twisted(draft: Draft) -> Draft | None:
-    """None where the factors are combined or dated, since psi is then no sum over registers."""
-    rows = merged_rows(draft.expectation.obligors)
+    """None where the factors are combined or dated, or an obligor is more than a default."""
+    rows = draft.expectation.obligors.merged()
     expectation = replace(draft.expectation, obligors=rows)
     read = {cohort.tables[0].address for cohort in expectation.cohorts}
     read |= {tally.given for tally in expectation.tallies}
     is_plain = read <= {(), *((axis.name,) for axis in expectation.axes)}
+    is_plain &= bool(rows.is_plain.all()) and not rows.base
     if not is_plain or len(rows.count) > _MOST_ROWS or not (least := _least_paid(draft)):
         return None
     has_adder = expectation.sum != "none" and isinstance(expectation.payoff, Step | Dithered)
@@ -76,7 +76,7 @@ def _least_paid(draft: Draft) -> float:
     if draft.question.level is not None:
         start = _floor(draft, 1 - draft.question.level)
     elif isinstance(payoff, Dithered):
-        start = payoff.start * payoff.step
+        start = payoff.ends[0]
     else:
         start = payoff.threshold if isinstance(payoff, Step) else payoff.low
     if expectation.sum != "none":
@@ -164,6 +164,7 @@ def _applied(expectation: Expectation, parts: list[Part], tilt: Tilt) -> Expecta
         draws=tuple(draws.values()),
         cohorts=tuple(cohorts),
         obligors=replace(rows, kind=np.arange(len(rows.count))),
+        parents=None,
         scale=expectation.scale * mass,
         tilt=replace(tilt, mass=mass),
     )

@@ -1,0 +1,110 @@
+"""Contributions by simulation. Every rung is drawn, so that each loss is known by its group."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qcompile.classical.exact.book import Book
+from qcompile.classical.monte_carlo.importance import PLAIN_SHARE, tilt_towards
+from qcompile.classical.tail_start import TailStart
+from qcompile.deferred import stdtrit
+from qcompile.errors import RunError
+from qcompile.ir.arrays import Floats, Ints, chunks
+from qcompile.ir.obligors import Obligors
+from qcompile.ir.problem import Grouping, Model, Portfolio
+from qcompile.models.factors import factor_model
+from qcompile.models.outcomes import rungs_of
+from qcompile.progress import task
+
+_FEWEST_HITS = 20
+
+
+def simulated_parts(
+    book: Portfolio,
+    model: Model,
+    grouping: Grouping,
+    start: TailStart,
+    confidence: float,
+    paths: int,
+    seed: int,
+    importance: bool,
+) -> list[tuple[float, float]]:
+    """The mean loss in the tail and its half-width: for the whole book, and then for each group."""
+    losses, weights = _paths(book, model, grouping, start, paths, seed, importance)
+    totals = losses.sum(axis=1)
+    shares = 1.0 * (totals > start.amount + 1e-12 * abs(start.amount))
+    at_edge = np.zeros(losses.shape[1] + 1)
+    losses = np.column_stack([totals, losses])
+    if start.level is not None:
+        order, wanted = np.argsort(-totals, kind="stable"), (1 - start.level) * paths
+        last = min(int(np.searchsorted(np.cumsum(weights[order]), wanted)), paths - 1)
+        is_atom = np.isclose(totals, totals[order[last]], rtol=1e-12, atol=1e-300)
+        shares = 1.0 * ((totals > totals[order[last]]) & ~is_atom)
+        shares += is_atom * (wanted - weights @ shares) / weights[is_atom].sum()
+        at_edge = losses[order[max(last - _FEWEST_HITS, 0) : last + _FEWEST_HITS]].mean(axis=0)
+    hits, weights = int(np.count_nonzero(shares)), weights * shares
+    if hits < _FEWEST_HITS:
+        raise RunError(
+            f"Only {hits} of {paths:,} paths reach the tail, too few to share it among groups.\n"
+            "Use more --paths, or --method importance."
+        )
+    means = weights @ losses / weights.sum()
+    terms = weights[:, None] * (losses - (means if start.level is None else at_edge))
+    errors = terms.std(axis=0) * np.sqrt(paths) / weights.sum()
+    reach = stdtrit(hits / 4, (1 + confidence) / 2) * errors
+    return list(zip(means.tolist(), reach.tolist(), strict=True))
+
+
+def _paths(
+    book: Portfolio,
+    model: Model,
+    grouping: Grouping,
+    start: TailStart,
+    paths: int,
+    seed: int,
+    importance: bool,
+) -> tuple[Floats, Floats]:
+    """[path, group] losses, and likelihood ratios."""
+    rungs = rungs_of(book, grouping.index)
+    factors = factor_model(rungs.book, model)
+    rows = replace(rungs.obligors, kind=factors.class_of)
+    tilt = (
+        tilt_towards(start, factors, Book.of(rows.where(rows.loss != 0)), book.horizon)
+        if importance
+        else None
+    )
+    shift, rng = (
+        np.array(tilt.shift) if tilt else np.zeros(factors.axes),
+        np.random.default_rng(seed),
+    )
+    losses, weights = np.tile(rungs.bases, (paths, 1)), np.empty(paths)
+    with task("Simulating", paths) as advance:
+        for batch in chunks(paths, len(rows.starts) + len(factors.pd), 2**18):
+            size = batch.stop - batch.start
+            scores = (
+                rng.standard_normal((size, len(shift)))
+                + (rng.random((size, 1)) >= PLAIN_SHARE) * shift
+            )
+            weights[batch] = 1 / (
+                PLAIN_SHARE + (1 - PLAIN_SHARE) * np.exp(scores @ shift - shift @ shift / 2)
+            )
+            p = factors.conditional_pds(factors.levels(scores))
+            losses[batch] += _climbed(rows, rungs.groups, len(rungs.bases), p, rng)
+            advance(size)
+    return losses, weights
+
+
+def _climbed(
+    rows: Obligors, groups: Ints, count: int, p: Floats, rng: np.random.Generator
+) -> Floats:
+    """Those who have reached a rung try the next, until none is left."""
+    path, row = np.repeat(np.arange(len(p)), len(rows.starts)), np.tile(rows.starts, len(p))
+    left, before, losses = rows.count[row], np.ones(len(row)), np.zeros(len(p) * count)
+    goes_on = np.append(rows.depth[1:] > 0, False)
+    while len(row):
+        chance = np.minimum(p[path, rows.kind[row]] * rows.shares[row], before)
+        left = rng.binomial(left, chance / before)
+        losses += np.bincount(path * count + groups[row], left * rows.loss[row], len(losses))
+        going = (left > 0) & goes_on[row]
+        path, row, left, before = path[going], row[going] + 1, left[going], chance[going]
+    return losses.reshape(len(p), count)

@@ -1,0 +1,136 @@
+"""Obligors as ladders of signed losses. A plain default is a ladder with one rung."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from qcompile.ir.arrays import NO_WIRES, Bits, Floats, Ints, ranks_within, run_starts
+from qcompile.ir.grouping import distinct_rows, totals_by
+
+
+@dataclass(frozen=True, eq=False)
+class Obligors:
+    """Row i is a rung of count[i] obligors. Each reaches it with the PD of class kind[i], times
+    share[i], and then loses loss[i] more. The whole loss is `base` plus that of all rungs reached.
+
+    Neighbouring rows with the same `owner` are one ladder, on which a rung is reached only after
+    those before it. With a `portion`, the payoff is also in proportion to where the loss of the
+    `marked` rungs lies between its two ends. Columns that a plain book does not need are None.
+    """
+
+    loss: Floats = field(default_factory=lambda: np.zeros(0))
+    count: Ints = field(default_factory=lambda: NO_WIRES)
+    kind: Ints = field(default_factory=lambda: NO_WIRES)
+    owner: Ints | None = None
+    share: Floats | None = None
+    marked: Bits | None = None
+    base: float = 0.0
+    portion: tuple[float, float] | None = None
+    is_smooth: bool = False
+    """Whether the rungs with shares stand for a continuous loss."""
+
+    def __len__(self) -> int:
+        return int(self.count.sum())
+
+    @cached_property
+    def shares(self) -> Floats:
+        return np.ones(len(self.loss)) if self.share is None else self.share
+
+    @cached_property
+    def marks(self) -> Bits:
+        return np.zeros(len(self.loss), dtype=bool) if self.marked is None else self.marked
+
+    @cached_property
+    def starts(self) -> Ints:
+        """The first row of each ladder."""
+        is_flat = self.owner is None or not len(self.owner)
+        return np.arange(len(self.loss)) if is_flat else run_starts(np.asarray(self.owner))
+
+    @cached_property
+    def lengths(self) -> Ints:
+        return np.diff(self.starts, append=len(self.loss))
+
+    @cached_property
+    def depth(self) -> Ints:
+        """How many rungs come before each row on its ladder."""
+        return ranks_within(self.lengths)
+
+    @cached_property
+    def is_alone(self) -> Bits:
+        """Whether each row is a whole ladder."""
+        return np.repeat(self.lengths == 1, self.lengths)
+
+    @cached_property
+    def is_plain(self) -> Bits:
+        """Whether each row is a plain default: one rung, with a loss and its class's own PD."""
+        return self.is_alone & (self.loss > 0) & (self.shares == 1)
+
+    @cached_property
+    def levels(self) -> Floats:
+        """The loss of an obligor that reaches each row and no further."""
+        levels = self.loss.copy()
+        for rows in self.by_depth[1:]:
+            levels[rows] += levels[rows - 1]
+        return levels
+
+    @cached_property
+    def by_depth(self) -> list[Ints]:
+        order = np.argsort(self.depth, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.depth))[:-1])
+
+    def links(self, rows: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """Given each qubit's row, the qubits at each depth but the first, and those before them."""
+        places, firsts = np.argsort(rows, kind="stable"), np.cumsum(self.count) - self.count
+        for own in self.by_depth[1:]:
+            counts = self.count[own]
+            within = ranks_within(counts)
+            yield (
+                places[np.repeat(firsts[own], counts) + within],
+                places[np.repeat(firsts[own - 1], counts) + within],
+            )
+
+    def at_risk(self, classes: int = 0) -> Floats:
+        """What each class adds to the expected loss, over its PD."""
+        return totals_by(self.kind, self.loss * self.count * self.shares, classes)
+
+    def at_stake(self, classes: int = 0) -> Floats:
+        """The same with gains counted as losses."""
+        return totals_by(self.kind, np.abs(self.loss) * self.count * self.shares, classes)
+
+    def where(self, rows: np.ndarray) -> "Obligors":
+        own = {each.name: getattr(self, each.name) for each in fields(self)}
+        return Obligors(**{k: v[rows] if isinstance(v, np.ndarray) else v for k, v in own.items()})
+
+    def joined(self, other: "Obligors") -> "Obligors":
+        """These rows and then the other's, with this one's base and portion."""
+        if not len(other.loss):
+            return self
+        lengths = np.append(self.lengths, other.lengths)
+        return replace(
+            self,
+            loss=np.append(self.loss, other.loss),
+            count=np.append(self.count, other.count),
+            kind=np.append(self.kind, other.kind),
+            owner=np.repeat(np.arange(len(lengths)), lengths),
+            share=np.append(self.shares, other.shares),
+            marked=np.append(self.marks, other.marks),
+        )
+
+    def without_twins(self) -> "Obligors":
+        """Neighbouring rungs that are always reached together become one."""
+        is_new = self.depth == 0
+        for column in (self.kind, self.shares, self.marks):
+            is_new[1:] |= column[1:] != column[:-1]
+        joined = replace(self.where(is_new), loss=totals_by(np.cumsum(is_new) - 1, self.loss))
+        return joined.where((joined.loss != 0) & (joined.shares > 0))
+
+    def merged(self) -> "Obligors":
+        """Alike rows that stand alone become one, in order of class and loss. Ladders follow."""
+        alone = self if self.owner is None else self.where(self.is_alone)
+        extra = [each.astype(float) for each in (alone.share, alone.marked) if each is not None]
+        example, row = distinct_rows(alone.kind, alone.loss, *extra)
+        count = np.bincount(row, alone.count).astype(np.int64)
+        rows = replace(alone.where(example), count=count, owner=None)
+        return rows if self.owner is None else rows.joined(self.where(~self.is_alone))

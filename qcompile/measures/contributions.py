@@ -1,0 +1,346 @@
+"""Each group's part of the expected shortfall, or of the mean loss beyond a threshold.
+
+A part is E[L_g; L > x] over the chance of L > x, and has a circuit of its own. For a shortfall, the
+atom at VaR is shared by a coin: with a chance that makes the tail's probability right, the
+threshold is lowered from just above VaR to just below it.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from qcompile.accuracy.question import Error, Question
+from qcompile.accuracy.valuation import book_of
+from qcompile.classical.answer import Answer, Contribution
+from qcompile.classical.monte_carlo.parts import simulated_parts
+from qcompile.classical.tail_start import TailStart
+from qcompile.errors import InputError
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.payoffs import Ramp, Step
+from qcompile.ir.problem import Accuracy, Grouping, Measure, Portfolio, Problem
+from qcompile.measures.group_part import Cut, GroupPart
+from qcompile.measures.keys import Level, MeasureKeys
+from qcompile.measures.plan import Answers, Books, Ends, Plan
+from qcompile.measures.probability import TailProbability
+from qcompile.measures.shortfall import Shortfall
+from qcompile.measures.tranche import Tranche
+from qcompile.parsing.section import Label
+from qcompile.parsing.values import REAL, Amount, amount
+from qcompile.progress import task
+
+MOST_GROUPS = 200
+_CHANCE_SHARE, _EXCESS_SHARE = 0.3, 0.6
+
+
+class ContributionKeys(MeasureKeys):
+    """Each group's part of the shortfall at `level`, or of the mean loss beyond `threshold`."""
+
+    by: Label
+    level: Level | None = None
+    threshold: Annotated[Amount, amount(REAL)] | None = None
+
+    @model_validator(mode="after")
+    def _one_tail(self) -> Self:
+        if (self.level is None) == (self.threshold is None):
+            raise ValueError("contributions need a level or a threshold, and not both.")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Contributions(Plan):
+    """`whole` is the shortfall's plan, which also serves for the model and for a page."""
+
+    whole: Shortfall
+    problem: Problem
+    grouping: Grouping
+
+    Keys = ContributionKeys
+    book = Portfolio
+    phrase = "mean loss in the tail, by {by}"
+    money_keys = ("threshold",)
+
+    @classmethod
+    def of(cls, measure: Measure, books: Books) -> Plan:
+        problem, by, whole = books.problem, measure.option("by"), Shortfall.of(measure, books)
+        assert isinstance(problem.book, Portfolio) and isinstance(whole, Shortfall)
+        grouping = next(each for each in problem.book.groupings if each.by == by)
+        if len(grouping.names) > MOST_GROUPS:
+            raise InputError(
+                f"{problem.source}, measure {measure.name}: by {by} there are "
+                f"{len(grouping.names):,} groups, each a circuit; the limit is {MOST_GROUPS}.\n"
+                "Group by something coarser."
+            )
+        return (OfShortfall if measure.level else BeyondThreshold)(
+            measure, whole.pins, whole, problem, grouping
+        )
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.whole.bounds
+
+    @property
+    def circuits(self) -> int:
+        """The total rests on two circuits, and so does each part."""
+        return 2
+
+    @property
+    @abstractmethod
+    def _cut(self) -> Cut:
+        """The model's own."""
+
+    @abstractmethod
+    def _total(self) -> Answer: ...
+
+    def _groups(self, cut: Cut, share: float) -> Iterator[GroupPart]:
+        """Each group's plan, to a `share` of the tolerance."""
+        accuracy = Accuracy(
+            None, share * self.tolerance * cut.chance, self.measure.accuracy.confidence
+        )
+        with task(f"The parts of {self.measure.name}", len(self.grouping.names)) as advance:
+            for index in range(len(self.grouping.names)):
+                marked = self.grouping.index == index
+                yield GroupPart.at(
+                    cut, replace(self.measure, accuracy=accuracy), self.problem, marked
+                )
+                advance(1)
+
+    @cached_property
+    def _true_groups(self) -> list[GroupPart]:
+        return list(self._groups(self._cut, 1 - _CHANCE_SHARE))
+
+    @cached_property
+    def true_parts(self) -> tuple[Contribution, ...]:
+        values = (each.mean_loss(each.truth, self._cut.chance) for each in self._true_groups)
+        return tuple(
+            Contribution(name, x, (x, x))
+            for name, x in zip(self.grouping.names, values, strict=True)
+        )
+
+    def reference(self) -> Answer:
+        """What the parts miss of the total is a check on them, and is added to their errors."""
+        total, chance, found = self._total(), self._cut.chance, []
+        for group in self._true_groups:
+            answer = group.reference()
+            low, high = answer.interval or (answer.value, answer.value)
+            found.append((group.mean_loss(answer.value, chance), (high - low) / 2 / chance))
+        values, errors = np.array(found).T
+        errors += abs(values.sum() - total.value) * np.abs(values) / (np.abs(values).sum() or 1.0)
+        rows = zip(self.grouping.names, values.tolist(), errors.tolist(), strict=True)
+        return replace(
+            total, parts=tuple(Contribution(name, x, (x - e, x + e)) for name, x, e in rows)
+        )
+
+    def simulated(self, paths: int, seed: int, importance: bool) -> Answer:
+        problem, measure, book = self.problem, self.measure, self.problem.book
+        assert isinstance(book, Portfolio)
+        start = TailStart(measure.threshold, measure.level or None)
+        total, *parts = simulated_parts(
+            book,
+            problem.model,
+            self.grouping,
+            start,
+            measure.accuracy.confidence,
+            paths,
+            seed,
+            importance,
+        )
+        named = (
+            Contribution(name, x, (x - e, x + e))
+            for name, (x, e) in zip(self.grouping.names, parts, strict=True)
+        )
+        return Answer(total[0], (total[0] - total[1], total[0] + total[1]), parts=tuple(named))
+
+    def _part_questions(
+        self, groups: Sequence[GroupPart], biases: Sequence[float]
+    ) -> Iterator[Question]:
+        for index, (group, bias) in enumerate(zip(groups, biases, strict=True)):
+            question = group.question(f"part{index + 1}")
+            errors = (Error("atom", bias, "bounded"),) if bias else ()
+            yield replace(question, inherited=question.inherited + errors, sensitivity=0.0)
+
+    def _parts(
+        self,
+        groups: Sequence[GroupPart],
+        answers: Answers,
+        ends: Ends,
+        chance: float,
+        chances: Sequence[float],
+    ) -> tuple[Contribution, ...]:
+        found = []
+        for index, (name, group) in enumerate(zip(self.grouping.names, groups, strict=True), 1):
+            corners = [
+                group.mean_loss(end, each) for end in ends[f"part{index}"] for each in chances
+            ]
+            found.append(
+                Contribution(
+                    name,
+                    group.mean_loss(answers[f"part{index}"], chance),
+                    (min(corners), max(corners)),
+                )
+            )
+        return tuple(found)
+
+    def _chance(self, name: str, threshold: float, share: float) -> Question:
+        """To the precision that leaves the largest part a `share` of the tolerance."""
+        largest = max(each.truth for each in self._true_groups) / self._cut.chance
+        relative = min(share * self.tolerance / max(largest, 1e-300), 0.1)
+        return self.whole.mean(
+            name, Expectation(Step(threshold, True)), relative * self._cut.chance
+        )
+
+
+class BeyondThreshold(Contributions):
+    @cached_property
+    def _tail(self) -> TailProbability:
+        accuracy = Accuracy(
+            0.1 * (self.measure.accuracy.relative or 0.01), None, self.measure.accuracy.confidence
+        )
+        return TailProbability(
+            replace(self.measure, accuracy=accuracy), self.pins, self.whole.unrounded
+        )
+
+    @cached_property
+    def _cut(self) -> Cut:
+        if not self._tail.truth > 0:
+            raise InputError(
+                f"{self.problem.source}, measure {self.measure.name}: no loss is above "
+                f"{self.measure.threshold:.6g}, so there is no mean to share.\nLower the threshold."
+            )
+        return Cut(self.measure.threshold, self._tail.truth)
+
+    @cached_property
+    def _excess(self) -> Tranche:
+        most = self.whole.unrounded.loss_range[1]
+        layer = replace(self._tail.measure, attach=self.measure.threshold, detach=most)
+        return Tranche(layer, self.pins, self.whole.unrounded)
+
+    @property
+    def truth(self) -> float:
+        chance = self._cut.chance
+        return self.measure.threshold + self._excess.truth / chance
+
+    def pictured(self) -> Plan:
+        return self._tail
+
+    def _total(self) -> Answer:
+        chance, excess = self._tail.reference(), self._excess.reference()
+        value = self.value({"chance": chance.value, "excess": excess.value})
+        if chance.exact and excess.exact:
+            return Answer(value, exact=True)
+        ends = {
+            "chance": chance.interval or (chance.value,) * 2,
+            "excess": excess.interval or (excess.value,) * 2,
+        }
+        return Answer(value, self.interval(ends))
+
+    def questions(self, answers: Answers) -> Iterator[Question]:
+        x, chance, most = (
+            self.measure.threshold,
+            self._cut.chance,
+            self.whole.unrounded.loss_range[1],
+        )
+        first, slope = self._chance("chance", x, 0.95 * _CHANCE_SHARE), (self.truth - x) / chance
+        yield replace(
+            first,
+            sensitivity=slope,
+            tolerance=min(first.tolerance, _CHANCE_SHARE * self.tolerance / slope),
+        )
+        excess = self.whole.mean(
+            "excess", Expectation(Ramp(x, most), most - x), _EXCESS_SHARE * self.tolerance * chance
+        )
+        yield replace(excess, sensitivity=1 / chance)
+        yield from self._part_questions(self._true_groups, [0.0] * len(self._true_groups))
+
+    def value(self, answers: Answers) -> float:
+        return self.measure.threshold + answers["excess"] / max(answers["chance"], 1e-300)
+
+    def interval(self, ends: Ends) -> tuple[float, float]:
+        return super().interval({name: ends[name] for name in ("chance", "excess")})
+
+    def parts(self, answers: Answers, ends: Ends) -> tuple[Contribution, ...]:
+        return self._parts(self._true_groups, answers, ends, answers["chance"], ends["chance"])
+
+
+class OfShortfall(Contributions):
+    @property
+    def truth(self) -> float:
+        return self.whole.truth
+
+    def pictured(self) -> Plan:
+        return self.whole
+
+    def _total(self) -> Answer:
+        return self.whole.reference()
+
+    @cached_property
+    def _reach(self) -> float:
+        """How far from VaR the two thresholds lie."""
+        law, level = self.whole.law, self.measure.level
+        around = law.quantile(level + (1 - level) / 10) - law.quantile(
+            max(level - (1 - level) / 10, 0)
+        )
+        return max(around / 4, 1e-3 * self.tolerance, 1e-12)
+
+    def _between(self, low: float, high: float, below: float, above: float) -> Cut:
+        """`below` and `above` are the chances of a loss beyond `low` and beyond `high`."""
+        tail = 1 - self.measure.level
+        coin = min(max((tail - above) / (below - above), 0.0), 1.0) if below > above else 0.5
+        return Cut(high, tail, high - low, coin)
+
+    def _around(self, var: float, reach: float) -> tuple[float, float]:
+        """Below the atom at `var`, and above it. Each is half-way between possible losses."""
+        unit = book_of(self.whole.unrounded.obligors).unit or 0.0
+        steps = math.floor(reach / unit) + 0.5 if unit else 0.0
+        return (
+            (var - steps * unit, var + steps * unit)
+            if unit
+            else (var - 1.001 * reach, var + 1.001 * reach)
+        )
+
+    @cached_property
+    def _cut(self) -> Cut:
+        law = self.whole.law
+        low, high = self._around(law.quantile(self.measure.level), self._reach / 4)
+        return self._between(low, high, law.tail(low), law.tail(high))
+
+    @cached_property
+    def _asked(self) -> dict[Cut, list[GroupPart]]:
+        return {}
+
+    def _found(self, answers: Answers) -> list[GroupPart]:
+        cut = self._between(
+            *self._around(answers["search"], self._reach), answers["below"], answers["above"]
+        )
+        if cut not in self._asked:
+            self._asked[cut] = list(self._groups(cut, 1.0))
+        return self._asked[cut]
+
+    def questions(self, answers: Answers) -> Iterator[Question]:
+        yield replace(self.whole.quantile(self._reach), sensitivity=0.0)
+        yield self.whole.excess_over(answers["search"])
+        for name, threshold in zip(
+            ("below", "above"), self._around(answers["search"], self._reach), strict=True
+        ):
+            yield replace(self._chance(name, threshold, _CHANCE_SHARE), sensitivity=0.0)
+        groups, tail = self._found(answers), 1 - self.measure.level
+        pairs = zip(groups, self.true_parts, strict=True)
+        biases = [
+            tail * abs(group.mean_loss(group.truth, tail) - part.value) for group, part in pairs
+        ]
+        yield from self._part_questions(groups, biases)
+
+    def value(self, answers: Answers) -> float:
+        return answers["excess"]
+
+    def interval(self, ends: Ends) -> tuple[float, float]:
+        return ends["excess"]
+
+    def parts(self, answers: Answers, ends: Ends) -> tuple[Contribution, ...]:
+        tail = 1 - self.measure.level
+        return self._parts(self._found(answers), answers, ends, tail, [tail])

@@ -1,0 +1,99 @@
+"""One group's loss in a tail: E[L_g - low; L > x], for a `low` that L_g stays above."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qcompile.accuracy.asking import mean_question
+from qcompile.accuracy.group_range import group_range
+from qcompile.accuracy.question import Error, Question
+from qcompile.accuracy.unrounded import UnroundedModel
+from qcompile.accuracy.valuation import book_of
+from qcompile.ir.arrays import Bits
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.obligors import Obligors
+from qcompile.ir.payoffs import Step
+from qcompile.ir.problem import Measure, Portfolio, Problem
+from qcompile.measures.mean import MeanPlan
+from qcompile.measures.portfolio import certain
+from qcompile.models.outcomes import Rungs, rungs_of
+
+_SATURATION_SHARE = 0.05
+
+
+class Cut(NamedTuple):
+    """The tail is L > `threshold`, and with the chance `coin` also the `gap` below that."""
+
+    threshold: float
+    chance: float
+    gap: float = 0.0
+    coin: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class GroupPart(MeanPlan):
+    """Its model's laws weigh each outcome by the group's loss, so it is read as a probability."""
+
+    cut: Cut
+    low: float
+    saturation: float
+
+    @classmethod
+    def at(cls, cut: Cut, measure: Measure, problem: Problem, marked: Bits) -> "GroupPart":
+        assert isinstance(problem.book, Portfolio)
+        rungs = rungs_of(problem.book, 1 * marked)
+        rungs = _with_coin(
+            rungs._replace(obligors=replace(rungs.obligors, marked=rungs.groups > 0)), cut
+        )
+        model = UnroundedModel.of_rungs(rungs, problem.model, problem.pins)
+        low, high, error = group_range(
+            model, cut.threshold, _SATURATION_SHARE * measure.accuracy.tolerance(0)
+        )
+        if unit := book_of(model.obligors).unit:
+            low = unit * float(np.floor(low / unit + 1e-9))
+        model = model.with_obligors(
+            replace(model.obligors, portion=(low, high) if high > low else (0, 1))
+        )
+        return cls(measure, problem.pins, model, cut, float(rungs.bases[1]) + low, error)
+
+    @property
+    def start(self) -> Expectation:
+        rows = self.unrounded.obligors
+        return Expectation(
+            Step(self.cut.threshold, True), float(np.ptp(rows.portion or 0)), obligors=rows
+        )
+
+    def mean_loss(self, answer: float, chance: float) -> float:
+        """The group's mean loss in the tail."""
+        return self.low + answer / max(chance, 1e-300)
+
+    def question(self, name: str) -> Question:
+        if not self.unrounded.obligors.marks.any():
+            return certain(name, 0.0)
+        found = mean_question(name, self.start, self.tolerance, self.unrounded, None)
+        cut_off = Error("saturation", self.saturation, "bounded")
+        return replace(found, inherited=(*found.inherited, cut_off))
+
+
+def _with_coin(rungs: Rungs, cut: Cut) -> Rungs:
+    """One more obligor, which loses the gap with the coin's chance. No factor moves it."""
+    book, rows = rungs.book, rungs.obligors
+    own = Obligors(np.array([cut.gap]), np.ones(1, dtype=np.int64), rows.kind[:0])
+    if not cut.gap * cut.coin:
+        return rungs
+
+    def longer(column: np.ndarray, value: float) -> np.ndarray:
+        return np.append(column, np.array(value, dtype=column.dtype))
+
+    more = Portfolio(
+        longer(book.exposure, cut.gap),
+        longer(book.lgd, 1),
+        longer(book.pd, cut.coin),
+        longer(book.rho, 0),
+        longer(book.count, 1),
+        longer(book.direction, 0),
+        book.weights,
+        book.horizon,
+    )
+    return rungs._replace(book=more, obligors=rows.joined(own))

@@ -1,0 +1,78 @@
+"""Round losses to whole units, carrying each remainder on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qcompile.ir.arrays import Floats, ranks_within
+from qcompile.ir.obligors import Obligors
+
+LARGE_ROW = 8
+_MOST_PIECES = 1024
+
+
+def in_units(rows: Obligors, unit: float, units: Obligors, pd: Floats) -> Obligors:
+    """`units`, which are the `rows` rounded, with their base and portion in units too.
+
+    The base makes up for the rounding of rungs that are usually reached, so that a book in which
+    nothing happens still loses exactly nothing.
+    """
+
+    def usual(each: Obligors, among: np.ndarray | bool = True) -> float:
+        return float((each.loss * each.count)[(pd[each.kind] * each.shares > 0.5) & among].sum())
+
+    base = (rows.base + usual(rows)) / unit - usual(units) if rows.base else 0.0
+    units = replace(units, base=round(base, 9))
+    if rows.portion is None:
+        return units
+    moved = usual(units, units.marks) - usual(rows, rows.marks) / unit if rows.base else 0.0
+    low, high = (end / unit + moved for end in rows.portion)
+    return replace(
+        units,
+        portion=(
+            round(low),
+            round(low) + 2 ** int(np.ceil(high - round(low) - 1e-9) - 1).bit_length(),
+        ),
+    )
+
+
+def carried(rows: Obligors, unit: float, keep_rows: bool) -> Obligors:
+    """Round each loss up or down so that the running total stays within half a unit."""
+    alone = rows if rows.owner is None else rows.where(rows.is_alone)
+    exact = alone.loss / unit
+    kept = keep_rows & (alone.count >= LARGE_ROW)
+    lower = np.where(kept, np.rint(exact), np.floor(exact + 1e-9))
+    raised = _raised(alone, np.where(kept, 0.0, np.maximum(exact - lower, 0) * alone.count))
+    raised = np.minimum(raised, alone.count)
+    both = replace(
+        alone.where(np.tile(np.arange(len(exact)), 2)),
+        loss=np.concatenate([lower, lower + 1]),
+        count=np.concatenate([alone.count - raised, raised]),
+        owner=None,
+    )
+    if not rows.is_alone.all():
+        ladders = _apart(rows.where(~rows.is_alone))
+        lower = np.floor(ladders.loss / unit + 1e-9)
+        owed = np.maximum(ladders.loss / unit - lower, 0)
+        both = both.joined(replace(ladders, loss=lower + _raised(ladders, owed)))
+    return both.where((both.loss != 0) & (both.count > 0)).merged()
+
+
+def _raised(rows: Obligors, owed: Floats) -> np.ndarray:
+    """The whole units that each row gains, with remainders carried through a class at a time."""
+    order, raised = np.lexsort((rows.kind, rows.marks)), np.empty(len(owed), dtype=np.int64)
+    raised[order] = np.diff(np.floor(np.cumsum(owed[order]) + 0.5), prepend=0)
+    return raised
+
+
+def _apart(rows: Obligors) -> Obligors:
+    """Alike ladders as many rows, so that they can be rounded differently."""
+    counts = rows.count[rows.starts]
+    pieces = np.minimum(counts, _MOST_PIECES)
+    ladder = np.repeat(np.arange(len(counts)), pieces)
+    sizes = (counts[ladder] + ranks_within(pieces)) // pieces[ladder]
+    lengths = rows.lengths[ladder]
+    copies = rows.where(np.repeat(rows.starts[ladder], lengths) + ranks_within(lengths))
+    return replace(
+        copies, count=np.repeat(sizes, lengths), owner=np.repeat(np.arange(len(ladder)), lengths)
+    )
