@@ -11,11 +11,13 @@ from qcompile.classical.sampled.blocks import Blocks, half_width, quantile_range
 from qcompile.classical.sampled.crossings import crossing_blocks
 from qcompile.classical.sampled.design import VALUING, Dates, Design
 from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.sampled.sectors import sector_blocks
 from qcompile.ir.expectation import Expectation
 from qcompile.models.factors import FactorModel
 
 ROUGH_WORK, FULL_WORK = 1.5, 60.0
 """About the seconds that a value may take: to scale a tolerance, and as an answer."""
+_RIVALS = sector_blocks, crossing_blocks
 
 
 class Sampled:
@@ -54,9 +56,9 @@ class Sampled:
             return float(np.var([read(law, low) for law in blocks.laws(size)])) * size * blocks.cost
 
         if design not in self._best:
-            plain = self.blocks(design, VALUING)
-            rival = crossing_blocks(design, self._factors, self._book, VALUING)
-            self._best[design] = min(plain, rival, key=waste) if rival else plain
+            rivals = (each(design, self._factors, self._book, VALUING) for each in _RIVALS)
+            found = [self.blocks(design, VALUING), *filter(None, rivals)]
+            self._best[design] = min(found, key=waste)
         return self._best[design]
 
     def mean(self, start: Expectation, dates: Dates, wanted: float, work: float) -> Reading:

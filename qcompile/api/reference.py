@@ -17,6 +17,7 @@ from qcompile.errors import InputError
 from qcompile.files import Output
 from qcompile.ir.problem import Measure, Portfolio
 from qcompile.measures.answers import exact_answers, monte_carlo_answers, with_exposures
+from qcompile.pricing.parts import parts_of
 from qcompile.results import ClassicalValue, Reference
 
 METHODS = ("exact", "monte-carlo", "importance", "evt")
@@ -75,4 +76,5 @@ def _value(measure: Measure, answer: Answer) -> ClassicalValue:
         exact=answer.exact,
         interval=answer.interval,
         extras=dict(answer.extras),
+        parts=parts_of(answer.parts),
     )

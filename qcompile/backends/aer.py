@@ -1,8 +1,10 @@
 """Execution on Aer's ideal state-vector simulator."""
 
 import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -35,13 +37,16 @@ class AerBackend(Backend):
     note = "The circuits were executed on Aer's ideal simulator."
 
     def __init__(self, seed: int) -> None:
-        self._rng = np.random.default_rng(seed)
+        """Each measure has its own stream, so its price does not depend on what else is run."""
+        self._rng = cache(
+            lambda name: np.random.default_rng([seed, zlib.crc32(name.encode(errors="replace"))])
+        )
 
     def goal(self, asked: Goal) -> Goal:
         return replace(asked, aim="simulation")
 
     def sampler(self, encoded: Encoded) -> Sampler:
-        sampler = AerSampler(encoded.circuit, self._rng, encoded.measure)
+        sampler = AerSampler(encoded.circuit, self._rng(encoded.measure), encoded.measure)
         spread = math.sqrt(encoded.amplitude * (1 - encoded.amplitude) + encoded.epsilon)
         sampler.check_size(encoded.circuit.width, math.ceil(spread / encoded.epsilon / 4))
         return sampler

@@ -160,3 +160,13 @@ def test_a_window_of_nodes_integrates_a_tail():
 def test_a_pin_that_cannot_be_built_is_refused_with_its_size():
     with pytest.raises(qcompile.InputError, match="reads 40 qubits with no sum"):
         compiled(book(40, exposure=[1, 2]), {"type": "expected_loss"}, circuit={"sum": "none"})
+
+
+@pytest.mark.parametrize(("pds", "most"), [((1, 0.5), 4), ((np.sin(np.pi / 8) ** 2, 0.5), 5)])
+def test_angles_that_are_multiples_of_a_quarter_of_pi_need_no_gradient(pds, most):
+    rows = [{"exposure": 1, "pd": float(pd), "rho": 0} for pd in pds]
+    spec = {"portfolio": rows, "measures": [{"type": "tail", "threshold": 1}]}
+    (cost,) = qcompile.estimate(spec, target="ft", optimizers=False).measures
+    assert cost.prepare.t_count <= most
+    assert cost.circuit_value == pytest.approx(pds[0] * pds[1])
+    assert qcompile.verify(spec, target="ft").passed

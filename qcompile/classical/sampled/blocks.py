@@ -12,6 +12,8 @@ from qcompile.ir.arrays import Floats
 from qcompile.progress import task
 
 BLOCKS = 8
+_ROUNDING = 1e-5
+"""The share of a value by which the tables of laws and thresholds may be off, in all blocks alike."""
 _MOST_AT_ONCE = 1024
 _FEWEST_POINTS, _FIRST_POINTS, _MOST_POINTS = 32, 256, 2**18
 _FIRST_WORK = 0.06
@@ -69,7 +71,8 @@ def half_width(replicates: Floats, confidence: float) -> Floats:
     """
     count = len(replicates)
     quantile = stdtrit(count - 1, 1 - (1 - confidence) / 10)
-    return quantile * np.std(replicates, axis=0, ddof=1) / math.sqrt(count)
+    scatter = quantile * np.std(replicates, axis=0, ddof=1) / math.sqrt(count)
+    return np.asarray(scatter + _ROUNDING * np.abs(np.mean(replicates, axis=0)))
 
 
 def quantile_range(

@@ -45,6 +45,18 @@ def _walsh(angles: Floats) -> Floats:
     return high.reshape(classes, 32, -1).transpose(0, 2, 1).reshape(classes, size)
 
 
+def is_exact(angles: Floats) -> Bits:
+    """Whether each class's table takes only turns by multiples of pi/4, and at most four T."""
+    exact = (np.abs(angles * (8 / np.pi) - np.rint(angles * (8 / np.pi))) < 1e-13).all(axis=1)
+    if exact.any():
+        eighths = _walsh(2 * angles[exact]) * (4 / np.pi)
+        whole = np.rint(eighths)
+        exact[exact] = (np.abs(eighths - whole) < 1e-13).all(axis=1) & (
+            (whole % 2).sum(axis=1) <= 4
+        )
+    return exact
+
+
 @lru_cache(maxsize=64)
 def _gray_order(address: tuple[int, ...]) -> tuple[Ints, list[int]]:
     """An address's parities in Gray order: as codes of its bits, and as masks of the inputs."""

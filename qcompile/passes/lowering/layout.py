@@ -7,7 +7,7 @@ import numpy as np
 
 from qcompile.ir.arrays import NO_WIRES, Floats, Ints
 from qcompile.ir.block import Op, Wiring
-from qcompile.ir.blocks.multiplexer import Multiplexed
+from qcompile.ir.blocks.multiplexer import Multiplexed, is_exact
 from qcompile.ir.blocks.phased import Phased
 from qcompile.ir.blocks.rotations import AngleTable, Rotations
 from qcompile.ir.expectation import Address
@@ -53,10 +53,23 @@ class Layout:
         return wires
 
     def draw(self, terms: Sequence[Term], angle_bits: int | None, members: Ints = _ONE) -> Ints:
-        """New random qubits, `members[c]` of class c, each rotated by the sum of the terms."""
+        """New random qubits, `members[c]` of class c, each rotated by the sum of the terms.
+
+        Angles that Clifford+T gates make exactly need no gradient.
+        """
         if len(terms) == 1 and np.abs(terms[0][1] - np.pi / 4).max() < 1e-14:
             return self.uniform(int(members.sum()))
-        return self.rotate(self.random(int(members.sum())), terms, angle_bits, members)
+        targets = self.random(int(members.sum()))
+        if angle_bits is None or len(terms) > 1:
+            return self.rotate(targets, terms, angle_bits, members)
+        ((address, angles),) = terms
+        exact = is_exact(angles)
+        for own, bits in ((exact, None), (~exact, angle_bits)):
+            if own.any():
+                self.rotate(
+                    targets[np.repeat(own, members)], [(address, angles[own])], bits, members[own]
+                )
+        return targets
 
     def rotate(
         self, targets: Ints, terms: Sequence[Term], angle_bits: int | None, members: Ints = _ONE

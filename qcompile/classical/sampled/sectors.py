@@ -1,0 +1,80 @@
+"""Sectors that are independent given at most one common factor, whose laws are convolved.
+
+Each factor is integrated by an even rule with a random shift. That is unbiased, so blocks of such
+rules give an interval as blocks of points do, and a far narrower one.
+"""
+
+import math
+
+import numpy as np
+
+from qcompile.classical.exact.book import Book
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.sampled.blocks import Blocks
+from qcompile.classical.sampled.design import Design
+from qcompile.deferred import irfft, rfft
+from qcompile.ir.arrays import Floats, chunks
+from qcompile.models.factors import FactorModel
+from qcompile.models.score_tables import normal_density
+
+_REACH = 7.0
+_SECTOR_NODES = 64
+_MOST_POINTS, _MOST_COST = 2**14, 4e-3
+
+
+def sector_blocks(design: Design, factors: FactorModel, book: Book, stream: int) -> Blocks | None:
+    """None unless the book is of that form, with losses on a short lattice."""
+    groups, unit = book.groups, book.unit
+    if design.dates or not book.is_plain or not unit or groups.total > _MOST_POINTS * unit:
+        return None
+    reads = np.array([factors.moved_by(axis)[groups.classes] for axis in range(factors.axes)])
+    common = int(np.argmax(reads.sum(axis=1))) if reads.sum(axis=0).max() > 1 else None
+    own = np.delete(np.arange(factors.axes), [] if common is None else common)
+    if reads[own].sum(axis=0).max() > 1:
+        return None
+    sector = np.where(reads[own].any(axis=0), own[reads[own].argmax(axis=0)], own[0])
+    members = {axis: groups.where(sector == axis) for axis in np.unique(sector).tolist()}
+    parts = {axis: factors.only(each.classes) for axis, each in members.items()}
+    size = round(groups.total / unit) + 1
+    terms = sum(len(each) * (each.total / unit + 8) for each in members.values())
+    cost = 1.2e-8 * terms * (1 if common is None else _SECTOR_NODES) + 2e-8 * size * len(members)
+    if cost > _MOST_COST:
+        return None
+
+    def sector_masses(axis: int, first: Floats, nodes: int, rng: np.random.Generator) -> Floats:
+        """[level of the common factor, loss] within one sector."""
+        rows, (scores, weights) = members[axis], _shifted_rule(rng, len(first), nodes)
+        length, levels = round(rows.total / unit) + 1, np.zeros((*scores.shape, factors.axes))
+        levels[..., axis] = factors.axis_law(axis).value(scores)
+        if common is not None:
+            levels[..., common] = first[:, None]
+        p, spectrum = (
+            parts[axis].conditional_pds(levels.reshape(scores.size, -1)),
+            np.ones(1, complex),
+        )
+        for pd, loss, count in zip(p.T, np.rint(rows.losses / unit), rows.counts, strict=True):
+            jumps = np.exp(-2j * np.pi * loss / length * np.arange(length // 2 + 1)) - 1
+            spectrum = spectrum * (1 + pd[:, None] * jumps) ** int(count)
+        return np.asarray(
+            irfft(np.einsum("ij,ijk->ik", weights, spectrum.reshape(*scores.shape, -1)), length)
+        )
+
+    def law_of(block: int, start: int, stop: int) -> LossLaw:
+        rng, masses = np.random.default_rng([stream, block, start]), np.zeros(size)
+        first, weights, nodes = np.zeros(1), np.ones(1), stop - start
+        if common is not None:
+            (scores,), (weights,) = _shifted_rule(rng, 1, nodes)
+            first, nodes = factors.axis_law(common).value(scores), _SECTOR_NODES
+        for rows in chunks(len(first), nodes * size // len(members) + 1, 2**19):
+            spectra = (rfft(sector_masses(axis, first[rows], nodes, rng), size) for axis in members)
+            masses += irfft(weights[rows] @ math.prod(spectra), size)
+        kept = masses > 1e-16
+        return LossLaw(unit * np.flatnonzero(kept), masses[kept], exact=False)
+
+    return Blocks(law_of, cost)
+
+
+def _shifted_rule(rng: np.random.Generator, rules: int, nodes: int) -> tuple[Floats, Floats]:
+    scores = _REACH * (2 * (np.arange(nodes) + rng.random((rules, 1))) / nodes - 1)
+    weights = normal_density(scores)
+    return scores, weights / weights.sum(axis=1, keepdims=True)
