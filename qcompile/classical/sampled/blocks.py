@@ -13,7 +13,7 @@ from qcompile.progress import task
 
 BLOCKS = 8
 _ROUNDING = 1e-5
-"""The share of a value by which the tables of laws and thresholds may be off, in all blocks alike."""
+"""The share of a value by which tables of laws and thresholds may be off, in all blocks alike."""
 _MOST_AT_ONCE = 1024
 _FEWEST_POINTS, _FIRST_POINTS, _MOST_POINTS = 32, 256, 2**18
 _FIRST_WORK = 0.06

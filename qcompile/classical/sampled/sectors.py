@@ -18,7 +18,7 @@ from qcompile.models.factors import FactorModel
 from qcompile.models.score_tables import normal_density
 
 _REACH = 7.0
-_SECTOR_NODES = 64
+_SECTOR_NODES = 96
 _MOST_POINTS, _MOST_COST = 2**14, 4e-3
 
 
@@ -69,7 +69,7 @@ def sector_blocks(design: Design, factors: FactorModel, book: Book, stream: int)
             spectra = (rfft(sector_masses(axis, first[rows], nodes, rng), size) for axis in members)
             masses += irfft(weights[rows] @ math.prod(spectra), size)
         kept = masses > 1e-16
-        return LossLaw(unit * np.flatnonzero(kept), masses[kept], exact=False)
+        return LossLaw(unit * np.flatnonzero(kept).astype(float), masses[kept], exact=False)
 
     return Blocks(law_of, cost)
 

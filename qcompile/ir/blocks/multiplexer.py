@@ -47,7 +47,7 @@ def _walsh(angles: Floats) -> Floats:
 
 def is_exact(angles: Floats) -> Bits:
     """Whether each class's table takes only turns by multiples of pi/4, and at most four T."""
-    exact = (np.abs(angles * (8 / np.pi) - np.rint(angles * (8 / np.pi))) < 1e-13).all(axis=1)
+    exact: Bits = np.abs(angles * (8 / np.pi) - np.rint(angles * (8 / np.pi))).max(axis=1) < 1e-13
     if exact.any():
         eighths = _walsh(2 * angles[exact]) * (4 / np.pi)
         whole = np.rint(eighths)
