@@ -212,15 +212,27 @@ OBLIGOR_NUMBERS = {
     "rho": Number("a correlation from 0 to below 1", 0, 1, "[)", fraction=True),
     "loading": Number("a loading from 0 to below 1", 0, 1, "[)", fraction=True),
     "count": whole("a count", 0, limits.COUNT),
+    "lgd_sd": Number("a standard deviation from 0 to 0.5", 0, 0.5, fraction=True),
+    "duration": Number("a duration in years, 0 or more", 0, limits.YEARS, limit=True),
 }
 """The numeric fields of an obligor, wherever it is written."""
+
+OBLIGOR_VECTORS = {"weights": REAL, "loadings": REAL, "values": Number("a sum of money")}
+"""The fields that have one number for each factor or state."""
+CURVES = ("pd", "spread_bp")
+"""The fields that may be given by years."""
+OBLIGOR_LABELS = ("rating", "sector", "borrower")
 
 ALTERNATIVES = (
     ("exposure",),
     ("lgd", "recovery"),
     ("pd", "hazard_rate", "spread_bp", "rating"),
-    ("rho", "loading"),
+    ("rho", "loading", "loadings"),
     ("weights", "sector"),
     ("count",),
+    ("values", "duration"),
+    ("lgd_sd",),
+    ("short",),
+    ("borrower",),
 )
 """An obligor gives at most one field of each group."""

@@ -11,7 +11,7 @@ from qcompile.spec.keys import Circuit, Spec
 Faults = Iterator[tuple[Key, str]]
 
 _CVA_KEYS = ("netting_set", "market", "counterparty")
-_PORTFOLIO_KEYS = ("horizon", "ratings", "model")
+_PORTFOLIO_KEYS = ("horizon", "ratings", "model", "migration")
 _CVA_PINS = ("time_qubits", "price_qubits", "function")
 _SHARED_PINS = ("loader", "trained")
 
@@ -48,6 +48,12 @@ def _measures(spec: Spec, cva: bool) -> Faults:
     for index, measure in enumerate(spec.measures):
         if (PLANS[measure.type].book is NettingSet) != cva:
             yield ("measures", index, "type"), f"{measure.type} {_misplaced(cva)}"
+        if measure.type == "tranche_spread" and spec.migration and not cva:
+            yield (
+                ("measures", index, "type"),
+                "a tranche_spread needs the time of each default, but migration gives only the "
+                "state at the horizon. Use type: tranche, or give PDs in place of migration.",
+            )
         if (name := measure.name or measure.type) in names:
             message = f"two measures are called {quoted(name)}. Give each its own name."
             yield ("measures", index, "name"), message

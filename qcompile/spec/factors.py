@@ -1,7 +1,7 @@
 """The factors of a portfolio: their names, their correlation and each obligor's weights."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from qcompile.ir.arrays import Floats, Ints
 from qcompile.parsing.document import Document
 from qcompile.parsing.faults import listed, quoted, suggest
 from qcompile.spec import keys
+from qcompile.spec.correlation import Given, correlation_of, order_matters, read_correlation
+from qcompile.spec.matrices import Matrix
 from qcompile.spec.obligors import look_up
-from qcompile.spec.rows import Rows, Weights
+from qcompile.spec.rows import Labels, Rows, Vectors, distinct
 
 _FACTORS = ("model", "factors")
-_CORRELATION = ("model", "factor_correlation")
 _ROUNDING = 1e-9
 
 
@@ -26,6 +27,8 @@ class Factors:
     correlation: Floats | None
     weights: Floats
     direction: Ints
+    rho: Floats | None
+    """What the loadings imply, and NaN for a row that has none."""
 
 
 def factors_of(
@@ -35,14 +38,15 @@ def factors_of(
     document: Document,
 ) -> Factors:
     """Resolve the factors. `default` is the weights of rows that have none and no sector."""
-    fallback = None
-    if isinstance(default, dict):
-        fallback = Weights(np.array([list(default.values())]), tuple(default))
-    elif default:
-        fallback = Weights(np.array([default]))
-    tables = [table for table in (rows.weights, fallback) if table]
-    names = _names(rows, tables, model, document)
-    correlation = _correlation(model, names, document)
+    rows = _without_idle_sectors(rows)
+    fallback = Vectors.listed([default], np.zeros(0, np.int64)) if default else None
+    own, loadings = (rows.vectors.get(field, ()) for field in ("weights", "loadings"))
+    given = read_correlation(model.factor_correlation, document)
+    names = _names(rows, [*own, *filter(None, [fallback]), *loadings], model, given, document)
+    correlation = correlation_of(given, names, document)
+    rho = None
+    if loadings:
+        rows, rho = _as_weights(rows, names, correlation, document)
     weights, direction = _directions(rows, fallback, names, model, document)
     if model.normalize_weights:
         _flag_riskless(rows, weights, direction, correlation)
@@ -51,7 +55,51 @@ def factors_of(
             f"The {len(names)} factors ({listed(names, 5)}) are independent, "
             "since model.factor_correlation is not given."
         )
-    return Factors(names, correlation, weights, direction)
+    return Factors(names, correlation, weights, direction, rho)
+
+
+def _without_idle_sectors(rows: Rows) -> Rows:
+    """Beside loadings, a sector is only a label."""
+    if not (rows.has("loadings") and rows.has("sector")):
+        return rows
+    sector, labels = rows.labels["sector"], dict(rows.labels)
+    words = np.array([*sector.names, None])[np.where(rows.gives("loadings"), -1, sector.codes)]
+    labels["sector"] = Labels.of(words.tolist())
+    if not labels["sector"].names:
+        rows.origin.notes.append("Sectors give no factors, since the loadings do.")
+        del labels["sector"]
+    return replace(rows, labels=labels)
+
+
+def _as_weights(
+    rows: Rows, names: tuple[str, ...], correlation: Floats | None, document: Document
+) -> tuple[Rows, Floats]:
+    """Loadings a as rho, the variance of a . Z, and as weights of variance 1."""
+    rho = np.full(rows.size, np.nan)
+    rows.origin.flag(
+        rows.gives("loadings") & rows.gives("weights"),
+        "loadings",
+        lambda _: "the row has both loadings and weights",
+        "Loadings take the place of rho and weights. Keep one or the other.",
+    )
+    for table in rows.vectors["loadings"]:
+        loadings, position = distinct(_aligned(table, names, document, "loadings"))
+        spread = loadings if correlation is None else loadings @ correlation
+        variance = (spread * loadings).sum(axis=1)
+        flat = variance <= _ROUNDING * (loadings**2).sum(axis=1)
+        variance[flat] = 0.0
+        weights = loadings / np.sqrt(np.where(flat, 1.0, variance))[:, None]
+        weights[flat] = np.eye(len(names))[0]
+        index = np.append(position, -1)[table.index]
+        rho[table.given] = variance[index[table.given]]
+        rows = rows.with_table("weights", Vectors(weights, index, names))
+    rows.origin.flag(
+        rho >= 1 - 1e-12,
+        "loadings",
+        lambda row: f"the loadings give the factors a variance of {rho[row]:.6g}, not below 1",
+        "Make them smaller. For a direction alone, give weights and rho instead.",
+    )
+    return rows, rho
 
 
 def _natural(name: str) -> list[tuple[int, str]]:
@@ -60,7 +108,7 @@ def _natural(name: str) -> list[tuple[int, str]]:
 
 
 def _names(
-    rows: Rows, tables: list[Weights], model: keys.Model, document: Document
+    rows: Rows, tables: list[Vectors], model: keys.Model, given: Given, document: Document
 ) -> tuple[str, ...]:
     if isinstance(model.factors, tuple):
         return model.factors
@@ -75,6 +123,9 @@ def _names(
             f"its {count:,} sectors or weights are above the limit of {limits.FACTORS} factors. "
             "For one factor, set model.factors: 1.",
         )
+    if isinstance(given, Matrix) and not found and len(given.rows) == count:
+        rows.origin.notes.append(f"The factors are in the order of {given.name}.")
+        return given.rows
     numbered = ("z",) if count == 1 else tuple(f"z{index + 1}" for index in range(count))
     if not found or (model.factors and set(found) <= set(numbered)):
         return numbered
@@ -86,7 +137,7 @@ def _names(
         )
     by_position = any(table.names is None for table in tables)
     ordered = tables and tables[0].ordered and len(tables[0].names or ()) == count
-    if count > 1 and not ordered and (by_position or _order_matters(model.factor_correlation)):
+    if count > 1 and not ordered and (by_position or order_matters(given)):
         raise document.error(
             _FACTORS,
             "the order of the factors is not stated, and the correlations or weights depend on "
@@ -95,49 +146,9 @@ def _names(
     return tuple(found.values())
 
 
-def _order_matters(correlation: float | list[list[float]] | None) -> bool:
-    if not isinstance(correlation, list):
-        return False
-    return len(set(np.array(correlation)[~np.eye(len(correlation), dtype=bool)])) > 1
-
-
-def _correlation(model: keys.Model, names: tuple[str, ...], document: Document) -> Floats | None:
-    given, size = model.factor_correlation, len(names)
-    if given is None:
-        return None
-    if isinstance(given, list):
-        matrix = np.array(given)
-    else:
-        matrix = np.where(np.eye(size, dtype=bool), 1.0, given)
-    if objection := _objection(matrix, names):
-        raise document.error(_CORRELATION, objection)
-    return (matrix + matrix.T) / 2 if size > 1 else None
-
-
-def _objection(matrix: Floats, names: tuple[str, ...]) -> str | None:
-    """Why `matrix` is not a correlation matrix of these factors."""
-    if len(matrix) != len(names):
-        return f"has {len(matrix)} rows, but the factors number {len(names)}: {listed(names)}."
-    if (off := np.abs(np.diag(matrix) - 1)).max() > _ROUNDING:
-        i = int(off.argmax())
-        return f"the diagonal must be 1, but row {i + 1} has {matrix[i, i]:g}."
-    if (skew := np.abs(matrix - matrix.T)).max() > _ROUNDING:
-        i, j = divmod(int(skew.argmax()), len(matrix))
-        return (
-            f"is not symmetric: row {i + 1}, column {j + 1} is {matrix[i, j]:g}, "
-            f"but row {j + 1}, column {i + 1} is {matrix[j, i]:g}."
-        )
-    if (least := np.linalg.eigvalsh(matrix)[0]) < -_ROUNDING:
-        return (
-            f"is not positive semi-definite (its least eigenvalue is {least:.3g}), so no factors "
-            "can have these correlations. Move them towards 0."
-        )
-    return None
-
-
 def _directions(
     rows: Rows,
-    fallback: Weights | None,
+    fallback: Vectors | None,
     names: tuple[str, ...],
     model: keys.Model,
     document: Document,
@@ -145,7 +156,7 @@ def _directions(
     size = len(names)
     if (
         size == 1
-        and not (rows.weights or fallback)
+        and not (rows.has("weights") or fallback)
         and (model.factors == 1 or not rows.has("sector"))
     ):
         if rows.has("sector"):
@@ -162,14 +173,14 @@ def _directions(
         index[bare] = 0
     elif bare.any():
         rows.origin.lacks(bare, ("weights", "sector"))
-    if rows.weights:
-        own, position = _distinct(_aligned(rows.weights, names, document)[weighted])
-        index[weighted] = position + sum(map(len, candidates))
+    for given in rows.vectors.get("weights", ()):
+        own, position = distinct(_aligned(given, names, document))
+        index[given.given] = position[given.index[given.given]] + sum(map(len, candidates))
         candidates.append(own)
     table = np.concatenate(candidates)
     index = np.maximum(index, 0)
     used = np.bincount(index, minlength=len(table)) > 0
-    weights, position = _distinct(table[used])
+    weights, position = distinct(table[used])
     return weights, position[np.cumsum(used)[index] - 1]
 
 
@@ -181,41 +192,34 @@ def _sector_index(rows: Rows, names: tuple[str, ...]) -> Ints:
     rows.origin.flag(
         (index < 0) & (column.codes >= 0),
         "sector",
-        lambda row: f"the sector {quoted(column.names[column.codes[row]])} is not a factor",
+        lambda row: f"the sector {column.quoted(row)} is not a factor",
         f"model.factors has: {listed(names)}.",
     )
     return index
 
 
-def _aligned(table: Weights, names: tuple[str, ...], document: Document) -> Floats:
+def _aligned(
+    table: Vectors, names: tuple[str, ...], document: Document, field: str = "weights"
+) -> Floats:
     """`table` with one column for each of `names`, in their order."""
     given = table.names or ()
     found = look_up(given, list(names))[:-1]
     if table.names is None or (table.ordered and (found < 0).all()):
         if (width := table.values.shape[1]) != len(names):
             raise document.error(
-                _FACTORS, f"the factors number {len(names)}, but each obligor has {width} weights."
+                _FACTORS, f"the factors number {len(names)}, but each obligor has {width} {field}."
             )
         return table.values
     if (found < 0).any():
         stranger = given[int(found.argmin())]
         raise document.error(
             _FACTORS,
-            f"has no {quoted(stranger)}, which the weights name. "
+            f"has no {quoted(stranger)}, which the {field} name. "
             + suggest(stranger, names, "The factors are"),
         )
     placed = np.zeros((len(given), len(names)))
     placed[np.arange(len(given)), found] = 1
     return table.values @ placed
-
-
-def _distinct(vectors: Floats) -> tuple[Floats, Ints]:
-    """The distinct rows in order of appearance, and each row's index among them."""
-    packed = np.ascontiguousarray(vectors + 0.0)  # Adding zero turns -0.0 into 0.0.
-    records = packed.view(np.dtype((np.void, packed.itemsize * packed.shape[1]))).ravel()
-    _, first, inverse = np.unique(records, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return packed[first[order]], np.argsort(order)[inverse].astype(np.int64)
 
 
 def _flag_riskless(

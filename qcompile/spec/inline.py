@@ -1,21 +1,23 @@
 """Obligors listed in the spec itself."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from qcompile import limits
 from qcompile.parsing.document import Document
 from qcompile.parsing.faults import listed, refuse
-from qcompile.parsing.values import OBLIGOR_NUMBERS
+from qcompile.parsing.values import OBLIGOR_LABELS, label
 from qcompile.spec.keys import Obligor
-from qcompile.spec.rows import BASEL, Labels, Mask, Rows, Weights
+from qcompile.spec.rows import BASEL, Labels, Mask, Rows, Vectors
 
 
 @dataclass
 class _Listed:
     document: Document
+    fields: list[str]
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -31,33 +33,71 @@ class _Listed:
         mend = f"Give one of: {listed(group)}." if len(group) > 1 else "Give one."
         self.flag(rows, None, lambda _: f"this obligor has no {group[0]}", mend)
 
+    def row(self, row: int) -> str:
+        return self.document.place(("portfolio", row)).removeprefix(f"{self.document.name}, ")
 
-def inline_rows(obligors: list[Obligor], document: Document, factors: Sequence[str]) -> Rows:
+    def place(self, row: int, field: str) -> str:
+        return self.document.place(("portfolio", row, field))
+
+    def groupable(self) -> Sequence[str]:
+        return self.fields
+
+
+def inline_rows(
+    obligors: list[Obligor], document: Document, factors: Sequence[str], by: Collection[str]
+) -> Rows:
     """The obligors as columns. `factors` are the names in `model.factors`, if it gives any."""
+    used = set().union(*(obligor.model_fields_set for obligor in obligors))
+    columns = {
+        name: [getattr(obligor, name) for obligor in obligors]
+        for name in Obligor.model_fields
+        if name in used
+    }
     numbers, labels = {}, {}
-    for name in OBLIGOR_NUMBERS:
-        cells = [getattr(obligor, name) for obligor in obligors]
-        if any(cell is not None for cell in cells):
-            numbers[name] = np.array([BASEL if cell == "basel" else cell for cell in cells], float)
-    for name in ("rating", "sector"):
-        cells = [getattr(obligor, name) for obligor in obligors]
-        codes = {word: code for code, word in enumerate(dict.fromkeys(filter(None, cells)))}
-        if codes:
-            labels[name] = Labels(np.array([codes.get(cell, -1) for cell in cells]), tuple(codes))
-    weights = _weights(obligors, document, factors)
-    return Rows(len(obligors), _Listed(document), numbers, labels, weights)
+    vectors: dict[str, tuple[Vectors, ...]] = {}
+    for name, cells in columns.items():
+        if name in OBLIGOR_LABELS:
+            labels[name] = Labels.of(cells)
+        elif name in ("weights", "loadings"):
+            vectors[name] = (_by_factor(name, cells, document, factors),)
+        elif name != "name":
+            if tables := tuple(_tables(cells)):
+                vectors[name] = tables
+            if any(single := [isinstance(cell, float | int | str) for cell in cells]):
+                numbers[name] = np.array(
+                    [
+                        (BASEL if cell == "basel" else cell) if is_single else None
+                        for cell, is_single in zip(cells, single, strict=True)
+                    ],
+                    float,
+                )
+    plain = [name for name in columns if name not in vectors]
+    groups = {name: Labels.of(list(map(_word, columns[name]))) for name in by if name in plain}
+    return Rows(len(obligors), _Listed(document, plain), numbers, labels, vectors, groups)
 
 
-def _weights(obligors: list[Obligor], document: Document, factors: Sequence[str]) -> Weights | None:
-    given = {row: obligor.weights for row, obligor in enumerate(obligors) if obligor.weights}
-    if not given:
-        return None
+def _word(cell: Any) -> str | None:
+    if isinstance(cell, float):
+        return f"{cell:.12g}"
+    return None if cell is None else label(cell)
+
+
+def _tables(cells: list[Any]) -> Iterator[Vectors]:
+    """One table for the lists, one for the mappings and one for the curves."""
+    for form in (list, dict, tuple):
+        if (given := np.array([isinstance(cell, form) for cell in cells])).any():
+            written = [cell for cell in cells if isinstance(cell, form)]
+            yield Vectors.listed(written, np.where(given, np.cumsum(given) - 1, -1))
+
+
+def _by_factor(key: str, cells: list[Any], document: Document, factors: Sequence[str]) -> Vectors:
+    given = {row: weights for row, weights in enumerate(cells) if weights}
     keyed = [name for weights in given.values() if isinstance(weights, dict) for name in weights]
     lists = {row: weights for row, weights in given.items() if isinstance(weights, list)}
     if keyed and lists and not factors:
         raise document.error(
-            ("portfolio", min(lists), "weights"),
-            "some weights are lists and some go by name. List the names in model.factors.",
+            ("portfolio", min(lists), key),
+            f"some {key} are lists and some go by name. List the names in model.factors.",
         )
     names = tuple(dict.fromkeys([*factors, *keyed]))
     width = len(factors) or len(names) or len(lists[min(lists)])
@@ -68,17 +108,17 @@ def _weights(obligors: list[Obligor], document: Document, factors: Sequence[str]
     refuse(
         [
             document.fault(
-                ("portfolio", row, "weights"),
+                ("portfolio", row, key),
                 f"the list has {len(weights)} entries, but the factors number {width}.",
             )
             for row, weights in lists.items()
             if len(weights) != width
         ]
     )
-    table = np.full((len(obligors), len(names) or width), np.nan)
+    table = np.full((len(cells), len(names) or width), np.nan)
     for row, weights in given.items():
         if isinstance(weights, dict):
             table[row] = [weights.get(name, 0.0) for name in names]
         else:
             table[row] = weights + [0.0] * (table.shape[1] - width)
-    return Weights(table, names or None)
+    return Vectors.of(table, names or None)

@@ -13,16 +13,15 @@ from qcompile.measures import PLANS
 from qcompile.models.copulas import law_of
 from qcompile.models.curves import hazard_curve
 from qcompile.parsing.document import Document, Key, read_document
-from qcompile.parsing.faults import error_for, quoted, refuse
+from qcompile.parsing.faults import quoted, refuse
 from qcompile.parsing.validation import validated
 from qcompile.parsing.values import Amount, whole
 from qcompile.spec import keys
+from qcompile.spec.book import book_of, groups_wanted
 from qcompile.spec.consistency import inconsistencies
 from qcompile.spec.doubts import fractions, placeholders
-from qcompile.spec.factors import factors_of
 from qcompile.spec.inline import inline_rows
-from qcompile.spec.obligors import counts, credit_columns, shared_out, with_defaults
-from qcompile.spec.overrides import overridden
+from qcompile.spec.overrides import ObligorList, overridden
 from qcompile.spec.rows import Rows
 
 _FLAT_CURVE_YEARS = 1.0
@@ -69,7 +68,13 @@ def load(
 
 def _files(source: Any, spec: keys.Spec, document: Document) -> tuple[str, ...]:
     tape = spec.portfolio.file if isinstance(spec.portfolio, keys.Tape) else None
-    named = [document.path(each) for each in (tape, spec.ratings) if isinstance(each, str)]
+    given = (
+        tape,
+        spec.ratings,
+        spec.model.factor_correlation,
+        spec.migration and spec.migration.matrix,
+    )
+    named = [document.path(each) for each in given if isinstance(each, str)]
     own = [] if isinstance(source, Mapping) else [Path(source)]
     return tuple(str(path.absolute()) for path in (*own, *named))
 
@@ -115,25 +120,9 @@ def _portfolio(
 ) -> tuple[ir.Portfolio, ir.Model, ir.TapeSummary | None, list[str]]:
     copula = _copula(spec.model, document)
     ratings, warnings = _ratings(spec, document)
-    settings = spec.portfolio if isinstance(spec.portfolio, keys.Tape) else keys.Tape(file=())
     rows, tape = _rows(spec, document)
     warnings += placeholders(document, rows) if tape else ()
-    rows = with_defaults(rows, settings.defaults)
-    exposure, lgd, pd, rho = credit_columns(rows, spec.horizon, ratings)
-    count = counts(rows)
-    if settings.exposure_per == "row":
-        exposure = shared_out(rows, exposure, count)
-    try:
-        factors = factors_of(rows, settings.defaults.weights, spec.model, document)
-    except InputError as error:
-        raise _refusal([str(error), *rows.origin.faults], rows) from None
-    if rows.origin.faults:
-        raise _refusal(rows.origin.faults, rows)
-    if not count.any():
-        raise document.error(("portfolio",), "has no obligors: every count is 0.")
-    book = ir.Portfolio(
-        exposure, lgd, pd, rho, count, factors.direction, factors.weights, spec.horizon
-    )
+    book, factors = book_of(rows, spec, ratings, document)
     model = ir.Model(
         copula,
         spec.model.thresholds,
@@ -145,35 +134,32 @@ def _portfolio(
     return book, model, tape and replace(tape, notes=tuple(rows.origin.notes)), warnings
 
 
-def _refusal(faults: list[str], rows: Rows) -> InputError:
-    """The faults, then the doubts about the tape, which are often their cause."""
-    return InputError("\n".join([str(error_for(faults)), *rows.origin.warnings]))
-
-
 def _rows(spec: keys.Spec, document: Document) -> tuple[Rows, ir.TapeSummary | None]:
     obligors = spec.portfolio
     if isinstance(obligors, keys.Tape):
         if not _lists_obligors(obligors):
             from qcompile.spec.tapes.reading import read_tape
 
-            return read_tape(obligors, document, spec.ratings is not None, spec.horizon)
+            return read_tape(obligors, spec, groups_wanted(spec), document)
         obligors = validated(list[keys.Obligor], obligors.file, document, ("portfolio",))
     assert obligors is not None
     names = spec.model.factors if isinstance(spec.model.factors, tuple) else ()
-    return inline_rows(obligors, document, names), None
+    return inline_rows(obligors, document, names, groups_wanted(spec)), None
 
 
 def _lists_obligors(tape: keys.Tape) -> bool:
     """Whether this is a list of obligors that was only given `defaults`."""
     if not isinstance(tape.file, list | tuple) or tape.model_fields_set - {"file", "defaults"}:
         return False
-    known = keys.Obligor.model_fields.keys()
+    known = set(keys.Obligor.model_fields)
+    if not isinstance(tape.file, ObligorList):
+        known -= {"borrower", "duration", "values"}  # A tape may have such columns for other ends.
     return bool(tape.file) and all(
         isinstance(record, Mapping) and record.keys() <= known for record in tape.file
     )
 
 
-def _ratings(spec: keys.Spec, document: Document) -> tuple[dict[str, float] | None, list[str]]:
+def _ratings(spec: keys.Spec, document: Document) -> tuple[dict[str, Any] | None, list[str]]:
     if not isinstance(spec.ratings, str):
         return spec.ratings, []
     from qcompile.spec.tapes.ratings import read_ratings

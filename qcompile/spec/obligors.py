@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from qcompile import limits
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.parsing.faults import quoted, suggest
-from qcompile.parsing.values import ALTERNATIVES
+from qcompile.parsing.faults import suggest
+from qcompile.parsing.values import ALTERNATIVES, OBLIGOR_LABELS
 from qcompile.spec.keys import Obligor
-from qcompile.spec.rows import BASEL, Labels, Mask, Rows
+from qcompile.spec.rows import BASEL, Labels, Mask, Rows, Vectors
 
 _NEEDED = ("exposure", "pd", "rho")
+_OTHER_PDS = ("pd", "hazard_rate", "spread_bp")
+_NOT_BESIDE_VALUES = ("exposure", "lgd")
 _CONVERSIONS: dict[str, Callable[[Floats], Floats]] = {
     "recovery": lambda recovery: 1 - recovery,
     "loading": np.square,
@@ -33,9 +36,16 @@ def basel_rho(one_year_pd: Floats) -> Floats:
 
 def with_defaults(rows: Rows, defaults: Obligor) -> Rows:
     """Give each row that has no field of a group the group's default. Flag clashes and gaps."""
-    for group in ALTERNATIVES:
-        bare = _without(rows, group)
+    for group in sorted(ALTERNATIVES, key=lambda group: "values" not in group):
         default = next((name for name in group if getattr(defaults, name) is not None), None)
+        if not (default or group[0] in _NEEDED or sum(map(rows.has, group)) > 1):
+            continue
+        bare = _without(rows, group)
+        if group[0] == "values":
+            unrated = np.logical_or.reduce([rows.gives(name) for name in _OTHER_PDS])
+            bare &= rows.gives("rating") | (~unrated & (defaults.rating is not None))
+        if group[0] in _NOT_BESIDE_VALUES and rows.has("values"):
+            bare &= ~rows.gives("values")
         if not bare.any() or default == "weights":
             continue
         if default:
@@ -62,16 +72,19 @@ def _flag_clash(rows: Rows, first: str, second: str, both: Mask) -> None:
     if second in _CONVERSIONS:
         implied = _CONVERSIONS[second](rows.numbers[second])
         both = both & ~np.isclose(rows.numbers[first], implied, rtol=0, atol=_AGREEMENT)
+    is_curve = second == "rating" and first in rows.vectors
     rows.origin.flag(
         both,
         second,
-        lambda _: f"the row gives both {first} and {second}",
+        lambda _: f"the row gives both {'a curve of ' * is_curve}{first} and {second}",
         "Name the one to use in portfolio.columns.",
     )
 
 
-def _filled(rows: Rows, name: str, value: float | str, bare: Mask) -> Rows:
-    if name in ("rating", "sector"):
+def _filled(rows: Rows, name: str, value: Any, bare: Mask) -> Rows:
+    if isinstance(value, list | dict | tuple):
+        return rows.with_table(name, Vectors.listed([value], np.where(bare, 0, -1)))
+    if name in OBLIGOR_LABELS:
         old = rows.labels.get(name, Labels(np.full(rows.size, -1), ()))
         names = tuple(dict.fromkeys((*old.names, str(value))))
         column = Labels(np.where(bare, names.index(str(value)), old.codes), names)
@@ -98,16 +111,50 @@ def _first(column: Floats | None, fallback: Floats | float) -> Floats:
     return np.where(gaps, fallback, column) if gaps.any() else column
 
 
-def credit_columns(
-    rows: Rows, horizon: float, ratings: Mapping[str, float] | None
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each row's exposure, LGD, PD over `horizon` years, and rho."""
-    lgd = _either(rows, "lgd", "recovery", default=1.0)
-    pd = _pd(rows, lgd, horizon, ratings)
+def lgds(rows: Rows) -> Floats:
+    return _either(rows, "lgd", "recovery", default=1.0)
+
+
+def lgd_deviations(rows: Rows, lgd: Floats) -> Floats | None:
+    """Each LGD's standard deviation, unless all are fixed."""
+    if not rows.has("lgd_sd") or not (sd := _either(rows, "lgd_sd", default=0.0)).any():
+        return None
+    valued, most = rows.gives("values"), np.sqrt(lgd * (1 - lgd))
+    rows.origin.flag(
+        valued & (sd > 0),
+        "lgd_sd",
+        lambda _: "values fix the loss on default, so lgd_sd cannot go with them",
+        "Give this row lgd_sd: 0, or an exposure, an lgd and a duration in place of values.",
+    )
+    rows.origin.flag(
+        ~valued & (sd > 0) & (sd >= most * (1 - 1e-12)),
+        "lgd_sd",
+        lambda row: f"no beta law has a mean of {lgd[row]:.6g} and an lgd_sd of {sd[row]:.6g}",
+        "Keep lgd_sd below sqrt(lgd x (1 - lgd)), or give 0 for a fixed LGD.",
+    )
+    return sd
+
+
+def rhos(rows: Rows, pd: Floats, horizon: float) -> Floats:
     rho = _either(rows, "rho", "loading")
     if (basel := rho == BASEL).any():
         rho = np.where(basel, basel_rho(1 - (1 - pd) ** (1 / horizon)), rho)
-    return _either(rows, "exposure"), lgd, pd, rho
+    return rho
+
+
+def positions(rows: Rows) -> tuple[Floats, Mask | None]:
+    """The size of each position, and which are short, if any is."""
+    exposure = _either(rows, "exposure")
+    short = exposure < 0
+    if rows.has("short"):
+        rows.origin.flag(
+            short & (rows.numbers["short"] == 0),
+            "short",
+            lambda _: "the position is not short, but its exposure is negative",
+            "Correct one of the two.",
+        )
+        short |= rows.numbers["short"] == 1
+    return (np.abs(exposure), short) if short.any() else (exposure, None)
 
 
 def counts(rows: Rows) -> Ints:
@@ -123,22 +170,34 @@ def counts(rows: Rows) -> Ints:
     return count
 
 
-def shared_out(rows: Rows, exposure: Floats, count: Ints) -> Floats:
-    """One obligor's exposure, where each row gives that of all its `count`."""
+def shared_out(rows: Rows, exposure: Floats, count: Ints) -> tuple[Rows, Floats]:
+    """One obligor's values and exposure, where each row gives that of all its `count`."""
     rows.origin.flag(
         (count == 0) & (exposure > 0),
         "count",
         lambda _: "the row has an exposure, but no obligor to hold it",
         "Correct the count, or leave the row out with portfolio.rows.",
     )
-    return exposure / np.maximum(count, 1)
+    shares, tables = np.maximum(count, 1), []
+    for table in rows.vectors.get("values", ()):
+        whole = np.vstack([table.values, np.full(table.values.shape[1], np.nan)])[table.index]
+        tables.append(Vectors.of(whole / shares[:, None], table.names, table.ordered))
+    if tables:
+        rows = replace(rows, vectors=rows.vectors | {"values": tuple(tables)})
+    return rows, exposure / shares
 
 
-def _pd(rows: Rows, lgd: Floats, horizon: float, ratings: Mapping[str, float] | None) -> Floats:
+def pds(
+    rows: Rows, lgd: Floats, horizon: float, ratings: Mapping[str, Any] | None, moving: Mask
+) -> tuple[Rows, Floats]:
+    """The PD over `horizon` years of each row that has no curve and is not `moving`.
+
+    The rows gain the curves of their ratings.
+    """
     pd = _either(rows, "pd")
     if rows.has("hazard_rate"):
         pd = _first(pd, -np.expm1(-horizon * rows.numbers["hazard_rate"]))
-    if rows.has("spread_bp"):
+    if "spread_bp" in rows.numbers:
         spread = rows.numbers["spread_bp"] / 1e4
         rows.origin.flag(
             (spread > 0) & (lgd == 0),
@@ -148,22 +207,28 @@ def _pd(rows: Rows, lgd: Floats, horizon: float, ratings: Mapping[str, float] | 
         )
         pd = _first(pd, -np.expm1(-horizon * spread / np.maximum(lgd, 1e-100)))
     if rows.has("rating"):
-        pd = _first(pd, _rated_pd(rows, ratings))
-    return pd
+        rows, rated = _rated(rows, ratings or {}, moving)
+        pd = _first(pd, rated)
+    return rows, pd
 
 
-def _rated_pd(rows: Rows, ratings: Mapping[str, float] | None) -> Floats:
+def _rated(rows: Rows, ratings: Mapping[str, Any], moving: Mask) -> tuple[Rows, Floats]:
     column = rows.labels["rating"]
-    found = look_up(column.names, list(ratings or ()))
-    pd = np.array([*(ratings or {}).values(), np.nan])[found][column.codes]
+    found = np.where(moving, -1, look_up(column.names, list(ratings))[column.codes])
     known = suggest(None, ratings, "It has") if ratings else "Add it, as in ratings: {BBB: 0.2%}."
     rows.origin.flag(
-        np.isnan(pd) & (column.codes >= 0),
+        (found < 0) & (column.codes >= 0) & ~moving,
         "rating",
-        lambda row: f"the rating {quoted(column.names[column.codes[row]])} is not in `ratings`",
+        lambda row: f"the rating {column.quoted(row)} is not in `ratings`",
         known,
     )
-    return pd
+    curved = np.array([*(isinstance(pd, tuple) for pd in ratings.values()), False])
+    if curved.any():
+        index = np.where(curved, np.cumsum(curved) - 1, -1)[found]
+        curves = [pd for pd in ratings.values() if isinstance(pd, tuple)]
+        rows = rows.with_table("rating", Vectors.listed(curves, index))
+    flat = [np.nan if isinstance(pd, tuple) else pd for pd in ratings.values()]
+    return rows, np.array([*flat, np.nan])[found]
 
 
 def look_up(words: tuple[str, ...], known: list[str]) -> Ints:

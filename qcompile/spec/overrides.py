@@ -13,7 +13,12 @@ from qcompile.spec.keys import Tape, is_tape_settings
 
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")
 _REAL = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
-_TEXT_KEYS = ("name", "rating", "sector", "sheet", "file", "trained")
+_TEXT_KEYS = ("name", "rating", "sector", "borrower", "by", "sheet", "file", "trained")
+_BY_YEARS = (("spreads_bp",), ("pd",), ("spread_bp",))
+
+
+class ObligorList(list[Any]):
+    """A list of obligors that an override has put under `file`, where tapes go."""
 
 
 def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
@@ -87,13 +92,13 @@ def _opened(node: Any, key: Key, words: list[str]) -> Any:
     """A copy of `node` as a list or mapping, with the short forms of the spec written out."""
     bare_tape = key == ("portfolio",) and node is not None and not is_tape_settings(node)
     if bare_tape and (words[0] in Tape.model_fields or not isinstance(node, list | tuple)):
-        return {"file": node}
+        return {"file": ObligorList(node) if isinstance(node, list | tuple) else node}
     if key == ("model", "copula") and isinstance(node, str):
         return {"type": node}
     if node is None or isinstance(node, Mapping):
         return dict(node or {})
     if isinstance(node, list | tuple):
-        return list(node)
+        return ObligorList(node) if isinstance(node, ObligorList) else list(node)
     raise LookupError(f"{'.'.join(map(str, key))} is {quoted(node)}, which has no keys.")
 
 
@@ -111,7 +116,7 @@ def _step(node: Any, key: Key, words: list[str]) -> tuple[Any, list[str]]:
                 raise LookupError(f"several entries are called {quoted(name)}. Use a position.")
             return names[name], words[length:]
     if isinstance(node, dict):
-        return (".".join(words), []) if key[-1:] == ("spreads_bp",) else (words[0], words[1:])
+        return (".".join(words), []) if key[-1:] in _BY_YEARS else (words[0], words[1:])
     by_name = f", or a name: {listed(names)}" if names else ""
     raise LookupError(
         f"the list has no entry {quoted(words[0])}. "

@@ -10,9 +10,10 @@ from qcompile.parsing.section import Section, Years
 from qcompile.parsing.values import Parsed
 from qcompile.spec.keys.cva import Counterparty, Market, Trade
 from qcompile.spec.keys.measures import AnyMeasure
+from qcompile.spec.keys.migration import Migration
 from qcompile.spec.keys.model import Model
+from qcompile.spec.keys.obligor import Obligor
 from qcompile.spec.keys.portfolio import (
-    Obligor,
     Portfolio,
     Ratings,
     RatingTable,
@@ -25,6 +26,7 @@ __all__ = [
     "VERSION",
     "Accuracy",
     "Circuit",
+    "Migration",
     "Model",
     "Obligor",
     "RatingTable",
@@ -44,6 +46,7 @@ class Spec(Section):
     portfolio: Portfolio | None = Field(None, description="Obligors, or a tape of them.")
     horizon: Years = Field(1.0, description="The years to which PDs refer.")
     ratings: Ratings | None = Field(None, description="The PD of each rating, or a file of them.")
+    migration: Migration | None = None
     model: Model = Field(default_factory=Model)
     netting_set: Annotated[list[Trade], Field(min_length=1, max_length=limits.TRADES)] | None = None
     market: Market | None = None

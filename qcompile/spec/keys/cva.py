@@ -1,19 +1,16 @@
 """The keys of a netting set, its market and its counterparty."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import (
     model_validator,
 )
 
-from qcompile import limits
 from qcompile.parsing import values
-from qcompile.parsing.section import Hazard, Label, Rate, Section, Share, Years
+from qcompile.parsing.section import Hazard, Label, Rate, Section, Share, Years, curve
 from qcompile.parsing.values import (
     OBLIGOR_NUMBERS,
     Number,
-    Parsed,
     choice,
 )
 
@@ -30,27 +27,13 @@ class Trade(Section):
     quantity: Annotated[float, Number("a quantity")] = 1.0
 
 
-def _curve(kind: Number) -> Parsed:
-    def parse(value: Any) -> tuple[tuple[float, float], ...]:
-        if not isinstance(value, Mapping) or not value:
-            raise ValueError("expected a mapping from years to values, such as {1: ..., 5: ...}.")
-        if len(value) > limits.DATES:
-            raise ValueError(f"the curve has more than the limit of {limits.DATES:,} points.")
-        points = {values.YEARS.parse(years): kind.parse(level) for years, level in value.items()}
-        if len(points) < len(value):
-            raise ValueError("a tenor is repeated. Keep one.")
-        return tuple(sorted(points.items()))
-
-    return Parsed(parse, {"type": "object", "additionalProperties": kind.schema()})
-
-
 class Market(Section):
     """The underlying, and the interest rates: a flat `rate` or a `zero_curve` by years."""
 
     spot: Annotated[float, _PRICE]
     volatility: Annotated[float, Number("a yearly volatility from 0 to 5", 0, 5, fraction=True)]
     rate: Rate | None = None
-    zero_curve: Annotated[Any, _curve(values.RATE)] | None = None
+    zero_curve: Annotated[Any, curve(values.RATE)] | None = None
     drift: Rate | None = None
 
     @model_validator(mode="after")
@@ -65,7 +48,7 @@ class Cds(Section):
     recovery: Annotated[float, Number("a recovery from 0 to below 1", 0, 1, "[)", True)] | None = (
         None
     )
-    spreads_bp: Annotated[Any, _curve(OBLIGOR_NUMBERS["spread_bp"])]
+    spreads_bp: Annotated[Any, curve(OBLIGOR_NUMBERS["spread_bp"])]
 
 
 class Counterparty(Section):

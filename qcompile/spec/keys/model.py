@@ -1,5 +1,7 @@
 """The keys of the default model."""
 
+import os
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -16,6 +18,7 @@ from qcompile.parsing.values import (
     label,
     whole,
 )
+from qcompile.spec.keys.migration import BY_ROWS, is_named_matrix
 
 
 def _copula(value: Any) -> dict[str, Any]:
@@ -33,6 +36,7 @@ def _copula(value: Any) -> dict[str, Any]:
 
 _FACTOR_COUNT = whole("a number of factors", 1, limits.FACTORS)
 _CORRELATION = Number("a correlation from -1 to 1", -1, 1, fraction=True)
+_PATH = re.compile(r"(?i)^(?!\W*(?:nan|inf|infinity)$).*(?:[^\W\d_e]|[/\\])")
 
 
 def _factors(value: Any) -> int | tuple[str, ...]:
@@ -45,7 +49,12 @@ def _factors(value: Any) -> int | tuple[str, ...]:
     return names
 
 
-def _correlation(value: Any) -> float | list[list[float]]:
+def _correlation(value: Any) -> Any:
+    """One number, a list of rows, or a matrix with names, which may be in a file."""
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and _PATH.search(value)):
+        return values.path_text(value)
+    if is_named_matrix(value):
+        return value
     if (items := as_list(value)) is None:
         return _CORRELATION.parse(value)
     rows = [as_list(row) or [] for row in items]
@@ -63,6 +72,9 @@ _COPULA_SCHEMA = any_of(
         "additionalProperties": REAL.schema(),
     },
 )
+_CORRELATION_SCHEMA = any_of(
+    _CORRELATION.schema(), array_of(array_of(REAL.schema())), BY_ROWS, {"type": "string"}
+)
 
 
 class Model(Section):
@@ -77,11 +89,5 @@ class Model(Section):
         ]
         | None
     ) = None
-    factor_correlation: (
-        Annotated[
-            float | list[list[float]],
-            Parsed(_correlation, any_of(_CORRELATION.schema(), array_of(array_of(REAL.schema())))),
-        ]
-        | None
-    ) = None
+    factor_correlation: Annotated[Any, Parsed(_correlation, _CORRELATION_SCHEMA)] | None = None
     normalize_weights: Annotated[bool, values.TRUTH] = True

@@ -1,4 +1,4 @@
-"""The keys of obligors, tapes and ratings."""
+"""The keys of tapes and ratings."""
 
 import codecs
 import os
@@ -17,79 +17,23 @@ from qcompile import limits
 from qcompile.parsing import values
 from qcompile.parsing.faults import quoted, suggest
 from qcompile.parsing.section import (
-    Hazard,
     Label,
     Section,
-    Share,
-    Spread,
     any_of,
     array_of,
+    curve,
     labels,
 )
 from qcompile.parsing.values import (
-    ALTERNATIVES,
+    CURVES,
     OBLIGOR_NUMBERS,
-    REAL,
+    OBLIGOR_VECTORS,
     Parsed,
     as_list,
     choice,
     label,
 )
-
-
-def _rho(value: Any) -> float | str:
-    if isinstance(value, str) and value.strip().lower() == "basel":
-        return "basel"
-    return OBLIGOR_NUMBERS["rho"].parse(value)
-
-
-def _weights(value: Any) -> list[float] | dict[str, float]:
-    if isinstance(value, Mapping) and value:
-        return {label(name): REAL.parse(weight) for name, weight in value.items()}
-    if items := as_list(value):
-        return [REAL.parse(weight) for weight in items]
-    raise ValueError("expected a list with one weight a factor, or a mapping by factor name.")
-
-
-_RHO = Parsed(_rho, any_of(OBLIGOR_NUMBERS["rho"].schema(), {"const": "basel"}))
-_WEIGHTS = Parsed(
-    _weights,
-    any_of(array_of(REAL.schema()), {"type": "object", "additionalProperties": REAL.schema()}),
-)
-
-
-class Obligor(Section):
-    """One borrower, or `count` identical ones."""
-
-    name: Label | None = None
-    exposure: Annotated[float, OBLIGOR_NUMBERS["exposure"]] | None = None
-    lgd: Share | None = None
-    recovery: Share | None = None
-    pd: Annotated[float, values.PROBABILITY] | None = None
-    hazard_rate: Hazard | None = None
-    spread_bp: Spread | None = None
-    rating: Label | None = None
-    rho: Annotated[float | str, _RHO] | None = None
-    loading: Annotated[float, OBLIGOR_NUMBERS["loading"]] | None = None
-    weights: Annotated[list[float] | dict[str, float], _WEIGHTS] | None = None
-    sector: Label | None = None
-    count: Annotated[int, OBLIGOR_NUMBERS["count"]] | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _no_slips(cls, data: Any) -> Any:
-        """An empty `lgd` or `count` must not pass for the default of 1."""
-        for group in (("lgd", "recovery"), ("count",)) if isinstance(data, Mapping) else ():
-            written = [key for key in group if key in data]
-            if written and all(data[key] is None for key in written):
-                raise ValueError(f"{written[0]} has no value. Give one, or remove the key.")
-        return data
-
-    @model_validator(mode="after")
-    def _one_of_each(self) -> Self:
-        for group in ALTERNATIVES:
-            self._at_most_one(*group)
-        return self
+from qcompile.spec.keys.obligor import Obligor, number_or_curve
 
 
 def _columns(value: Any) -> dict[str, Any]:
@@ -101,21 +45,32 @@ def _columns(value: Any) -> dict[str, Any]:
             hint = suggest(field, Obligor.model_fields, "The fields are")
             mend = f"Put the field first: {{{column}: {field}}}." if backwards else hint
             raise ValueError(f"{quoted(field)} is not a field of an obligor. {mend}")
-    return {
-        field: None
-        if column is None
-        else _weight_columns(column)
-        if field == "weights"
-        else label(column)
-        for field, column in value.items()
-    }
+    return {field: None if given is None else _of(field, given) for field, given in value.items()}
 
 
-def _weight_columns(value: Any) -> tuple[str, ...]:
-    names = labels(value)
-    if not names or len(set(names)) < len(names):
-        raise ValueError("weights needs a list of different columns, one for each factor.")
-    return names
+def _of(field: str, given: Any) -> str | tuple[str, ...] | dict[str, str]:
+    """A field's column, its columns in order, or its columns by factor, state or year."""
+    columns: tuple[str, ...] | dict[str, str]
+    if isinstance(given, Mapping) and field in CURVES:
+        columns = {repr(years): name for years, name in curve(values.LABEL).parse(given)}
+    elif isinstance(given, Mapping) and field in OBLIGOR_VECTORS:
+        columns = {label(key): label(name) for key, name in given.items()}
+    elif field in OBLIGOR_VECTORS:
+        columns = labels(given)
+    elif field in CURVES and as_list(given):
+        raise ValueError(f"a curve of {field} maps years to columns, as in {{1: A, 5: B}}.")
+    else:
+        return label(given)
+    if not columns or len(set(headers_in(columns))) < len(columns):
+        each = "year" if field in CURVES else "state" if field == "values" else "factor"
+        raise ValueError(f"{field} needs a list of different columns, one for each {each}.")
+    return columns
+
+
+def headers_in(columns: str | tuple[str, ...] | dict[str, str] | None) -> tuple[str, ...]:
+    if isinstance(columns, dict):
+        return tuple(columns.values())
+    return (columns,) if isinstance(columns, str) else columns or ()
 
 
 def _wanted(value: Any) -> tuple[str, ...]:
@@ -180,9 +135,11 @@ def _source(value: Any) -> Any:
 
 
 _NAMES = any_of(values.LABEL.schema(), array_of(values.LABEL.schema()), {"type": "null"})
+_BY_KEY = any_of(_NAMES, {"type": "object", "additionalProperties": values.LABEL.schema()})
 _COLUMNS_SCHEMA = {
     "type": "object",
-    "properties": dict.fromkeys(Obligor.model_fields, _NAMES),
+    "properties": dict.fromkeys(Obligor.model_fields, _NAMES)
+    | dict.fromkeys((*CURVES, *OBLIGOR_VECTORS), _BY_KEY),
     "additionalProperties": False,
 }
 
@@ -222,6 +179,9 @@ class Tape(Section):
     exposure_per: Annotated[str, choice("obligor", "row")] | None = Field(
         default=None, description="Whose exposure a row with a count gives."
     )
+    shorts: Annotated[bool, values.TRUTH] | None = Field(
+        default=None, description="Whether a negative exposure is a short position."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -234,8 +194,7 @@ class Tape(Section):
     @property
     def named(self) -> list[str]:
         """The headers that the settings name."""
-        columns = [(c,) if isinstance(c, str) else c or () for c in self.columns.values()]
-        return [*self.where, *(name for names in columns for name in names)]
+        return [*self.where, *(name for c in self.columns.values() for name in headers_in(c))]
 
     def unit_of(self, field: str) -> str | None:
         """The unit that the settings give a field."""
@@ -252,7 +211,7 @@ def is_tape_settings(portfolio: Any) -> bool:
         hasattr(value, "__len__") and not isinstance(value, str | Mapping)
         for value in portfolio.values()
     )
-    settings = Tape.model_fields.keys() - {"header", "rows", "units"}  # These may be columns.
+    settings = Tape.model_fields.keys() - {"header", "rows", "units", "shorts"}  # Or columns.
     return any(key in settings for key in portfolio) or not any(arrays)
 
 
@@ -272,7 +231,7 @@ Portfolio = Annotated[
     | Annotated[Any, Parsed(lambda file: Tape(file=file), {"type": "string"}), Tag("<file>")],
     Discriminator(_portfolio_tag),
 ]
-RatingTable = dict[Label, Annotated[float, values.PROBABILITY]]
+RatingTable = dict[Label, Annotated[Any, number_or_curve("pd")]]
 Ratings = Annotated[
     Annotated[RatingTable, Field(min_length=1), Tag("<table>")]
     | Annotated[str, values.PATH, Tag("<file>")],

@@ -6,7 +6,7 @@ from qcompile.ir.arrays import Floats
 from qcompile.parsing.faults import quoted
 from qcompile.spec.tapes.units import PER_UNIT
 
-LARGE_SHARES = ("lgd", "recovery", "rho", "loading")
+LARGE_SHARES = ("lgd", "recovery", "rho", "loading", "lgd_sd")
 """The fields that are seldom below 1%."""
 
 

@@ -71,6 +71,8 @@ class Meaning:
     words: tuple[str, ...]
     text: str
     """The header in lower case, with its words apart."""
+    core: str
+    """The header folded, without units, tenors and brackets."""
 
     @property
     def aside(self) -> str:
@@ -103,4 +105,4 @@ def _meaning(header: str) -> Meaning:
         core = re.sub(r"\b(?:in|k|m|mn|millions?|thousands?)\b", "", core)
     field, rank = _MEANINGS.get(folded(core), (None, 0))
     words = tuple(re.findall(r"[^\W\d]+", text))
-    return Meaning(field, rank, unit_in(text), years_in(text), words, text)
+    return Meaning(field, rank, unit_in(text), years_in(text), words, text, folded(core))

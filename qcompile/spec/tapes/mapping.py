@@ -1,12 +1,13 @@
 """Which column holds which field."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from qcompile.parsing.faults import listed, quoted, suggest
-from qcompile.parsing.values import ALTERNATIVES
+from qcompile.parsing.values import ALTERNATIVES, OBLIGOR_VECTORS
 from qcompile.spec.keys import Tape
+from qcompile.spec.keys.portfolio import headers_in
 from qcompile.spec.tapes.blocks import beside
 from qcompile.spec.tapes.headers import folded, meaning
 from qcompile.spec.tapes.heads import NO_HEADER
@@ -29,31 +30,50 @@ _MISLEADING = {
 }
 """Words that make it something else."""
 _NEEDED = ("exposure", "lgd", "pd", "rho")
+_DURATIONS = ("duration", "modifiedduration", "modduration", "spreadduration")
+SIDES = dict.fromkeys(("true", "yes", "y", "1", "short"), 1.0) | dict.fromkeys(
+    ("false", "no", "n", "0", "long"), 0.0
+)
+"""The words of a column that says which positions are short."""
 
 _EXAMPLES = {"exposure": "1", "pd": "1%", "rho": "basel"}
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Columns by position. `weights` lists the weights' columns, and `where` the wanted values."""
+    """Columns by position. `where` holds the wanted values."""
 
     fields: dict[str, int]
-    weights: tuple[int, ...] = ()
+    vectors: dict[str, dict[str, int]] = dataclasses.field(default_factory=dict)
+    """The columns of each field that has several, by factor, state or year."""
     where: dict[int, tuple[str, ...]] = dataclasses.field(default_factory=dict)
     faults: tuple[str, ...] = ()
     beside: frozenset[int] = frozenset()
     """The columns that seem to be of another table."""
+    keyed: frozenset[str] = frozenset()
+    """The `vectors` whose names the spec gives. The others have their headers."""
+    groups: dict[str, int] = dataclasses.field(default_factory=dict)
+
+    @property
+    def entries(self) -> dict[str, int]:
+        """The columns of the `vectors`, as `weights.0` and on."""
+        return {
+            f"{field}.{position}": index
+            for field, columns in self.vectors.items()
+            for position, index in enumerate(columns.values())
+        }
 
     @property
     def used(self) -> set[int]:
-        return {*self.fields.values(), *self.weights, *self.where}
+        return {*self.fields.values(), *self.entries.values(), *self.where}
 
 
-def layout_of(table: Table, tape: Tape, rated: bool) -> Layout:
+def layout_of(table: Table, tape: Tape, rated: bool, priced_by: Collection[str] = ()) -> Layout:
     """Take the columns that the spec names, and recognise the rest by their headers.
 
     Naming one field of a group, such as `pd`, stops the search for its alternatives. A rating
     column is only a label unless the spec has `ratings`, or there is no other source of PDs.
+    `priced_by` holds those of `values` and `duration` that the spec's migration can use.
     """
     faults: list[str] = []
     side = frozenset(beside(table, _exposure_column(table, tape)))
@@ -75,16 +95,42 @@ def layout_of(table: Table, tape: Tape, rated: bool) -> Layout:
         if isinstance(column, str)
         and (index := position(column, f"portfolio.columns.{field}")) is not None
     }
-    listed_weights = tape.columns.get("weights") or ()
-    weights = tuple(position(name, "portfolio.columns.weights") or 0 for name in listed_weights)
-    fields |= _recognised(table, tape, {*fields.values(), *weights}, side, rated, faults)
-    if "weights" in fields:
-        weights = (fields.pop("weights"),)
+    vectors: dict[str, dict[str, int]] = {}
+    for field, given in tape.columns.items():
+        if isinstance(given, tuple | dict):
+            columns = [position(c, f"portfolio.columns.{field}") or 0 for c in headers_in(given)]
+            names = given if isinstance(given, dict) else [table.headers[i] for i in columns]
+            vectors[field] = dict(zip(names, columns, strict=True))
+    taken = Layout(fields, vectors).used
+    fields |= _recognised(table, tape, taken, side, rated, faults)
+    free = sorted(set(range(len(table.headers))) - taken - side - set(fields.values()))
+    fields |= _own_named(table, tape, fields, free, priced_by)
+    for field in OBLIGOR_VECTORS:
+        if (index := fields.pop(field, None)) is not None:
+            vectors[field] = {table.headers[index]: index}
     where = {}
     for column, wanted in tape.where.items():
         by_field = column in fields and not _positions(table, column)
         where[fields[column] if by_field else position(column, "portfolio.where") or 0] = wanted
-    return Layout(fields, weights, where, tuple(faults), side)
+    keyed = frozenset(field for field, given in tape.columns.items() if isinstance(given, dict))
+    return Layout(fields, vectors, where, tuple(faults), side, keyed)
+
+
+def with_groups(layout: Layout, table: Table, wanted: Collection[str]) -> Layout:
+    """The layout with the column of each field or header by which rows are to be grouped."""
+    groups = {}
+    for by in wanted:
+        alike = [i for i, header in enumerate(table.headers) if meaning(header).field == by]
+        found = [layout.fields[by]] if by in layout.fields else _positions(table, by) or alike
+        found = [index for index in found if index not in layout.beside] or found
+        if len(found) > 1:
+            fault = (
+                f"{table.name}: several columns could be {quoted(by)}, which a measure's by names."
+            )
+            return dataclasses.replace(layout, faults=(*layout.faults, f"{fault} Rename one."))
+        if found:
+            groups[by] = found[0]
+    return dataclasses.replace(layout, groups=groups)
 
 
 def _exposure_column(table: Table, tape: Tape) -> int | None:
@@ -111,6 +157,7 @@ def _recognised(
     settled = set(tape.columns).union(
         *(group for group in ALTERNATIVES if any(tape.columns.get(field) for field in group))
     )
+    settled |= {"weights"} if tape.columns.get("loadings") else set()
     candidates: dict[str, list[int]] = {}
     for index, header in enumerate(table.headers):
         if (field := meaning(header).field) and field not in settled and index not in taken:
@@ -130,6 +177,32 @@ def _recognised(
     return fields
 
 
+def _own_named(
+    table: Table, tape: Tape, found: Collection[str], free: list[int], priced_by: Collection[str]
+) -> dict[str, int]:
+    """Fields that change the model, and so are read only under the spec's own word for them."""
+    fields = {}
+    for field in ("lgd_sd", "short", "loadings", *priced_by):
+        group = next(group for group in ALTERNATIVES if field in group)
+        if field in tape.columns or any(map(tape.columns.get, group)):
+            continue
+        words = _DURATIONS if field == "duration" else (folded(field),)
+        named = [index for index in free if meaning(table.headers[index]).core in words]
+        if len(named) != 1:
+            continue
+        cells = {cell.casefold() for cell in table.sample(named[0])} - {""}
+        is_nested = cells <= {"{...}", "[...]"}
+        has_rival = any(f in found or getattr(tape.defaults, f) is not None for f in group)
+        fits = {
+            "short": cells <= SIDES.keys(),
+            "loadings": is_nested or not has_rival,
+            "values": is_nested,
+        }
+        if fits.get(field, True):
+            fields[field] = named[0]
+    return fields
+
+
 def _rivalry(table: Table, field: str, rivals: list[int]) -> str:
     headers = [table.headers[index] for index in rivals]
     mend = f"Choose one with portfolio.columns, as in {{{field}: {quoted(headers[0])}}}."
@@ -142,7 +215,9 @@ def _rivalry(table: Table, field: str, rivals: list[int]) -> str:
 def lacking(layout: Layout, tape: Tape) -> Iterator[tuple[str, ...]]:
     """The groups of fields that have neither a column nor a default."""
     for group in ALTERNATIVES:
-        given = (f in layout.fields or getattr(tape.defaults, f) is not None for f in group)
+        sources = (*group, "values") if group[0] in ("exposure", "lgd") else group
+        read = layout.fields.keys() | layout.vectors.keys()
+        given = (f in read or getattr(tape.defaults, f) is not None for f in sources)
         if group[0] in _NEEDED and not any(given):
             yield group
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from qcompile.ir.arrays import Floats
 from qcompile.parsing.faults import quoted
-from qcompile.parsing.values import OBLIGOR_NUMBERS, REAL, Number
+from qcompile.parsing.values import OBLIGOR_NUMBERS, OBLIGOR_VECTORS, Number
 from qcompile.spec.rows import BASEL, Mask
 from qcompile.spec.tapes.advice import LARGE_SHARES, above_one, money_mend, unit_setting
 from qcompile.spec.tapes.headers import meaning
@@ -20,13 +20,18 @@ from qcompile.spec.tapes.units import PER_UNIT, unit_in
 
 _MARK_NAMES = {POINT: "point", COMMA: "comma"}
 _LEAVE_OUT = "To leave such rows out, use portfolio.where or portfolio.rows."
+_MONEY = ("exposure", "values")
+_SIGNED = Number("an exposure")
 LEAST_SPREAD_BP = 10
 """A column called just "spread" whose values are all below this may well be in percent."""
 
 
 @dataclass(frozen=True, eq=False)
 class NumberColumn:
-    """`stated` is the unit that the spec gives the column's bare numbers."""
+    """`stated` is the unit that the spec gives the column's bare numbers.
+
+    A `signed` column of exposures may hold short positions.
+    """
 
     field: str
     header: str
@@ -34,10 +39,11 @@ class NumberColumn:
     numerals: Numerals | None
     convention: Convention
     stated: str | None = None
+    signed: bool = False
 
     @property
     def kind(self) -> Number:
-        return OBLIGOR_NUMBERS.get(self.field, REAL)
+        return _SIGNED if self.signed else (OBLIGOR_NUMBERS | OBLIGOR_VECTORS)[self.field]
 
     @cached_property
     def unit(self) -> str | None:
@@ -58,7 +64,7 @@ class NumberColumn:
             for affix in affixes.drop_nulls().unique():
                 if (unit := unit_in(affix) or "") in PER_UNIT:
                     units[unit] = mask(affixes == affix) | units.get(unit, False)
-        if self.cells.shown_in_percent is not None and self.field != "exposure":
+        if self.cells.shown_in_percent is not None and self.field not in _MONEY:
             units["fraction"] = self.cells.shown_in_percent
         return {unit: cells for unit, cells in units.items() if cells.any()}
 
@@ -132,7 +138,7 @@ class NumberColumn:
         self._check_unit(rows, origin)
         if self.numerals or not self._surely_in_range():
             self._check_range(rows, origin, flag)
-        if self.cells.merged is not None and self.field in ("exposure", "count"):
+        if self.cells.merged is not None and self.field in (*_MONEY, "count"):
             flag(
                 self.cells.merged & self.filled,
                 lambda row: f"{self._cell(row)} is a merged cell, which may be for each row or all",
@@ -176,7 +182,7 @@ class NumberColumn:
             lambda row: f"{self._cell(row)} is not a finite number{self._hidden_cause(row)}",
             f"Correct the cell, or empty it and set portfolio.defaults. {_LEAVE_OUT}",
         )
-        if self.field != "exposure":
+        if self.field not in _MONEY:
             flag(
                 text.units["money"],
                 lambda row: f"{self._cell(row)} is money",
@@ -219,6 +225,8 @@ class NumberColumn:
         mend = _LEAVE_OUT
         if self.field in origin.doubted_units:
             mend = ""
+        elif self.field == "exposure" and (self.values[bad] < 0).any():
+            mend = f"If negative exposures are hedges, set portfolio.shorts: true. {mend}"
         elif self.kind.fraction and not self.unit:
             sound = rows if origin.doubted is None else rows & ~origin.doubted
             bare = sound if self.marked is None else sound & ~self.marked

@@ -45,17 +45,17 @@ class TapeOrigin:
         if self.doubted is not None:
             doubted = self.doubted if self.kept is None else self.doubted[self.kept]
             mend = "" if doubted[found].all() else mend
-        column = f", column {printable(self.columns[field])}" if field in self.columns else ""
-        lines = [
-            f"{self.table.name}, {self.places(found[i : i + 1])}{column}: {problem(row)}."
-            for i, row in enumerate(found[:_IN_FULL].tolist())
-        ]
+        lines = [f"{self.place(row, field)}: {problem(row)}." for row in found[:_IN_FULL].tolist()]
         if len(rest := found[_IN_FULL:]):
             lines[-1] = f"{lines[-1][:-1]} ({len(rest):,} more like it: {self.places(rest)})."
         self.faults.append("\n".join([*lines, mend]).strip())
 
     def lacks(self, rows: Mask, group: Sequence[str]) -> None:
         name = next((name for name in group if name in self.columns), None)
+        if name is None and "weights" not in group:
+            mend = f"Name its column in portfolio.columns, or set portfolio.defaults.{group[0]}."
+            self.flag(rows, None, lambda _: f"the row has no {group[0]}", mend)
+            return
         if name is None:
             self.faults.append(
                 f"{self.table.name}: the model has several factors, but no column gives the "
@@ -70,6 +70,16 @@ class TapeOrigin:
             f"Fill it in, or set portfolio.defaults.{name}. "
             "To leave such rows out, use portfolio.where.",
         )
+
+    def row(self, row: int) -> str:
+        return self.places(np.array([row]))
+
+    def place(self, row: int, field: str | None) -> str:
+        column = f", column {printable(self.columns[field])}" if field in self.columns else ""
+        return f"{self.table.name}, {self.row(row)}{column}"
+
+    def groupable(self) -> Sequence[str]:
+        return list(filter(None, self.table.headers))
 
     def ranges(self, rows: Mask, needed: Mask, alone: Ints | None = None) -> str:
         """A value of portfolio.rows that takes the `needed` of `rows`, and names those `alone`."""

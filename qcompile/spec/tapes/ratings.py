@@ -1,6 +1,7 @@
 """A file that gives the PD of each rating."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from qcompile.spec.tapes.mapping import Layout, layout_of
 from qcompile.spec.tapes.reading import read_rows
 
 
-def read_ratings(path: Path, horizon: float | None) -> tuple[dict[str, float], list[str]]:
+def read_ratings(path: Path, horizon: float | None) -> tuple[dict[str, Any], list[str]]:
     """Read a YAML or JSON mapping, or a table with a rating column and a PD column.
 
     The warnings come second. `horizon` is None where the spec states its own.
@@ -36,6 +37,10 @@ def read_ratings(path: Path, horizon: float | None) -> tuple[dict[str, float], l
         )
     layout = Layout({field: found.fields[field] for field in ("rating", "pd")})
     rows = read_rows(table, layout, settings, horizon)
+    if "pd" in rows.vectors:
+        raise InputError(
+            f"{table.name}: write curves as a mapping, as in {{BBB: {{1: 0.2%, 5: 2%}}}}."
+        )
     ratings, pd = rows.labels["rating"], rows.numbers["pd"]
     for field in layout.fields:
         rows.origin.flag(~rows.gives(field), field, lambda _: "the cell is empty")

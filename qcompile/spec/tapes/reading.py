@@ -1,24 +1,23 @@
 """Reading a tape into rows."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import polars as pl
 
-from qcompile import limits
 from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats
 from qcompile.ir.problem import TapeSummary
 from qcompile.parsing.document import Document
 from qcompile.parsing.faults import listed, printable, quoted, refuse
-from qcompile.parsing.values import ALTERNATIVES, OBLIGOR_NUMBERS
-from qcompile.spec.keys import Tape
-from qcompile.spec.rows import Labels, Mask, Rows, Weights
+from qcompile.parsing.values import ALTERNATIVES, OBLIGOR_LABELS, OBLIGOR_NUMBERS
+from qcompile.spec.keys import Spec, Tape
+from qcompile.spec.rows import Labels, Mask, Rows
 from qcompile.spec.tapes.doubts.review import Review, Watched
 from qcompile.spec.tapes.formats.frames import check_unheaded, open_python
 from qcompile.spec.tapes.formats.sources import open_file
 from qcompile.spec.tapes.headers import SHORT_TENOR, meaning
-from qcompile.spec.tapes.mapping import Layout, gaps, layout_of
+from qcompile.spec.tapes.mapping import SIDES, Layout, gaps, layout_of, with_groups
 from qcompile.spec.tapes.numbers import LEAST_SPREAD_BP, NumberColumn
 from qcompile.spec.tapes.numerals import POINT, Convention, Numerals
 from qcompile.spec.tapes.origin import TapeOrigin
@@ -26,14 +25,17 @@ from qcompile.spec.tapes.outline import Outline
 from qcompile.spec.tapes.table import Cells, Table, mask
 from qcompile.spec.tapes.totals import summary_rows
 from qcompile.spec.tapes.units import UNIT_NAMES
+from qcompile.spec.tapes.vectors import Source, sources, vectors, without_curves
 
 
 def read_tape(
-    tape: Tape, document: Document, rated: bool, horizon: float
+    tape: Tape, spec: Spec, by: Collection[str], document: Document
 ) -> tuple[Rows, TapeSummary]:
     """The tape's rows. Faults in cells are left with the rows' origin, to be reported together."""
-    table = _open(tape, document)
-    layout = layout_of(table, tape, rated)
+    table, horizon, moves = _open(tape, document), spec.horizon, spec.migration
+    priced_by = ("values", "duration")[: 1 + bool(moves.spreads_bp)] if moves else ()
+    layout = layout_of(table, tape, bool(spec.ratings or moves), priced_by)
+    layout = with_groups(layout, table, by)
     refuse([*layout.faults, *gaps(table, layout, tape), *_tenors(table, layout, tape, horizon)])
     confirmed = "pd" in tape.columns and document.data.get("horizon") is not None
     rows = read_rows(table, layout, tape, None if confirmed else horizon)
@@ -41,10 +43,11 @@ def read_tape(
         defaulted = any(getattr(tape.defaults, field) is not None for field in group)
         # Where the tape has a column for it, an empty LGD or count is not 1.
         if group[0] in ("lgd", "count") and any(map(rows.has, group)) and not defaulted:
-            rows.origin.lacks(~np.logical_or.reduce([rows.gives(f) for f in group]), group)
+            given = [rows.gives(f) for f in (*group, *["values"] * (group[0] == "lgd"))]
+            rows.origin.lacks(~np.logical_or.reduce(given), group)
     columns = [(field, table.headers[index]) for field, index in layout.fields.items()]
-    if layout.weights:
-        columns.append(("weights", ", ".join(table.headers[index] for index in layout.weights)))
+    for field, entries in layout.vectors.items():
+        columns.append((field, ", ".join(table.headers[index] for index in entries.values())))
     return rows, TapeSummary(table.name, tuple(columns))
 
 
@@ -80,23 +83,25 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
     PDs for another `horizon` get a warning, unless that is None.
     """
     numeric = {f: index for f, index in layout.fields.items() if f in OBLIGOR_NUMBERS}
-    worded = {f: index for f, index in layout.fields.items() if f in ("rating", "sector")}
+    worded = {f: index for f, index in layout.fields.items() if f in (*OBLIGOR_LABELS, "short")}
     labelling = _label_columns(table, layout)
-    number_columns = {*numeric.values(), *layout.weights}
     watched = Watched.of(table, layout)
-    cells = table.read(number_columns, {*worded.values(), *labelling, *layout.where, *watched.read})
-    columns, names = _number_columns(table, layout, tape, cells)
+    cells = table.read(
+        {*numeric.values(), *layout.entries.values()},
+        {*worded.values(), *labelling, *layout.where, *watched.read, *layout.groups.values()},
+    )
+    several = sources(table, layout, cells)
+    columns = _number_columns(table, layout, tape, cells, several)
     words = {field: cells[index].words() for field, index in worded.items()}
     headers = {f: table.headers[i] for f, i in worded.items()}
     headers |= {key: column.header for key, column in columns.items()}
-    if layout.weights:
-        headers["weights"] = headers["weights.0"]
+    headers |= {field: headers[f"{field}.0"] for field in several}
     origin = TapeOrigin(table, headers, notes=list(table.notes))
     outline = Outline(
         labels=[cells[index] for index in labelling],
         columns=columns,
         filled=[c.filled for c in columns.values()]
-        + [mask(w.is_not_null()) for w in words.values()],
+        + [mask(w.is_not_null()) for f, w in words.items() if f != "borrower"],
         inside=_inside(table, tape, next(iter(cells.values())).size),
     )
     if tape.rows:
@@ -107,62 +112,69 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
         obligors, kept = _kept(outline, layout, cells, origin)
         Review(tape, layout, watched, cells, outline, obligors, kept, origin, horizon).warn()
     values = {key: _checked(key, column, kept, origin) for key, column in columns.items()}
-    if "spread_bp" in columns and "spread_bp" not in origin.doubted_units:
-        _check_spreads(columns["spread_bp"], "spread_bp" in tape.columns, kept, origin)
-    if unused := [h for i, h in enumerate(table.headers) if h and i not in layout.used]:
+    spreads = [column for column in columns.values() if column.field == "spread_bp"]
+    if spreads and "spread_bp" not in origin.doubted_units:
+        widest = max(spreads, key=lambda column: np.nan_to_num(column.values[kept]).max())
+        _check_spreads(widest, "spread_bp" in tape.columns, kept, origin)
+    used = layout.used | set(layout.groups.values())
+    if unused := [h for i, h in enumerate(table.headers) if h and i not in used]:
         origin.notes.append(f"Columns not used: {listed(unused)}.")
     if not kept.all():
         origin.kept = np.flatnonzero(kept)
         values = {key: column[kept] for key, column in values.items()}
         words = {field: column.filter(pl.Series(kept)) for field, column in words.items()}
+    labels = {field: _labels(column) for field, column in words.items()}
+    numbers = {field: values[field] for field in numeric}
+    if "short" in labels:
+        numbers["short"] = _sides(labels.pop("short"), origin)
     return Rows(
         int(np.count_nonzero(kept)),
         origin,
-        {field: values.pop(field) for field in numeric},
-        {field: _labels(column) for field, column in words.items()},
-        _weights(values, names, len(layout.weights), origin),
+        numbers,
+        labels,
+        {field: (vectors(field, each, values, kept, origin),) for field, each in several.items()},
+        {by: _labels(cells[i].words().filter(pl.Series(kept))) for by, i in layout.groups.items()},
     )
 
 
 def _label_columns(table: Table, layout: Layout) -> list[int]:
     """Where a totals row would have its label: in the names, or in the first free columns."""
-    busy = {index for field, index in layout.fields.items() if field != "name"} | {*layout.weights}
-    free = [index for index in range(len(table.headers)) if index not in busy | layout.beside]
-    labels = [layout.fields["name"], *free[:1]] if "name" in layout.fields else free[:3]
+    busy = {index for field, index in layout.fields.items() if field != "name"}
+    busy |= {*layout.entries.values(), *layout.beside}
+    free = [index for index in range(len(table.headers)) if index not in busy]
+    names = [layout.fields[field] for field in ("name", "borrower") if field in layout.fields]
     worded = [layout.fields[field] for field in ("rating", "sector") if field in layout.fields]
-    return list(dict.fromkeys([*labels, *worded]))
+    return list(dict.fromkeys([*names, *free[: 1 if names else 3], *worded]))
 
 
 def _number_columns(
-    table: Table, layout: Layout, tape: Tape, cells: dict[int, Cells]
-) -> tuple[dict[str, NumberColumn], tuple[str, ...] | None]:
-    """The numeric columns by field, with the weights as `weights.0` and on; and the factors."""
+    table: Table, layout: Layout, tape: Tape, cells: dict[int, Cells], several: dict[str, Source]
+) -> dict[str, NumberColumn]:
+    """The numeric columns by field, with the entries of vectors as `weights.0` and on."""
     sources = {
-        field: (table.headers[index], cells[index])
+        field: (
+            table.headers[index],
+            without_curves(cells[index]) if field in several else cells[index],
+        )
         for field, index in layout.fields.items()
         if field in OBLIGOR_NUMBERS
     }
-    weights = [(table.headers[index], cells[index]) for index in layout.weights]
-    names: tuple[str, ...] | None = tuple(header for header, _ in weights)
-    if len(weights) == 1 and (parts := weights[0][1].parts):
-        names = tuple(parts) if isinstance(parts, dict) else None
-        weights = [
-            (weights[0][0], p) for p in (parts.values() if isinstance(parts, dict) else parts)
-        ]
-    if len(weights) > limits.FACTORS:
-        raise InputError(f"{table.name}: has more than the limit of {limits.FACTORS} factors.")
-    sources |= {f"weights.{position}": source for position, source in enumerate(weights)}
+    for field, source in several.items():
+        sources |= {f"{field}.{position}": each for position, each in enumerate(source.entries)}
     numerals = {
         key: Numerals.of(column.text)
         for key, (_, column) in sources.items()
         if column.text is not None and (column.stored is None or column.text.count())
     }
     convention = Convention.of(tape.decimal, numerals.values(), table.separator)
-    columns = {
-        key: NumberColumn(key, header, column, numerals.get(key), convention, tape.unit_of(key))
-        for key, (header, column) in sources.items()
-    }
-    return columns, names
+    columns = {}
+    for key, (header, column) in sources.items():
+        field, signed = key.partition(".")[0], key == "exposure" and bool(tape.shorts)
+        unit = tape.unit_of(field)
+        columns[key] = NumberColumn(
+            field, header, column, numerals.get(key), convention, unit, signed
+        )
+    return columns
 
 
 def _inside(table: Table, tape: Tape, size: int) -> Mask:
@@ -212,7 +224,9 @@ def _checked(key: str, column: NumberColumn, kept: Mask, origin: TapeOrigin) -> 
     """The column's values. A flagged cell gets a harmless one, so that it is reported once."""
     flagged = column.check(kept, origin, key)
     name = printable(column.header)
-    if column.unit in UNIT_NAMES and column.unit != ("bp" if key == "spread_bp" else "fraction"):
+    if column.unit in UNIT_NAMES and column.unit != (
+        "bp" if column.field == "spread_bp" else "fraction"
+    ):
         origin.notes.append(f"The column {name} was read in {UNIT_NAMES[column.unit]}.")
     if column.numerals and len(rows := np.flatnonzero(column.numerals.footnoted & kept)):
         origin.notes.append(
@@ -226,7 +240,8 @@ def _checked(key: str, column: NumberColumn, kept: Mask, origin: TapeOrigin) -> 
                     f"was read as {column.written[row]:g}, going by the tape's other numbers "
                     "(see portfolio.decimal)."
                 )
-    return column.values if flagged is None else np.where(flagged, 0.5, column.values)
+    harmless = 0.0 if column.field in ("lgd_sd", "loadings") else 0.5
+    return column.values if flagged is None else np.where(flagged, harmless, column.values)
 
 
 def _check_spreads(column: NumberColumn, named: bool, kept: Mask, origin: TapeOrigin) -> None:
@@ -245,20 +260,16 @@ def _check_spreads(column: NumberColumn, named: bool, kept: Mask, origin: TapeOr
 def _labels(words: pl.Series) -> Labels:
     names = words.drop_nulls().unique(maintain_order=True)
     codes = words.cast(pl.Enum(names)).to_physical().cast(pl.Int64).fill_null(-1)
-    return Labels(codes.to_numpy(), tuple(names))
+    return Labels(codes.to_numpy(), tuple(names.to_list()))
 
 
-def _weights(
-    columns: dict[str, Floats],
-    names: tuple[str, ...] | None,
-    listed_columns: int,
-    origin: TapeOrigin,
-) -> Weights | None:
-    if not columns:
-        return None
-    table = np.column_stack(list(columns.values()))
-    empty = np.isnan(table)
-    partial = empty & ~empty.all(axis=1, keepdims=True)
-    for key, rows in zip(columns, partial.T, strict=True):
-        origin.flag(rows, key, lambda _: "a weight is missing", "Write 0 for no weight.")
-    return Weights(np.where(partial, 0.5, table), names, ordered=listed_columns == len(columns))
+def _sides(column: Labels, origin: TapeOrigin) -> Floats:
+    """1 for a short position, 0 for a long one and NaN for an empty cell."""
+    sides = np.array([*(SIDES.get(word.casefold(), np.nan) for word in column.names), np.nan])
+    origin.flag(
+        np.isnan(sides[column.codes]) & (column.codes >= 0),
+        "short",
+        lambda row: f"{column.quoted(row)} does not say whether the position is short",
+        "Write true or false, yes or no, 1 or 0, or short or long.",
+    )
+    return sides[column.codes]

@@ -27,7 +27,7 @@ class Cells:
     shown_in_percent: Mask | None = None
     """The stored numbers that a spreadsheet displays times 100."""
     parts: "dict[str, Cells] | list[Cells] | None" = None
-    """The components of a column of mappings or of lists."""
+    """The components of the cells that are mappings, or of those that are lists."""
     affixes: pl.Series | None = None
     """The text that a spreadsheet displays beside each stored number, such as a currency."""
     merged: Mask | None = None
@@ -104,6 +104,11 @@ class SeveralSheets(InputError):
     """More than one sheet of a workbook could hold the tape."""
 
     likeliest = ""
+    titles: Sequence[str] = ()
+
+
+class OwnNames(InputError):
+    """The format names its columns, so it has no header to place."""
 
 
 def check_size(name: str, rows: int, columns: int = 0) -> None:

@@ -35,7 +35,7 @@ class Watched:
     def of(cls, table: Table, layout: Layout) -> "Watched":
         unused = [i for i in range(len(table.headers)) if i not in layout.used]
         own = [index for index in unused if index not in layout.beside][:200]
-        named = [layout.fields["name"]] if "name" in layout.fields else []
+        named = [layout.fields[field] for field in ("name", "borrower") if field in layout.fields]
         named += [i for i in own if repeats.is_borrower(table.headers[i])]
         if not named and 0 in own and repeats.may_be_names(table, layout):
             named = [0]
@@ -162,11 +162,12 @@ class Review:
         return captions.captions(self.origin.table, self.watched.unused, self.origin.footnotes)
 
     def _of_units(self, rows: Mask) -> Iterator[str]:
+        indices = self.layout.fields | self.layout.entries
         for field, column in self.outline.columns.items():
-            if (index := self.layout.fields.get(field)) is None:
+            if (index := indices.get(field)) is None:
                 continue
             for warning in captions.units(column, index, self._captions, rows, self.origin):
-                self.origin.doubted_units.add(field)
+                self.origin.doubted_units.add(column.field)
                 yield warning
             if field == "pd" and self.horizon:
                 yield from captions.horizons(

@@ -21,15 +21,17 @@ from qcompile.parsing.values import as_list
 from qcompile.spec.keys import Tape
 from qcompile.spec.tapes.formats.memory import check_room
 from qcompile.spec.tapes.heads import HEAD_ROWS
-from qcompile.spec.tapes.table import Cells, Table, check_size
+from qcompile.spec.tapes.table import Cells, OwnNames, Table, check_size
 
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
+_EXACT = 2**53
+"""Whole numbers from here on stay text, since floats would merge two borrowers' ids."""
 _VISIBLE = re.compile(r"\S")
 
 
 def check_unheaded(name: str, tape: Tape) -> None:
     if tape.header:
-        raise InputError(f"{name}: its columns have names of their own. Remove portfolio.header.")
+        raise OwnNames(f"{name}: its columns have names of their own. Remove portfolio.header.")
 
 
 def open_python(source: Any, name: str) -> Table:
@@ -208,6 +210,8 @@ def _typed(column: pl.Series) -> Cells:
     if column.dtype == pl.Float32:
         column = column.cast(pl.String)  # By way of text, so that 0.02 stays 0.02.
         return Cells(stored=column.cast(pl.Float64))
+    if column.dtype.is_integer() and (column.cast(pl.Float64).abs() >= _EXACT).any():
+        return Cells(text=column.cast(pl.String))
     if column.dtype.is_numeric():
         return Cells(stored=column.cast(pl.Float64))
     if column.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Boolean, pl.Date, pl.Null):
@@ -216,8 +220,7 @@ def _typed(column: pl.Series) -> Cells:
 
 
 def _untyped(cells: list[Any], nested: bool = False) -> Cells:
-    is_number = [isinstance(c, numbers.Real | Decimal) and not isinstance(c, bool) for c in cells]
-    pairs = list(zip(cells, is_number, strict=True))
+    pairs = list(zip(cells, map(_is_number, cells), strict=True))
     stored = [_float(cell) if number else None for cell, number in pairs]
     text = [None if number or cell is None else _text(cell) for cell, number in pairs]
     return Cells(
@@ -227,15 +230,22 @@ def _untyped(cells: list[Any], nested: bool = False) -> Cells:
     )
 
 
+def _is_number(cell: Any) -> bool:
+    if isinstance(cell, int | np.integer):
+        return not isinstance(cell, bool) and not _EXACT <= abs(int(cell)) < 10**30
+    return isinstance(cell, numbers.Real | Decimal)
+
+
 def _parts(cells: list[Any]) -> dict[str, Cells] | list[Cells] | None:
-    """The components of a column that holds only mappings, or only lists."""
+    """The components of a column's mappings, or of a column that holds only lists."""
     given = [cell for cell in cells if cell is not None]
-    if given and all(isinstance(cell, Mapping) for cell in given):
-        keys = list(dict.fromkeys(key for cell in given for key in cell))[: limits.FACTORS + 1]
-        return {
-            _text(key): _untyped([None if c is None else c.get(key) or 0 for c in cells], True)
-            for key in keys
-        }
+    if mappings := [cell for cell in given if isinstance(cell, Mapping)]:
+        keys = list(dict.fromkeys(_text(key) for cell in mappings for key in cell))
+        keyed = [
+            {_text(key): entry for key, entry in cell.items()} if isinstance(cell, Mapping) else {}
+            for cell in cells
+        ]
+        return {k: _untyped([c.get(k) for c in keyed], True) for k in keys[: limits.FACTORS + 1]}
     if given and all(as_list(cell) is not None for cell in given):
         lists = [as_list(cell) or [] for cell in cells]
         width = min(max(map(len, lists)), limits.FACTORS + 1)

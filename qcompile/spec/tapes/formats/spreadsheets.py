@@ -63,5 +63,6 @@ def _choose(headers: dict[str, Header], name: str, tape: Tape) -> str:
             "Choose one with portfolio.sheet."
         )
         error.likeliest = max(likely, key=scores.__getitem__)
+        error.titles = likely
         raise error
     return likely[0]

@@ -1,0 +1,177 @@
+"""A matrix with names on both edges, from the spec or from a file."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from qcompile import limits
+from qcompile.errors import InputError
+from qcompile.ir.arrays import Floats
+from qcompile.parsing.document import Document, Key, parse_yaml
+from qcompile.parsing.faults import listed, printable, quoted
+from qcompile.parsing.text import read_bytes, to_utf8
+from qcompile.parsing.values import as_list, label, read_number
+from qcompile.spec.obligors import look_up
+from qcompile.spec.rows import Mask
+
+T = TypeVar("T")
+
+DEFAULT_STATE = "D"
+"""The name of a last column that rows given as lists leave unnamed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """NaN is an empty cell. `bare` marks those without a unit, and `places` names each row."""
+
+    name: str
+    rows: tuple[str, ...]
+    columns: tuple[str, ...]
+    values: Floats
+    bare: Mask
+    places: tuple[str, ...]
+
+    @property
+    def as_percent(self) -> Floats:
+        """The values, if bare numbers are percentages."""
+        return np.where(self.bare, self.values / 100, self.values)
+
+    def cell(self, row: int, column: int) -> str:
+        return f"{self.places[row]}, column {printable(self.columns[column])}"
+
+    def positions(self) -> list[int]:
+        """The column that has each row's name."""
+        found = look_up(self.rows, list(self.columns))[:-1].tolist()
+        if twice := [name for i, name in enumerate(self.columns) if name in self.columns[:i]]:
+            raise InputError(f"{self.name}: two columns are called {quoted(twice[0])}. Keep one.")
+        for row, column in enumerate(found):
+            name = quoted(self.rows[row])
+            if column < 0:
+                raise InputError(
+                    f"{self.places[row]}: the row {name} has no column, so the matrix is not "
+                    f"square. Both edges need the same names. The columns are: "
+                    f"{listed(self.columns)}."
+                )
+            if column in found[:row]:
+                raise InputError(f"{self.places[row]}: the row {name} is repeated. Keep one.")
+        return list(found)
+
+
+def read_matrix(written: Any, document: Document, key: Key, check: Callable[[Matrix], T]) -> T:
+    """What `check` makes of the matrix at `key`. In a workbook it also tells the right sheet."""
+    if not isinstance(written, str):
+        return check(_of_data(written, document, key))
+    path = document.path(written)
+    try:
+        if (listing := _listing(path)) is not None:
+            return check(_of_data(listing.data, listing, ()))
+        from qcompile.spec.tapes.grids import read_grid
+
+        return read_grid(path, check)
+    except InputError as error:
+        if isinstance(error.__cause__, OSError | ValueError):
+            raise document.error(key, str(error)) from None
+        raise
+
+
+def _listing(path: Path) -> Document | None:
+    """A YAML or JSON file that holds the matrix as a spec would, rather than as a table."""
+    if path.suffix.lower() not in (".yaml", ".yml", ".json"):
+        return None
+    name = printable(str(path), 300)
+    text = to_utf8(read_bytes(path, limits.SPEC_BYTES, "matrix"), name)[0].decode()
+    data, lines = parse_yaml(text, name)
+    is_records = isinstance(data, list) and data and isinstance(data[0], dict)
+    return (
+        None if is_records and path.suffix.lower() == ".json" else Document(data, name, lines=lines)
+    )
+
+
+def _of_data(data: Any, document: Document, key: Key) -> Matrix:
+    def named(word: Any, at: Key) -> str:
+        try:
+            return label(word)
+        except ValueError as error:
+            raise document.error(at, str(error)) from None
+
+    rows = _by_rows(data, document, key)
+    check_size(document.place(key), len(rows))
+    names = [named(name, at) for name, at, _ in rows]
+    entries = []
+    for _, at, row in rows:
+        if not isinstance(row, Mapping):
+            cells = as_list(row) or []
+            if len(cells) not in (len(rows), len(rows) + 1):
+                raise document.error(
+                    at,
+                    f"has {len(cells)} entries for {len(rows)} rows, so the matrix is not square.",
+                )
+            row = dict(zip([*names, DEFAULT_STATE], cells, strict=False))
+        entries.append({named(word, at): cell for word, cell in row.items()})
+    columns = list(dict.fromkeys(word for row in entries for word in row))
+    check_size(document.place(key), len(columns))
+    if any(list(row) != columns for row in entries):  # Then only the rows tell the order.
+        columns = list(dict.fromkeys([*names, *columns]))
+    values = np.full((len(rows), len(columns)), np.nan)
+    bare = np.ones(values.shape, bool)
+    for i, row in enumerate(entries):
+        for word, cell in row.items():
+            try:
+                digits, percent = (np.nan, False) if cell is None else read_number(cell)
+            except ValueError as error:
+                raise document.error((*rows[i][1], word), str(error)) from None
+            j = columns.index(word)
+            values[i, j], bare[i, j] = float(digits / 100 if percent else digits), not percent
+    places = tuple(document.place(at) for _, at, _ in rows)
+    return Matrix(document.place(key), tuple(names), tuple(columns), values, bare, places)
+
+
+def _by_rows(data: Any, document: Document, key: Key) -> list[tuple[Any, Key, Any]]:
+    """Each row's name, key and entries."""
+    if hasattr(data, "columns"):
+        data = _frame_rows(data)
+    if isinstance(data, Mapping) and data:
+        return [(name, (*key, str(name)), row) for name, row in data.items()]
+    head, *body = [as_list(row) or [None] for row in as_list(data) or [None]]
+    if not body or str(body[0][0]) not in map(str, head) or _is_unnamed(head):
+        raise document.error(
+            key, "needs names on both edges, as in {A: {A: 90%, B: 9%, D: 1%}, B: ...}."
+        )
+    names = head[len(head) >= len(body[0]) :]
+    for index, row in enumerate(body, 1):
+        if len(row) != len(names) + 1:
+            raise document.error(
+                (*key, index),
+                f"has {len(row) - 1} entries for {len(names)} columns. Give one for each.",
+            )
+    return [
+        (row[0], (*key, index), dict(zip(names, row[1:], strict=True)))
+        for index, row in enumerate(body, 1)
+    ]
+
+
+def _is_unnamed(head: list[Any]) -> bool:
+    return all(str(cell).strip("0123456789.%-e") == "" for cell in head) and any(
+        not str(cell).isdecimal() for cell in head[1:]
+    )
+
+
+def _frame_rows(frame: Any) -> list[list[Any]]:
+    """A frame as lists. Its rows' names are in its index, or else in its first column."""
+    head = list(frame.columns)
+    if not hasattr(frame, "index"):
+        return [head, *map(list, frame.rows())]
+    rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    if not len(frame) or str(frame.index[0]) not in map(str, head):
+        return [head, *rows]
+    return [["", *head], *([name, *row] for name, row in zip(frame.index, rows, strict=True))]
+
+
+def check_size(name: str, size: int) -> None:
+    if size > limits.MATRIX_ROWS:
+        raise InputError(
+            f"{name}: has more than the limit of {limits.MATRIX_ROWS:,} rows or columns."
+        )
