@@ -15,7 +15,7 @@ from qcompile.classical.terms import Probabilities, Scenarios, Span
 from qcompile.ir.arrays import Floats, chunks
 from qcompile.ir.obligors import Obligors
 
-_STEP = 0.02
+_STEP = 0.01
 """Theta, times the group's usual spread. The difference errs by about its square."""
 
 

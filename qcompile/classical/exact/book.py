@@ -50,7 +50,7 @@ class Book:
         merged = totals_by(group, count[kept])
         scale = max([float(loss.max(initial=0.0)), *(float(x.sizes[0]) for x in ladders)]) or 1.0
         self.groups = Groups(loss[example], merged, kind[example], scale)
-        self.ladders, self.origin, self.is_smooth = ladders, origin, is_smooth
+        self.ladders, self.origin, self.is_smooth = ladders, origin, is_smooth and bool(ladders)
 
     @classmethod
     def of(cls, rows: Obligors) -> "Book":
