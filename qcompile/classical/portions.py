@@ -5,14 +5,15 @@ whose marked rungs are twisted. So two such laws give it, by any of the engine's
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from qcompile.classical.exact.book import Book, LossLaw, Tally
 from qcompile.classical.mixing import mixed, with_rest
 from qcompile.classical.terms import Probabilities, Scenarios, Span
-from qcompile.ir.arrays import Floats, chunks
+from qcompile.ir.arrays import Floats
 from qcompile.ir.obligors import Obligors
 
 _STEP = 0.01
@@ -38,11 +39,17 @@ class PortionBook(Book):
             if len(rows)
             else rows.marks
         )
-        self._own, others = rows.where(touched), rows.where(~touched)
-        self._width = int(rows.kind.max(initial=-1)) + 1
-        own = replace(self._own, kind=self._width + np.arange(touched.sum()), share=None)
-        self._split = Book.of(others.joined(own))
-        self._levels = replace(own, loss=own.loss * own.marks).levels
+        assert rows.portion is not None
+        own, self._portion = rows.where(touched), rows.portion
+        levels = replace(own, loss=own.loss * own.marks).levels
+        theta = _STEP / max(np.ptp(rows.portion) / 8, float(np.abs(levels).max(initial=0.0)))
+        self._twists = [
+            _Twist.of(own, rows.where(~touched), levels, each) for each in (theta, -theta)
+        ]
+
+    @cached_property
+    def work(self) -> float:
+        return 2 * self._twists[0].book.work
 
     @property
     def is_plain(self) -> bool:
@@ -57,35 +64,58 @@ class PortionBook(Book):
         summary: Floats | None = None,
         span: Span | None = None,
     ) -> LossLaw:
-        assert self._own.portion is not None
-        (low, high), plain = self._own.portion, Scenarios(self.groups, p, weights, ())
-        theta = _STEP / max((high - low) / 8, float(np.abs(self._levels).max(initial=0.0)))
+        (low, high), plain = self._portion, Scenarios(self.groups, p, weights, ())
         laws, shares = [], []
-        for signed in (theta, -theta):
-            logs = np.concatenate(
-                [
-                    self._twisted(plain.pds(rows), signed)[1]
-                    for rows in chunks(len(plain), len(self._levels) + plain.classes, 2**18)
-                ]
-            )
-            own = weights * np.exp(np.minimum(logs - signed * low, 50))
-
-            def pds(rows: slice, signed: float = signed) -> Floats:
-                given = plain.pds(rows)
-                return np.hstack([given[:, : self._width], self._twisted(given, signed)[0]])
-
-            laws.append(self._split.law(pds, own / own.sum(), tallies, False, None, span))
-            shares.append(own.sum() / (2 * signed * (high - low)))
+        for twist in self._twists:
+            logs = plain.each(twist.log_normaliser)
+            own = weights * np.exp(np.minimum(logs - twist.theta * low, 50))
+            pds = partial(twist.pds, plain)
+            laws.append(twist.book.law(pds, own / own.sum(), tallies, False, None, span))
+            shares.append(own.sum() / (2 * twist.theta * (high - low)))
         return replace(with_rest(mixed(laws, shares), 0), exact=False)
 
-    def _twisted(self, p: Floats, theta: float) -> tuple[Floats, Floats]:
-        """The [scenario, rung] chances under the twist, and the log of its normaliser."""
-        own = self._own
+
+@dataclass(frozen=True, eq=False)
+class _Twist:
+    """Each of the `heads` has a class of its own in `book`, after the first `width`.
+
+    A random LGD's rungs have one head, since the twist changes their shares alike in all scenarios.
+    `factors` is the mean of exp(theta L_g) for an obligor that gets no further than each head.
+    """
+
+    theta: float
+    heads: Obligors
+    factors: Floats
+    width: int
+    book: Book
+
+    @classmethod
+    def of(cls, own: Obligors, others: Obligors, levels: Floats, theta: float) -> "_Twist":
+        follows = (own.depth > 0) & (own.shares < 1) & (np.roll(own.shares, 1) < 1)
+        head = np.cumsum(~follows) - 1
+        stopped = own.shares - np.roll(own.shares * follows, -1)
+        onwards = stopped * np.exp(theta * levels)
+        for rows in own.by_depth[:0:-1]:
+            onwards[rows - 1] += onwards[rows] * follows[rows]
+        heads, first = own.where(~follows), onwards[~follows]
+        width = int(others.kind.max(initial=-1)) + 1
+        twisted = replace(own, kind=width + head, share=onwards / first[head])
+        return cls(theta, heads, first / heads.shares, width, Book.of(others.joined(twisted)))
+
+    def pds(self, plain: Scenarios, rows: slice) -> Floats:
+        given = plain.pds(rows)
+        return np.hstack([given[:, : self.width], self.at(given)[0]])
+
+    def log_normaliser(self, p: Floats) -> Floats:
+        return self.at(p)[1]
+
+    def at(self, p: Floats) -> tuple[Floats, Floats]:
+        """The [scenario, head] chances under the twist, and the log of its normaliser."""
+        own = self.heads
         reached = p[:, own.kind] * own.shares
-        last = np.zeros(len(own.loss), dtype=bool)
-        last[own.starts + own.lengths - 1] = True
-        stopped = np.maximum(reached - np.where(last, 0.0, np.roll(reached, -1, axis=1)), 0)
-        onwards = stopped * np.exp(theta * self._levels)
+        onwards = (
+            np.maximum(reached - np.roll(reached * (own.depth > 0), -1, axis=1), 0) * self.factors
+        )
         for rows in own.by_depth[:0:-1]:
             onwards[:, rows - 1] += onwards[:, rows]
         totals = 1 - reached[:, own.starts] + onwards[:, own.starts]

@@ -71,7 +71,9 @@ def _point_budget(scenarios: Scenarios) -> tuple[int, int]:
         cells = sampled_cells(obligors)
         return cells, cells * len(scenarios)
     if scenarios.is_smooth:
-        grain = max(float(np.abs(np.diff(x.levels))[x.shares < 1].max(initial=0)) for x in scenarios.ladders)
+        grain = max(
+            float(np.abs(np.diff(x.levels))[x.shares < 1].max(initial=0)) for x in scenarios.ladders
+        )
         return 2 ** int(np.clip(np.log2(scenarios.largest / (grain + 1e-300)), 12, 15)), 2**23
     if obligors > 128 or scenarios.tallies:
         return 2**13, 2**22
