@@ -139,6 +139,7 @@ def _cells(entry: Any, target: str) -> Iterator[tuple[str, str]]:
         yield "Device time", duration(entry.device_time_s)
     else:
         own = plain(entry)
+        own.pop("parts", None)
         if interval := own.get("interval"):
             own["interval"] = " to ".join(amount(end, 6) for end in interval)
         flat = {key: value for key, value in own.items() if not isinstance(value, dict)}

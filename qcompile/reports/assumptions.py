@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from qcompile.exhibits import Completion
+from qcompile.ir.arrays import Bits
 from qcompile.ir.problem import NettingSet, Portfolio, Problem
 from qcompile.parsing.faults import listed
 from qcompile.phrases import amount, counted, joined, percent
@@ -11,7 +12,7 @@ from qcompile.reports.answer import remarks
 from qcompile.reports.wording import flattened, machine_name
 from qcompile.results import BookSummary, Estimate, Result
 
-_COPULAS = {"gaussian": "Gaussian", "nig": "normal inverse Gaussian"}
+_COPULAS = {"gaussian": "Gaussian", "nig": "normal inverse Gaussian", "student_t": "Student t"}
 
 
 def assumptions(result: Result, problem: Problem, done: Completion) -> dict[str, list[str]]:
@@ -57,14 +58,52 @@ def _copula(problem: Problem, book: Portfolio) -> Iterator[str]:
     )
     yield (
         f"PDs refer to {book.horizon:g} year{'s' * (book.horizon != 1)}. "
-        "Exposures and losses given default are fixed."
+        f"Exposures {'and losses given default ' * (book.lgd_sd is None)}are fixed."
     )
+    yield from _features(book)
+    for measure in problem.measures:
+        if ends := measure.option("base_correlation"):
+            yield (
+                f"“{measure.name}” takes rho as {amount(ends[0])} up to its attachment and "
+                f"{amount(ends[1])} up to its detachment, in place of the book's."
+            )
     if model.thresholds == "calibrated":
         yield "Default thresholds are calibrated, so each obligor keeps its stated PD."
     else:
         yield "Default thresholds are nominal, so an obligor's PD may differ from the stated one."
     if not model.normalize_weights:
         yield "Factor weights are used as given, without scaling to unit variance."
+
+
+def _features(book: Portfolio) -> Iterator[str]:
+    def held(rows: Bits) -> str:
+        return counted(int(book.count[rows].sum()), "position")
+
+    if book.lgd_sd is not None:
+        yield (
+            f"The loss given default of {held(book.lgd_sd > 0)} is a beta variable, independent "
+            "of all else."
+        )
+    if book.borrower is not None:
+        named = book.borrower >= 0
+        borrowers = counted(len(set(book.borrower[named].tolist())), "borrower")
+        yield f"{held(named)} belong to {borrowers}. A borrower's positions default together."
+    if book.short is not None:
+        yield (
+            f"The book is short in {held(book.short)}, so a loss may be negative. Total exposure "
+            "is gross, and whoever sold the protection never defaults."
+        )
+    if moves := book.migration:
+        yield (
+            f"The rating of {held(moves.rating >= 0)} migrates once, at the horizon, among "
+            f"{listed(moves.states)}. The value in each state is fixed, and an upgrade is a gain."
+        )
+    if book.curves:
+        years = listed((f"{year:g}" for year in book.curves.years), 12)
+        yield (
+            f"PDs follow curves with points at these years: {years}. The hazard is constant "
+            "between points and after the last."
+        )
 
 
 def _market(book: NettingSet) -> Iterator[str]:

@@ -59,7 +59,14 @@ def loss_chart(histogram: LossHistogram) -> Chart:
     else:
         y = linear_axis("Probability", 0, 1.08 * tallest)
     last = max(bars[-1].right, min(farthest, largest)) if largest else 1.0
-    x = linear_axis("Loss", min(bars[0].left, 0) - last / 100, 1.01 * last)
+    first = min(bars[0].left, 0)
+    if first < 0:
+        last = max(last if largest > 0 else 0.0, bars[-1].right, 0.0)
+        first = min([first, *(max(mark.start, 2 * first) for mark in marks)])
+    margin = (last - first) / 100
+    x = linear_axis(
+        "Loss (a gain is negative)" if bars[0].right < 0 else "Loss", first - margin, last + margin
+    )
     caption = "Computed classically from the unrounded model"
     caption += "." if histogram.exact else ", by a close approximation."
     caption += f" Each bar is {amount(width, 3)} wide." if width else ""

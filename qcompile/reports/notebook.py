@@ -3,11 +3,13 @@
 from dataclasses import fields
 
 from qcompile.reports.answer import answer_table, entries_of, remarks
+from qcompile.reports.contributions import parts_in, parts_table
 from qcompile.reports.render import render
 from qcompile.reports.wording import flattened
 from qcompile.results import Result, Verification, plain
 
 _MOST_ROWS = 50
+_MOST_TABLES = 12
 _SHOWN_APART = ("spec", "note", "qasm")
 
 
@@ -27,6 +29,10 @@ def notebook_html(result: Result) -> str:
         facts=list(flattened(plain(facts))),
         table=answer_table(result, _MOST_ROWS),
         more=max(len(entries_of(result)) - _MOST_ROWS, 0),
+        parts=[
+            (entry.name, parts_table(parts, _MOST_ROWS), max(len(parts) - _MOST_ROWS, 0))
+            for entry, parts in list(parts_in(result))[:_MOST_TABLES]
+        ],
         notes=notes[:_MOST_ROWS],
     )
 

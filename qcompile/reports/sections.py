@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from qcompile.exhibits import has_contest
 from qcompile.ir.counts import Counts
-from qcompile.phrases import amount, duration
+from qcompile.phrases import amount, duration, percent
 from qcompile.reports.chart import Chart
+from qcompile.reports.contributions import PartsChart, parts_chart
 from qcompile.reports.diagram import Diagram, diagram_of, gate_name, main_count
 from qcompile.reports.machine_charts import crossover_chart, tradeoff_chart
 from qcompile.reports.machine_table import machine_table
@@ -66,6 +67,7 @@ class Section:
     tradeoff: Chart | None
     crossover: Chart | None
     machines: Table | None
+    parts: PartsChart | None
 
 
 def section_of(
@@ -85,7 +87,16 @@ def section_of(
         tradeoff=tradeoff_chart(build.surface_code) if build and build.surface_code else None,
         crossover=crossover_chart(build.crossover) if build and build.crossover else None,
         machines=machine_table(build.machines) if build and build.machines else None,
+        parts=_parts(own),
     )
+
+
+def _parts(own: object) -> PartsChart | None:
+    if isinstance(own, Price) and own.parts:
+        return parts_chart(own.parts, f"Estimated at {percent(own.confidence)} confidence.")
+    if isinstance(own, MeasureCost) and own.parts:
+        return parts_chart(own.parts, "Computed classically from the unrounded model.")
+    return None
 
 
 def _costs(cost: MeasureCost, target: str) -> Costs:

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from qcompile.parsing.faults import listed, printable
+from qcompile.parsing.values import CURVES
 
 _OBLIGORS = """\
 # List the obligors here, or give the path of a tape (CSV, xlsx, ods, Parquet or JSON).
@@ -37,6 +38,7 @@ accuracy: {{relative: 1%, confidence: 95%}}
 
 PLACEHOLDERS = {"exposure": "1", "lgd": "100%", "pd": "1%", "rho": "basel"}
 """While a comment calls one of these a placeholder, an answer that rests on it has a warning."""
+_CURVES = {"pd": "these are cumulative PDs", "spread_bp": "these are CDS spreads"}
 _ASSUMPTIONS = {
     "exposure": "every row has an exposure of 1, a placeholder that you must replace",
     "lgd": "a default loses the whole exposure, a placeholder for you to check",
@@ -60,6 +62,10 @@ def _scalar(text: str) -> str:
     """`text` as YAML, in quotes unless it is plainly a word."""
     plain = re.fullmatch(r"[\w.][\w./-]*", text) and text.lower() != "null"
     return text if plain else json.dumps(text, ensure_ascii=not text.isprintable())
+
+
+def _mapping(columns: dict[str, str]) -> str:
+    return "{" + ", ".join(f"{_scalar(k)}: {_scalar(name)}" for k, name in columns.items()) + "}"
 
 
 def _relative(tape: Path, folder: Path) -> str:
@@ -94,12 +100,24 @@ def _tape_section(path: Path, folder: Path) -> tuple[list[str], float]:
             )
             lines.append(f"    sector: null  # {remark}")
             continue
+        if found.curve and field in CURVES:
+            columns = _mapping({f"{year:g}": name for year, name in found.curve.items()})
+            lines.append(f"    {field}: {columns}  # ASSUMED: {_CURVES[field]} by years.")
+            continue
         remark = f"  # ASSUMED: it could also be {listed(rivals)}." if rivals else ""
         if field in found.guessed:
             remark = "  # ASSUMED: a guess from its header. Delete this comment if it is right."
         lines.append(f"    {field}: {_scalar(header)}{remark}")
+    if found.loadings:
+        remark = "a guess from the headers. Delete this comment if it is right."
+        lines.append(f"    loadings: {_mapping(found.loadings)}  # ASSUMED: {remark}")
+    if found.borrower:
+        remark = "Use this if rows with the same name default together."
+        lines.append(f"    # borrower: {_scalar(found.borrower)}  # {remark}")
     if found.unused:
         lines.append(f"    # Not used: {listed(found.unused)}.")
+    if found.has_negatives:
+        lines.append("  # shorts: true  # Use this if the negative exposures are hedges.")
     lines += ["  units:"] * bool(found.units)
     for field, unit in found.units.items():
         remark = "a guess from the numbers. Delete this comment if it is right."

@@ -8,15 +8,18 @@ import numpy as np
 import polars as pl
 
 from qcompile.ir.arrays import Floats
+from qcompile.parsing.values import CURVES
 from qcompile.spec.keys import Tape
+from qcompile.spec.tapes.doubts.repeats import is_borrower
 from qcompile.spec.tapes.formats.sources import open_file
-from qcompile.spec.tapes.headers import meaning
+from qcompile.spec.tapes.headers import SHORT_TENOR, meaning
 from qcompile.spec.tapes.mapping import Layout, lacking, layout_of, lookalikes
 from qcompile.spec.tapes.numbers import LEAST_SPREAD_BP
 from qcompile.spec.tapes.numerals import COMMA, POINT, Numerals
 from qcompile.spec.tapes.table import SeveralSheets, Table
 
 _PD_SOURCES = ("pd", "hazard_rate", "spread_bp", "rating")
+_LOADING = re.compile(r"(?i)loadings?[\W_]+(\w[\w ]*)\W*|(\w[\w ]*?)[\W_]+loadings?")
 _MOST_RATINGS = 200
 _LARGEST_SPREAD = 0.2
 """A column of spreads with none above this is guessed to hold fractions."""
@@ -41,6 +44,13 @@ class Survey:
     """The fields that no column gives, each with the (field, header) pairs that hint at it."""
     ratings: list[str]
     years: float | None
+    curve: dict[float, str]
+    """The column of each year, where the PDs or spreads are given for several."""
+    loadings: dict[str, str]
+    """The column of each factor, where the headers are such as "Loading energy"."""
+    borrower: str | None
+    """A column of names in which some are repeated."""
+    has_negatives: bool
 
 
 def survey(path: Path) -> Survey:
@@ -62,15 +72,20 @@ def survey(path: Path) -> Survey:
     sources = [field for field in _PD_SOURCES if field in fields]
     for field in sources[1:]:
         rivals[sources[0]].append(table.headers[fields.pop(field)])
-    guesses = _guesses(table, Layout(fields, beside=found.beside), tape)
+    curve = _curve(table, sources[0], found.beside) if sources else {}
+    loadings = {} if fields.keys() & {"rho", "loading"} else _loadings(table, found.beside)
+    vectors = {f: columns for f, columns in found.vectors.items() if f != "weights"}
+    vectors |= {"loadings": loadings} if loadings else {}
+    vectors |= {sources[0]: {f"{year:g}": i for year, i in curve.items()}} if curve else {}
+    guesses = _guesses(table, Layout(fields, vectors, beside=found.beside), tape)
     fields |= guesses
-    layout = Layout(fields, beside=found.beside)
+    layout = Layout(fields, vectors, beside=found.beside)
     ratings = []
     if (index := fields.get("rating")) is not None:
         words = table.read((), [index])[index].words().drop_nulls()
         ratings = words.unique().sort().head(_MOST_RATINGS).to_list()
     headless = tape.header == "none"
-    years = meaning(table.headers[fields["pd"]]).years if "pd" in fields else None
+    years = meaning(table.headers[fields["pd"]]).years if "pd" in fields and not curve else None
     return Survey(
         tape.sheet,
         ["".join(table.sample(i)[:1]) for i in range(len(table.headers))] if headless else None,
@@ -82,7 +97,38 @@ def survey(path: Path) -> Survey:
         {group[0]: lookalikes(table, layout, group) for group in lacking(layout, tape)},
         ratings,
         None if years == np.inf else years,
+        {year: table.headers[index] for year, index in curve.items()},
+        {name: table.headers[index] for name, index in loadings.items()},
+        _borrower(table, found.beside),
+        "exposure" in fields and bool((_numbers(table, fields["exposure"]) < 0).any()),
     )
+
+
+def _curve(table: Table, field: str, beside: frozenset[int]) -> dict[float, int]:
+    """The columns of a field, if each has a tenor of its own and they differ in nothing else."""
+    found = [(meaning(h), i) for i, h in enumerate(table.headers) if i not in beside]
+    found = [(said, index) for said, index in found if said.field == field]
+    columns = {said.years: index for said, index in found if said.years and said.years < np.inf}
+    forms = {(said.core, said.unit, SHORT_TENOR.sub("", said.aside)) for said, _ in found}
+    if field not in CURVES or not 1 < len(columns) == len(found) or len(forms) > 1:
+        return {}
+    return dict(sorted(columns.items()))
+
+
+def _loadings(table: Table, beside: frozenset[int]) -> dict[str, int]:
+    named = [(_LOADING.fullmatch(h), i) for i, h in enumerate(table.headers) if i not in beside]
+    columns = {found[1] or found[2]: index for found, index in named if found}
+    numbers = [_numbers(table, index) for index in columns.values()]
+    fit = all(len(each) and np.abs(each).max() < 1 for each in numbers)
+    return columns if fit and len(columns) > 1 else {}
+
+
+def _borrower(table: Table, beside: frozenset[int]) -> str | None:
+    for index, header in enumerate(table.headers):
+        names = list(filter(None, table.sample(index))) if is_borrower(header) else []
+        if index not in beside and len(set(names)) < len(names):
+            return header
+    return None
 
 
 def _opened(path: Path) -> tuple[Table, Tape]:

@@ -195,7 +195,9 @@ def test_one_borrower_on_several_rows_names_the_column(tmp_path):
     assert '"Q" is on lines 2 to 3' in said
     together, apart = advised(said)
     assert together == {"columns": {"borrower": "Borrower"}}
-    assert quiet_loss(portfolio | apart) == pytest.approx(4.6)
+    assert quiet_loss(portfolio | apart) == quiet_loss(portfolio | together) == pytest.approx(4.6)
+    assert of(portfolio | together).book.borrower.tolist() == [0, 0, 1]
+    assert of(portfolio | apart).book.borrower is None
 
 
 def test_repeated_names_are_noticed_under_an_unknown_header(tmp_path):
