@@ -1,6 +1,7 @@
 """Loadings, borrowers, shorts, random LGD, migration, curves and groups, from every source."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import qcompile
 from qcompile.ir.problem import Counterparty, Market
 from qcompile.models.curves import hazard_curve
 from qcompile.spec import load
 from qcompile.spec.starters import starter
+from tests.cases import ROOT
 from tests.spec.support import CSV, MEASURES, of, refusal, saved
 
 LOAN = {"exposure": 10, "pd": 0.02, "rho": 0.2}
@@ -198,3 +201,14 @@ def test_init_maps_what_it_can_tell_and_offers_the_rest(tmp_path):
     assert (problem.model.factors, book.curves.years.tolist()) == (("oil", "gas"), [1, 5])
     assert [*book.rho, *book.lgd_sd, *book.borrower] == pytest.approx([0.25, 0.25, 0.1, 0, 0, 0])
     assert book.stated_expected_loss == pytest.approx(0.35)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/bank-models.md").read_text(), re.DOTALL),
+    ids=lambda spec: re.findall(r"# (.*)", spec)[0],
+)
+def test_the_manuals_examples_give_their_stated_values(tmp_path, spec):
+    result = qcompile.reference(saved(tmp_path, spec, "spec.yaml"))
+    for measure, stated in zip(result.measures, re.findall(r"# (.*)", spec), strict=True):
+        assert f"{measure.value:.{len(stated.partition('.')[2])}f}" == stated
