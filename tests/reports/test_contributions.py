@@ -64,3 +64,16 @@ def test_a_page_and_a_notebook_show_hostile_names_as_text(report, result, tmp_pa
     page, cell = Page(path.read_text()), Page(with_parts(result, parts)._repr_html_())
     assert page.within("bdi") == [row[0] for row in cell.rows[-5:]] == SHOWN_NAMES
     assert "script" not in page.tags + cell.tags
+
+
+def test_a_hedged_books_page_charts_its_gains_and_states_its_model(tmp_path):
+    loan = {"borrower": "x", "exposure": 10, "pd": 0.2, "rho": 0}
+    rows = [loan, loan, {"exposure": 30, "pd": 0.2, "rho": 0, "short": True}]
+    run = qcompile.run(
+        spec_of({"type": "cdf", "threshold": -1}, portfolio=rows), backend="emulator"
+    )
+    run.write_html(path := tmp_path / "page.html")
+    page = Page(path.read_text())
+    assert {"Loss (a gain is negative)", "-20", "20"} <= set(page.within("text"))
+    assert "2 positions belong to 1 borrower" in page.text
+    assert "short in 1 position" in page.text

@@ -16,6 +16,7 @@ from qcompile.spec import load
 from qcompile.spec.starters import starter
 from tests.cases import ROOT
 from tests.spec.support import CSV, MEASURES, of, refusal, saved
+from tests.spec.tapes.support import advised
 
 LOAN = {"exposure": 10, "pd": 0.02, "rho": 0.2}
 MOVES = {
@@ -212,3 +213,17 @@ def test_the_manuals_examples_give_their_stated_values(tmp_path, spec):
     result = qcompile.reference(saved(tmp_path, spec, "spec.yaml"))
     for measure, stated in zip(result.measures, re.findall(r"# (.*)", spec), strict=True):
         assert f"{measure.value:.{len(stated.partition('.')[2])}f}" == stated
+
+
+def test_a_column_that_may_change_the_model_is_never_passed_over_in_silence(tmp_path):
+    tape = saved(tmp_path, "EAD,PD,LGD,LGD std dev,rho\n1,0.1,0.5,0.1,0.2\n")
+    random, fixed = (of({"file": tape} | each) for each in advised(of(tape).warnings[0]))
+    assert (random.book.lgd_sd.tolist(), fixed.book.lgd_sd) == ([0.1], None)
+    assert random.warnings == fixed.warnings == ()
+    tape = saved(tmp_path, "EAD,PD,rho,Short\n1,0.1,0.2,TRUE\n1,0.1,0.2,maybe\n")
+    assert 'line 3, column Short: "maybe" does not say' in refusal(of, tape)
+
+
+def test_a_total_may_be_net_short(tmp_path):
+    tape = "Name,EAD,PD,rho\nA,10,0.1,0.2\nB,-35,0.1,0.2\nTotal,-25,0.1,0.2\n"
+    assert of({"file": saved(tmp_path, tape), "shorts": True}).book.exposure.tolist() == [10, 35]

@@ -194,7 +194,7 @@ def _own_named(
         is_nested = cells <= {"{...}", "[...]"}
         has_rival = any(f in found or getattr(tape.defaults, f) is not None for f in group)
         fits = {
-            "short": cells <= SIDES.keys(),
+            "short": 2 * len(cells & SIDES.keys()) >= len(cells),
             "loadings": is_nested or not has_rival,
             "values": is_nested,
         }

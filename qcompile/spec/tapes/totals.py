@@ -71,7 +71,7 @@ def _sums(outline: Outline, rows: Ints, among: Mask, selected: Mask) -> tuple[Ma
 
 
 def _close(stated: Floats, total: Floats) -> Mask:
-    return (total > 0) & (np.abs(stated - total) <= _ROUNDING * total)
+    return (total != 0) & (np.abs(stated - total) <= _ROUNDING * np.abs(total))
 
 
 def _may_be_company(outline: Outline, row: int, others: Mask) -> bool:

@@ -42,6 +42,10 @@ _COUNT_HEADER = re.compile(
     r"(?:obligors|loans|borrowers|accounts|contracts|names|facilities|kredite|kunden|schuldner"
     r"|kreditnehmer|prêts|contrats|préstamos|prestiti|leningen)|anzahl|aantal|antal|pool size|件数"
 )
+_DEVIATION = re.compile(
+    r"(?=.*(?:lgd|recovery))"
+    r"(?:lgd|recovery|of|sd|std?|dev|standard|deviation|sigma|vol|volatility){2,}"
+)
 
 
 def may_be_currency(table: Table, index: int) -> bool:
@@ -137,3 +141,14 @@ def unread_counts(unused: list[int], origin: TapeOrigin) -> Iterator[str]:
                 f"one. If it does, set portfolio.columns: {{count: {quoted(header)}}} and "
                 "portfolio.exposure_per: row or obligor. If not, portfolio.columns: {count: null}."
             )
+
+
+def unread_deviations(unused: list[int], origin: TapeOrigin) -> Iterator[str]:
+    """A warning for a column that seems to make the LGD random."""
+    headers = (origin.table.headers[index] for index in unused)
+    for header in [each for each in headers if _DEVIATION.fullmatch(meaning(each).core)][:1]:
+        yield (
+            f"{origin.column(header)}: this seems to be the LGD's standard deviation, but each LGD "
+            f"was read as fixed. If it is, set portfolio.columns: {{lgd_sd: {quoted(header)}}}. "
+            "If not, portfolio.columns: {lgd_sd: null}."
+        )

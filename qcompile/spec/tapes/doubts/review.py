@@ -192,3 +192,6 @@ class Review:
             yield from amounts.pools(exposure, count, rows, origin)
         if not count and "count" not in self.tape.columns:
             yield from amounts.unread_counts(watched.unused, origin)
+        is_settled = "lgd_sd" in self.tape.columns or self.tape.defaults.lgd_sd is not None
+        if not is_settled and "lgd_sd" not in self.layout.fields:
+            yield from amounts.unread_deviations(watched.unused, origin)
