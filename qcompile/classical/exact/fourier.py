@@ -106,7 +106,7 @@ def add_on_lattices(
 
 def _batches(scenarios: Scenarios, rows: Ints, lattice: _Lattice, placed: int) -> list[Ints]:
     width = max(lattice.size, 4 * placed, scenarios.classes // 8)
-    return [rows[part] for part in chunks(len(rows), width, 2**17)]
+    return [rows[part] for part in chunks(len(rows), width, 2**18 if scenarios.ladders else 2**17)]
 
 
 def _masses(

@@ -74,7 +74,9 @@ def _point_budget(scenarios: Scenarios) -> tuple[int, int]:
         grain = max(
             float(np.abs(np.diff(x.levels))[x.shares < 1].max(initial=0)) for x in scenarios.ladders
         )
-        return 2 ** int(np.clip(np.log2(scenarios.largest / (grain + 1e-300)), 12, 15)), 2**23
+        return 2 ** int(np.clip(np.log2(scenarios.largest / (grain + 1e-300)), 12, 15)), 2**22
+    if scenarios.ladders and obligors <= 128:
+        return 2**14, 2**21
     if obligors > 128 or scenarios.tallies:
         return 2**13, 2**22
     return (2**14, 2**22) if obligors > 40 else (2**16, 2**23)
