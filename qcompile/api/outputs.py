@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+from qcompile.errors import InputError
 from qcompile.files import Output, keep_apart
 from qcompile.ir.problem import Problem
 from qcompile.machines import PRESETS
@@ -34,4 +35,7 @@ def machine_files(machine: object) -> tuple[str, ...]:
 def check_outputs(problem: Problem, *outputs: Output) -> None:
     """Any command may write trained parameters, so their file is always among the outputs."""
     trained = Output("circuit.trained", problem.pins.trained)
+    is_wanted = any(each.option == "--parts" and each.path for each in _announced.get())
+    if is_wanted and not any(measure.option("by") for measure in problem.measures):
+        raise InputError("--parts: no measure has parts.\nAdd or choose one of type contributions.")
     keep_apart(problem.files, [trained, *outputs, *_announced.get()])

@@ -18,8 +18,18 @@ class Presenter:
         from qcompile.pricing.completion import complete
         from qcompile.reports.page import page_html
 
-        assert result._problem
-        journal = result.device.journal if isinstance(result, Run) and result.device else None
-        check_outputs(result._problem, Output("--journal", journal), Output("--html", path))
+        _check(result, Output("--html", path))
         with replacing(path) as stream:
             stream.write(page_html(result, complete(result)))
+
+    def write_parts(self, result: Result, path: str | os.PathLike[str]) -> None:
+        from qcompile.reports.contributions import write_parts
+
+        _check(result, Output("--parts", path))
+        write_parts(result, path)
+
+
+def _check(result: Result, output: Output) -> None:
+    assert result._problem
+    journal = result.device.journal if isinstance(result, Run) and result.device else None
+    check_outputs(result._problem, Output("--journal", journal), output)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from qcompile.progress import Advance, Watcher
 
 if TYPE_CHECKING:
-    from qcompile.results import BookSummary, Result
+    from qcompile.results import BookSummary, Part, Result
 
 R = TypeVar("R", bound="Result")
 
@@ -58,6 +58,16 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str =
     for first, *others in cells:
         right = (cell.rjust(width) for cell, width in zip(others, widths[1:], strict=True))
         say(f"{indent}{'  '.join([first.ljust(widths[0]), *right])}".rstrip())
+
+
+def print_parts(measure: str, parts: "Sequence[Part] | None") -> None:
+    if not parts:
+        return
+    from qcompile.reports.contributions import parts_table
+
+    shown = parts_table(parts)
+    say(f"The parts of {measure}:")
+    table([name.lower() for name in shown.header], shown.rows, "  ")
 
 
 def print_json(document: Any) -> None:

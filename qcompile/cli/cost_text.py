@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from qcompile.cli.console import number, say, table
+from qcompile.cli.console import number, print_parts, say, table
 
 if TYPE_CHECKING:
     from qcompile.ir.counts import Counts
@@ -30,6 +30,7 @@ def print_estimate(result: "Estimate") -> None:
         rows = ([name, f"{size:,.3g}", measure.error_kinds[name]] for name, size in errors)
         say()
         table(["error", "size", "known as"], rows, "  ")
+        print_parts(measure.name, measure.parts)
         for line in _machine_lines(measure):
             say(line)
         if measure.machines:

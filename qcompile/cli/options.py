@@ -25,14 +25,17 @@ Optimize = Annotated[
 Html = Annotated[
     Path | None, Option(metavar="FILE", help="Also write a report as one self-contained page.")
 ]
+Parts = Annotated[
+    Path | None, Option(metavar="FILE", help="Also write each group's contribution as CSV.")
+]
 
 
-def reporting_to(html: Path | None) -> AbstractContextManager[None]:
-    """The page is written after the result is shown, but a bad place for it is refused first."""
+def reporting_to(html: Path | None, parts: Path | None) -> AbstractContextManager[None]:
+    """Both are written after the result is shown, but a bad place for one is refused first."""
     from qcompile.api.outputs import announced
     from qcompile.files import Output
 
-    return announced(Output("--html", html))
+    return announced(Output("--html", html), Output("--parts", parts))
 
 
 def overrides(sets: list[str] | None) -> dict[str, Any]:

@@ -102,7 +102,7 @@ def write_parts(result: Result, path: PathName) -> None:
     """Save every part as CSV. Names are quoted, and an apostrophe disarms a formula."""
     measures = list(parts_in(result))
     if not measures:
-        raise InputError(f"{path}: this result has no parts.\nAdd a measure of type contributions.")
+        raise InputError(f"{path}: this result has no parts.\nPrice a measure of contributions.")
     with replacing(path) as stream:
         stream.write("measure,name,value,low,high\n")
         writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")

@@ -48,6 +48,8 @@ class _Presenter(Protocol):
 
     def write_page(self, result: "Result", path: str | os.PathLike[str]) -> None: ...
 
+    def write_parts(self, result: "Result", path: str | os.PathLike[str]) -> None: ...
+
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
@@ -66,7 +68,18 @@ class Result:
         return self._presenter.notebook_html(self) if self._presenter else None
 
 
-class Reportable(Result):
+class Divisible(Result):
+    def write_parts(self, path: str | os.PathLike[str]) -> None:
+        """Write the parts of each measure of contributions as CSV."""
+        if self._presenter is None or self._problem is None:
+            raise InputError(
+                "This result does not hold its spec, so its inputs cannot be kept safe.\n"
+                "Use a result as qcompile returns it."
+            )
+        self._presenter.write_parts(self, path)
+
+
+class Reportable(Divisible):
     def write_html(self, path: str | os.PathLike[str]) -> None:
         """Write the report as one self-contained page."""
         if self._presenter is None or self._problem is None:

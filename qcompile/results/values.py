@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from qcompile.results.base import Interval, Result
+from qcompile.results.base import Divisible, Interval
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class ClassicalValue:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reference(Result):
+class Reference(Divisible):
     command: ClassVar[str] = "reference"
     method: str
     paths: int | None = None

@@ -41,13 +41,14 @@ def estimate(
         bool, Option(help="Also count after Qiskit's and pytket's optimisers.")
     ] = True,
     html: options.Html = None,
+    parts: options.Parts = None,
     sets: options.Sets = None,
     measure: options.Measure = None,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
     """Report qubits, gates, depth, errors and error-corrected runtime."""
-    with options.reporting_to(html):
+    with options.reporting_to(html, parts):
         result = qcompile.estimate(
             spec,
             overrides=options.overrides(sets),
@@ -63,5 +64,7 @@ def estimate(
             seed=seed,
         )
     present(result, json, print_estimate)
+    if parts:
+        result.write_parts(parts)
     if html:
         result.write_html(html)

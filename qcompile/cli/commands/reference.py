@@ -7,7 +7,7 @@ from typer import Option
 
 import qcompile
 from qcompile.cli import options
-from qcompile.cli.console import number, present, say, table
+from qcompile.cli.console import number, present, print_parts, say, table
 
 if TYPE_CHECKING:
     from qcompile.results import ClassicalValue, Reference
@@ -22,22 +22,26 @@ def reference(
     qubo: Annotated[
         Path | None, Option(metavar="FILE", help="With evt, write the last QUBO in dimod's JSON.")
     ] = None,
+    parts: options.Parts = None,
     sets: options.Sets = None,
     measure: options.Measure = None,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
     """Give the classical answer."""
-    result = qcompile.reference(
-        spec,
-        overrides=options.overrides(sets),
-        measure=measure,
-        method=method,
-        paths=paths,
-        qubo=qubo,
-        seed=seed,
-    )
+    with options.reporting_to(None, parts):
+        result = qcompile.reference(
+            spec,
+            overrides=options.overrides(sets),
+            measure=measure,
+            method=method,
+            paths=paths,
+            qubo=qubo,
+            seed=seed,
+        )
     present(result, json, _print)
+    if parts:
+        result.write_parts(parts)
 
 
 def _print(result: "Reference") -> None:
@@ -50,6 +54,7 @@ def _print(result: "Reference") -> None:
         if "times" in each.extras:
             by_date = zip(each.extras["times"], each.extras["expected_exposure"], strict=True)
             table(["years", "expected exposure"], by_date, "  ")
+        print_parts(each.name, each.parts)
 
 
 def _interval(value: "ClassicalValue") -> str:

@@ -7,7 +7,7 @@ from typer import Option
 
 import qcompile
 from qcompile.cli import options
-from qcompile.cli.console import number, present, say, table
+from qcompile.cli.console import number, present, print_parts, say, table
 from qcompile.phrases import counted, device_spend
 
 if TYPE_CHECKING:
@@ -43,13 +43,14 @@ def run(
         Option("--decoupling/--no-decoupling", help="Decouple idle qubits. On for ibm_NAME."),
     ] = None,
     html: options.Html = None,
+    parts: options.Parts = None,
     sets: options.Sets = None,
     measure: options.Measure = None,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
     """Price each measure by amplitude estimation."""
-    with options.reporting_to(html):
+    with options.reporting_to(html, parts):
         result = qcompile.run(
             spec,
             overrides=options.overrides(sets),
@@ -66,6 +67,8 @@ def run(
             seed=seed,
         )
     present(result, json, print_run)
+    if parts:
+        result.write_parts(parts)
     if html:
         result.write_html(html)
 
@@ -116,3 +119,4 @@ def _print_prices(result: "Run") -> None:
     for each in result.measures:
         if each.extras:
             say(f"{each.name}: {', '.join(f'{k} {number(v)}' for k, v in each.extras.items())}")
+        print_parts(each.name, each.parts)
