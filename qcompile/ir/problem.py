@@ -276,4 +276,4 @@ class Problem:
     warnings: tuple[str, ...] = field(default=(), compare=False)
     """Doubts about the input. One about a single measure starts with its name and a colon."""
     files: tuple[str, ...] = field(default=(), compare=False)
-    """The absolute path of each file that was read: the spec, the tape and the ratings."""
+    """The absolute path of each file that was read: the spec, the tape, ratings and matrices."""

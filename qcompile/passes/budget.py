@@ -7,6 +7,7 @@ from qcompile.passes.draft import Draft
 
 SHARES = {
     "lgd": 0.12,
+    "rungs": 0.15,
     "pooling": 0.05,
     "factor": 0.25,
     "encoding": 0.10,
@@ -23,6 +24,7 @@ A source whose error is dear to halve, as the factor's is, gets more than one th
 """
 SAMPLED_SHARES = {
     "lgd": 0.10,
+    "rungs": 0.10,
     "directions": 0.14,
     "pooling": 0.04,
     "factor": 0.08,

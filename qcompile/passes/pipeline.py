@@ -29,11 +29,13 @@ from qcompile.passes.portfolio.pins import check_pins
 from qcompile.passes.portfolio.pool import pool
 from qcompile.passes.portfolio.quantise import quantise
 from qcompile.passes.portfolio.saturate import saturate
+from qcompile.passes.portfolio.unchain import unchain
 from qcompile.passes.tilting.tilt import tilts
 from qcompile.progress import task
 
 PORTFOLIO_PASSES: tuple[Pass, ...] = (
     lgd,
+    unchain,
     directions,
     pool,
     nodes,

@@ -239,7 +239,7 @@ def _multiply_directly(
 
 def placed_ladders(scenarios: Scenarios) -> int:
     """How many of an array's ladders go on a lattice. Smaller ones enter by their cumulants."""
-    return max(_LADDER_PAIRS // len(scenarios), 24)
+    return min(max(_LADDER_PAIRS // len(scenarios), 24), 256)
 
 
 def _multiply_ladders(

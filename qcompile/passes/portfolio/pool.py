@@ -15,16 +15,20 @@ from qcompile.passes.portfolio.simpler import simplified
 
 _FEW_CLASSES = 128
 """Up to this many classes a driver, pooling saves too little to be worth its measurement."""
+_FEW_RUNG_CLASSES = 16
+"""Rungs of unlike ratings often lie close, and each class may become a count."""
 
 
 def pool(draft: Draft) -> Iterator[Draft]:
     unrounded: UnroundedModel = draft.question.subject
     classes, is_sampled = len(unrounded.factors.pd), unrounded.is_sampled
     few = _FEW_CLASSES * (1 if is_sampled else len(unrounded.factors.loadings))
+    if any(error.source == "rungs" for error in draft.errors):
+        few = _FEW_RUNG_CLASSES
     if draft.pins.rotation is None and classes > few:
-        for fineness in range(1 if is_sampled else 3, 9):
+        for fineness in range(1 if is_sampled or few == _FEW_RUNG_CLASSES else 3, 9):
             pooled = unrounded.simpler(fineness, partial(_pooled, unrounded, 2.0**-fineness))
-            if 2 * len(pooled.factors.pd) > classes:
+            if (1.3 if few == _FEW_RUNG_CLASSES else 2) * len(pooled.factors.pd) > classes:
                 break
             reason = (
                 f"{classes:,} distinct PD and rho pairs become {len(pooled.factors.pd):,}, "

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from qcompile.passes.portfolio.rounding import LARGE_ROW, carried, in_units
 
 _FEW_OBLIGORS = 12
 """Up to this many, a table over the default qubits can beat an adder."""
+_BOLDER, _BOLDEST = 3.0, 0.42
+"""The allowances that rounding may then take, and the share of the tolerance for all so far."""
 _SMALL_BOOK, _SMALL_LOSS = 4096, 16
 
 
@@ -47,9 +50,9 @@ class _Rounding:
         elif self.divisor and self._is_small(self.divisor):
             yield self._exact(self.divisor)
         else:
-            yield self._search(keep_rows=False)
+            yield from self._search(keep_rows=False)
             if self.rows.count.max() >= LARGE_ROW and len(self.rows.count) > 1:
-                yield self._search(keep_rows=True)
+                yield from self._search(keep_rows=True)
 
     def _is_small(self, divisor: float) -> bool:
         few = (
@@ -76,7 +79,7 @@ class _Rounding:
             change, expectation=replace(change.expectation, loss_bits=self.pins.loss_qubits)
         )
 
-    def _search(self, keep_rows: bool) -> Draft:
+    def _search(self, keep_rows: bool) -> Iterator[Draft]:
         """Halve the unit until it will do. No unit is taken from the answer's own size."""
         question, payoff = self.draft.question, self.draft.expectation.payoff
         base = self.divisor or self.total / len(self.rows)
@@ -87,6 +90,7 @@ class _Rounding:
         first = math.ceil(math.log2(base / max(coarsest, finest)))
         last = math.floor(math.log2(base / finest))
 
+        @cache
         def change_at(level: int) -> Draft:
             unit = base / 2.0**level
             if unit == self.divisor:
@@ -96,7 +100,13 @@ class _Rounding:
                 unit = payoff.threshold / (math.floor(payoff.threshold / unit) + 0.5)
             return self._rounded(unit, keep_rows)
 
-        return self.draft.coarsest(range(min(first, last), last + 1), change_at)
+        levels = range(min(first, last), last + 1)
+        yield (usual := self.draft.coarsest(levels, change_at))
+        # Where most losses round away, gates fall with the unit, and a larger error may pay.
+        if 2 * len(usual.expectation.obligors) < len(self.rows) and self.draft.goal.edition > 1:
+            bolder = self.draft.coarsest(levels, change_at, _BOLDER)
+            if bolder is not usual and bolder.error <= _BOLDEST * question.tolerance:
+                yield bolder
 
     def _exact(self, divisor: float) -> Draft:
         units = replace(self.rows, loss=np.rint(self.rows.loss / divisor))
