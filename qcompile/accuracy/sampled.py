@@ -15,7 +15,7 @@ from qcompile.classical.sampled.sectors import sector_blocks
 from qcompile.ir.expectation import Expectation
 from qcompile.models.factors import FactorModel
 
-ROUGH_WORK, FULL_WORK = 1.5, 60.0
+ROUGH_WORK, FULL_WORK = 1.2, 60.0
 """About the seconds that a value may take: to scale a tolerance, and as an answer."""
 _RIVALS = sector_blocks, crossing_blocks
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from qcompile.ir.block import Block, Op, inverted
 from qcompile.ir.gates import Gate
 
-MOST_GATES = 400_000
+MOST_GATES = 150_000
 
 _PAULIS = frozenset({"x", "y", "z"})
 _DIAGONAL = frozenset({"t", "tdg", "cz"})

@@ -19,6 +19,7 @@ _UNITS = {
     "width": "qubits",
     "simulation": "amplitude updates",
 }
+_FEW_OBLIGORS = 100
 _GATE_OVERHEAD = 2**12
 """A simulator spends about as long on taking in a gate as on this many amplitudes."""
 
@@ -28,6 +29,7 @@ class Chooser:
 
     def __init__(self) -> None:
         self._costs: dict[Draft, tuple[float, float]] = {}
+        self._by_gates: dict[object, tuple[float, float]] = {}
 
     def ranked(self, drafts: Sequence[Draft]) -> list[Draft]:
         """A construction that meets the tolerance beats any that does not."""
@@ -36,7 +38,7 @@ class Chooser:
         refusals = []
         for draft in drafts:
             try:
-                self._costs[draft] = self._costs.get(draft) or _cost(draft)
+                self._costs[draft] = self._costs.get(draft) or self._cost(draft)
             except InputError as too_large:
                 refusals.append(too_large)
         if len(refusals) == len(drafts):
@@ -55,6 +57,17 @@ class Chooser:
             for draft in ranked
         ]
         return replace(best, reason="\n".join(["The cheapest in all comes first:", *lines]))
+
+    def _cost(self, draft: Draft) -> tuple[float, float]:
+        """In a large circuit, dropping nodes changes too few gates to be worth pricing again."""
+        own = draft.expectation
+        is_alike = len(own.obligors) > _FEW_OBLIGORS and not (
+            own.tilt and own.tilt.thetas is not None
+        )
+        key = (own.obligors, own.sum, type(own.payoff), own.cohorts) if is_alike else draft
+        if key not in self._by_gates:
+            self._by_gates[key] = _cost(draft)
+        return self._by_gates[key]
 
     def _rank(self, draft: Draft) -> tuple[bool, float, float]:
         cost, work = self._costs[draft]

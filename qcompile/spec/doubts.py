@@ -78,7 +78,7 @@ def fractions(spec: keys.Spec, book: Portfolio) -> Iterator[str]:
             doubted = is_tranche and least >= _MANY_UNITS
         else:
             doubted = total > 1.01 and (top < least or is_large) and (is_tranche or is_large)
-        if doubted and (is_tranche or top < least):
+        if doubted and (is_tranche or top < least / _MANY_UNITS):
             typed = ", ".join(f"{key}: {digits}" for key, digits in bare.items())
             meant = ", ".join(f"{key}: {float(100 * digits):g}%" for key, digits in bare.items())
             kept = ", ".join(f"{key}: {100 * float(d) / total:.12g}%" for key, d in bare.items())

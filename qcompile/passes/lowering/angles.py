@@ -15,6 +15,8 @@ from qcompile.passes.lowering.lower import rotations_to_synthesise
 
 _BITS = range(4, 49)
 _STAGES: tuple[Stage, ...] = ("factor", "defaults", "payoff")
+_SAMPLED_FROM = {"factor": 8, "defaults": 4, "payoff": 3}
+"""Levels to skip where each takes a sample to judge. A factor's bits are few in any case."""
 _FEW_ROTATIONS = 400
 _MOST_CARRIED_CLASSES = 4096
 
@@ -31,7 +33,9 @@ def angles(draft: Draft) -> Iterator[Draft]:
     for stage in stages:
         part = 1 / len(stages)
         draft = draft.coarsest(
-            _BITS[3:] if draft.reading.sample else _BITS, partial(_change, draft, stage, part), part
+            _BITS[_SAMPLED_FROM[stage] :] if draft.reading.sample else _BITS,
+            partial(_change, draft, stage, part),
+            part,
         )
         reasons.append(draft.reason)
     yield replace(draft, reason=f"Bits of an angle: {', '.join(reasons)}.") if stages else draft

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from qcompile.ir.expectation import Driver, Expectation
 from qcompile.passes.lowering.layout import Layout
 
 _FEW_KEPT = 4
+_exceeds = lru_cache(maxsize=256)(Exceeds)
 
 
 class Drivers:
@@ -53,8 +55,8 @@ class Drivers:
 
 def _clamped(layout: Layout, value: Ints, page: Ints, wanted: int) -> Ints:
     wiring = layout.wiring
-    above = wiring.call(Exceeds(len(page), wanted), page)
-    inside = wiring.call(Exceeds(len(page), wanted - 1), page)
+    above = wiring.call(_exceeds(len(page), wanted), page)
+    inside = wiring.call(_exceeds(len(page), wanted - 1), page)
     wiring.layer("cx", above, inside)
     clamped = wiring.fresh(len(value))
     wiring.layer("and", inside, value, clamped, serial=True)
@@ -73,12 +75,16 @@ def _by_rotations(layout: Layout, driver: Driver) -> Ints:
     return wires
 
 
+@lru_cache(maxsize=256)
+def _adder(lengths: tuple[int, ...]) -> CarrySaveSum:
+    return CarrySaveSum(np.concatenate([2 ** np.arange(length) for length in lengths]))
+
+
 def _by_adders(layout: Layout, driver: Driver, hot: dict[str, Ints]) -> Ints:
     parts = [
         layout.wiring.call(Lookup(table[None], int(table.max()).bit_length()), hot[name])
         for name, table in driver.terms
     ]
-    weights = np.concatenate([2 ** np.arange(len(part)) for part in parts])
-    total = layout.wiring.call(CarrySaveSum(weights), *parts)
+    total = layout.wiring.call(_adder(tuple(map(len, parts))), *parts)
     size = driver.sum_bits
     return np.concatenate([total, layout.wiring.fresh(max(size - len(total), 0))])[:size]

@@ -51,7 +51,12 @@ class _Chooser:
         self.draft, self.question, self.pins = draft, draft.question, draft.pins
         self.design = self.question.subject.sampled.design(self.question.focus, self.question.dates)
         self.lines, guessed = sketched_lines(self.design, draft.model.axes)
-        self.slack = 0.35 * guessed * draft.relative_slack("factor")
+        # On the lines of a large book the conditional law is sharper than its sketch.
+        self.slack = (
+            (0.2 if any(each.smoothing for each in self.lines) else 0.35)
+            * guessed
+            * draft.relative_slack("factor")
+        )
         self.bits = [0] * draft.model.axes
 
     def change(self, turn: int) -> Draft:

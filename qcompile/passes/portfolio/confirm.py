@@ -7,7 +7,7 @@ from qcompile.accuracy.question import Error
 from qcompile.classical.sampled.design import CONFIRMING
 from qcompile.passes.draft import Draft
 
-_WORK = 2.0
+_WORK = 0.7
 
 
 def confirm(draft: Draft) -> Iterator[Draft]:

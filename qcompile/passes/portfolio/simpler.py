@@ -47,7 +47,7 @@ def confirmed(
     """None if a few points rule the change out. Otherwise its error is taken from other points."""
     allowed = draft.allowances[source]
     first = draft.distance_to(sample, allowed, CHOOSING, _SCREENING_WORK)
-    if not must and (first.size - 1.4 * first.doubt > allowed or first.doubt > 8 * allowed):
+    if not must and (first.size - 1.4 * first.doubt > allowed or first.doubt > 14 * allowed):
         return None
     moved = draft.distance_to(sample, allowed, CONFIRMING, _CONFIRMING_WORK)
     reading = draft.reading.moved(moved.shift, sample)

@@ -12,7 +12,8 @@ from qcompile.ir.expectation import Draw, Expectation, Tilt
 from qcompile.ir.grouping import totals_by
 from qcompile.passes.draft import Draft
 
-_TRIES = 4
+_TRIES = 6
+_STRETCH, _MOST_IN_ALL = 2.0, 0.45
 _LEAST_GAIN = 1.3
 
 
@@ -42,9 +43,15 @@ def dropped(draft: Draft) -> Draft | None:
                 judge.changed("tilt", _without(draft.expectation, axis, kept), reason),
                 mass,
             )
-            if judge.overspend(change) <= 1:
+            if judge.overspend(change) <= 1 or _is_worth_more(judge, change):
                 return change if judge is draft else _on_usual_points(draft, change, axis, kept)
     return None
+
+
+def _is_worth_more(draft: Draft, change: Draft) -> bool:
+    """Dropping saves far more iterates than a sampled error beyond its allowance costs."""
+    is_affordable = change.error <= _MOST_IN_ALL * draft.question.tolerance
+    return bool(change.reading.sample) and is_affordable and draft.overspend(change) <= _STRETCH
 
 
 def _judge(draft: Draft) -> Draft | None:
