@@ -85,6 +85,7 @@ def test_random_mixtures_cover_against_a_plain_simulation(benchmark):
             run = qcompile.run(spec, backend="emulator", target=("nisq", "ft")[seed % 2], seed=seed)
             (price,), (values, errors) = run.measures, simulated(spec, 60_000)
             low, high = np.array([each.interval for each in (price, *(price.parts or ()))]).T
+            print(seed, price.interval, values[0], errors[0], *run.warnings)
             yield np.mean((low - errors <= values) & (values <= high + errors)), bool(run.warnings)
 
     covered, warned = benchmark.pedantic(lambda: np.mean(list(outcomes()), axis=0))

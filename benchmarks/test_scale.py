@@ -96,7 +96,7 @@ def test_ten_times_the_obligors_cost_at_most_12_times_as_much(benchmark, make_bo
     assert max(ratios.values()) <= 12
 
 
-def test_twice_the_factors_take_at_most_4_times_as_long(benchmark, make_book):
+def test_twice_the_factors_take_at_most_3_times_as_long(benchmark, make_book):
     spec = make_book("rated", 10_000)
 
     def in_sectors(count):
@@ -108,5 +108,5 @@ def test_twice_the_factors_take_at_most_4_times_as_long(benchmark, make_book):
     t_ratio = twenty.measure["iterate"]["t_count"] / one.measure["iterate"]["t_count"]
     time_ratio = twenty.seconds / ten.seconds
     benchmark.extra_info |= {"seconds": twenty.seconds, "time": time_ratio, "t_to_one": t_ratio}
-    assert time_ratio <= 4
+    assert time_ratio <= 3
     assert t_ratio <= 5

@@ -9,6 +9,12 @@ import pytest
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "examples" / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
+EXPECTED_BOOKS = {
+    ("glasserman", 1000): {"tail": 0.0112203, "far": 0.00061615},
+    ("dense", 1000): {"tail": 0.0077715},
+    ("global", 10_000): {"var": 47_940_000},
+}
+"""For the books of `examples/make_book.py`, good to 0.1%."""
 
 
 def case(name):

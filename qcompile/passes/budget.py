@@ -25,7 +25,7 @@ A source whose error is dear to halve, as the factor's is, gets more than one th
 SAMPLED_SHARES = {
     "lgd": 0.10,
     "rungs": 0.10,
-    "directions": 0.14,
+    "directions": 0.28,
     "pooling": 0.04,
     "factor": 0.08,
     "encoding": 0.09,

@@ -11,7 +11,7 @@ from qcompile.classical.sampled.design import CHOOSING, CONFIRMING
 from qcompile.ir.expectation import Expectation
 from qcompile.passes.draft import Draft
 
-_SCREENING_WORK, _CONFIRMING_WORK = 0.25, 4.0
+_SCREENING_WORK, _CONFIRMING_WORK = 0.25, 8.0
 
 
 def reading_of(question: Question, model: UnroundedModel) -> Reading:
@@ -47,7 +47,7 @@ def confirmed(
     """None if a few points rule the change out. Otherwise its error is taken from other points."""
     allowed = draft.allowances[source]
     first = draft.distance_to(sample, allowed, CHOOSING, _SCREENING_WORK)
-    if not must and (first.size - 1.4 * first.doubt > allowed or first.doubt > 14 * allowed):
+    if not must and (first.size - 1.4 * first.doubt > allowed or first.doubt > 6 * allowed):
         return None
     moved = draft.distance_to(sample, allowed, CONFIRMING, _CONFIRMING_WORK)
     reading = draft.reading.moved(moved.shift, sample)
