@@ -21,7 +21,7 @@ from qcompile.classical.exact.book import Book, LossLaw
 from qcompile.classical.sampled.blocks import BLOCKS, half_width
 from qcompile.classical.sampled.design import CHOOSING, CONFIRMING, Design, law_at
 from qcompile.classical.sampled.proposal import CELLS, Points
-from qcompile.classical.sampled.sketch import spline_of
+from qcompile.classical.sampled.sketch import Sketch, spline_of
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.models.factors import FactorModel
 from qcompile.models.score_tables import normal_density
@@ -31,6 +31,7 @@ _POINTS = 256
 _MOST_NODES = 256
 """A larger rule is judged by every so many of its nodes, from a random start."""
 _KNOT_PAIRS = 2**23
+_FAINT_KNOTS = np.array([-4.0, 0.0, 4.0])
 
 
 class AxisRule(NamedTuple):
@@ -79,19 +80,19 @@ class Lines:
         cls, design: Design, points: Points, levels: Floats, whole: Floats, axis: int
     ) -> "Lines":
         """`whole` holds the moments at `levels`. Only the axis' classes are worked out anew."""
-        sketch, part = design.sketch, design.sketch.on_axis(axis)
+        sketch, (part, faint) = design.sketch, design.sketch.on_axis(axis)
         pairs = levels.size * (len(part.factors.pd) if part else 1)
         knots = np.linspace(
             -_REACH,
             _REACH,
             int(np.clip(_KNOT_PAIRS // pairs, 31 if axis == design.lead else 13, 61)),
         )
-        moments = np.repeat(sketch.floored(whole)[..., None], len(knots), axis=-1)
+        moments = np.repeat(whole[..., None], len(knots), axis=-1)
         if part:
-            moved = np.repeat(levels[:, None, :], len(knots), axis=1)
-            moved[..., axis] = sketch.factors.axis_law(axis).value(knots)
-            rest = whole - part.at_levels(levels, floored=False)
-            moments = sketch.floored(rest[..., None] + part.at_levels(moved, floored=False))
+            moments += _moved(part, levels, axis, knots) - part.at_levels(levels, False)[..., None]
+        if faint:
+            moments += _faint_change(faint, levels, axis, knots)
+        moments = sketch.floored(moments)
         weights = design.proposal.weights_without(points.scores, axis) / len(levels)
         smoothing = 0.0 if axis == design.lead else _smoothing(design)
         moments[1] += np.square(smoothing * moments[0])
@@ -137,6 +138,22 @@ class Lines:
         return replace(
             self, moments=self.moments[:, picks], weights=weights, shifts=self.shifts[picks]
         )
+
+
+def _moved(part: Sketch, levels: Floats, axis: int, scores: Floats) -> Floats:
+    """[moment, line, score] with one axis at these scores."""
+    moved = np.repeat(levels[:, None, :], len(scores), axis=1)
+    moved[..., axis] = part.factors.axis_law(axis).value(scores)
+    return part.at_levels(moved, floored=False)
+
+
+def _faint_change(part: Sketch, levels: Floats, axis: int, knots: Floats) -> Floats:
+    """What a Gaussian axis adds to the moments of classes that it hardly moves, by a parabola."""
+    found = _moved(part, levels, axis, _FAINT_KNOTS)
+    floor = np.minimum(found.min(axis=-1, keepdims=True), 0) * 2 - 1e-300
+    parabola = np.linalg.solve(np.vander(_FAINT_KNOTS), np.log(found - floor)[..., None])
+    powers = np.moveaxis(parabola, -2, 0)
+    return np.exp(np.polyval(powers, knots)) - np.exp(np.polyval(powers, levels[:, [axis]]))
 
 
 @lru_cache(maxsize=4)

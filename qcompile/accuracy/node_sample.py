@@ -11,7 +11,7 @@ from qcompile.classical.sampled.blocks import Blocks
 from qcompile.classical.sampled.design import Design
 from qcompile.deferred import ndtri
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Draw, Driver, Expectation
+from qcompile.ir.expectation import Draw, Driver, Expectation, driver_values
 
 
 def node_of(probabilities: Floats, scores: Floats) -> Ints:
@@ -67,4 +67,4 @@ def _placed(
     columns = [ndtri(uniforms), *scores.T][-len(sample.draws) :]
     pairs = zip(sample.draws, columns, strict=True)
     values = {draw.name: node_of(draw.probabilities[0], column) for draw, column in pairs}
-    return values | {each.name: each.value(values).astype(np.int16) for each in drivers}, weights
+    return values | driver_values(drivers, values), weights

@@ -37,9 +37,10 @@ class Sampled:
             self._designs[key] = Design.of(self._factors, self._book, focus, dates)
         return self._designs[key]
 
-    def follow(self, other: "Sampled") -> None:
-        """Take the points of a model on the same axes, so that the two can be compared."""
-        self._designs = other._designs
+    def follow(self, other: "Sampled", moved: Callable[[Design], Design] | None = None) -> None:
+        """Take another model's points, so that the two can be compared, or `moved` to new axes."""
+        known = other._designs
+        self._designs = {key: moved(each) for key, each in known.items()} if moved else known
 
     def blocks(self, design: Design, stream: int) -> Blocks:
         if (design, stream) not in self._blocks:

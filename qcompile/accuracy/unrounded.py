@@ -69,6 +69,11 @@ class UnroundedModel:
         obligors = replace(self.obligors, kind=new_class[self.obligors.kind])
         return UnroundedModel(factors, obligors, self.rotated, self.is_sampled)
 
+    def reflected(self, mirror: np.ndarray, lead: int) -> "UnroundedModel":
+        turned = UnroundedModel(self.factors.reflected(mirror, lead), self.obligors, True, True)
+        turned.sampled.follow(self.sampled, lambda design: design.reflected(mirror, lead))
+        return turned
+
     @cached_property
     def expected_loss(self) -> float:
         rows = self.obligors

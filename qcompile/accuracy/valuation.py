@@ -14,7 +14,7 @@ from qcompile.classical.sampled.design import dated_pds
 from qcompile.classical.sampled.focus import Focus
 from qcompile.classical.sampled.sketch import Sketch
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Address, Cohort, Draw, Expectation, Obligors
+from qcompile.ir.expectation import Address, Cohort, Draw, Expectation, Obligors, driver_values
 from qcompile.ir.payoffs import AllOnes, Dithered, LossPayoff, Ramp, Step
 from qcompile.models.factors import FactorModel
 from qcompile.models.twists import twisted_counts, twisted_pds
@@ -49,7 +49,7 @@ class Scenarios:
         return np.sin(sum(t.angles.T[self.address(t.address)] for t in cohort.tables)) ** 2
 
     def with_drivers(self) -> "Scenarios":
-        drivers = {driver.name: driver.value(self.values) for driver in self.expectation.drivers}
+        drivers = driver_values(self.expectation.drivers, self.values)
         return replace(self, values=self.values | drivers)
 
     def levels(self) -> Floats:

@@ -3,7 +3,7 @@
 An address is a tuple of register names. Its value is theirs side by side, the first lowest.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -54,7 +54,9 @@ class Draw:
 
 @dataclass(frozen=True, eq=False)
 class Driver:
-    """A register that holds a combined factor: the sum of table[draw] over its `terms`.
+    """A register that holds a combined factor: the sum of table[register] over its `terms`.
+
+    A term reads a draw, or an earlier driver that holds a sum which several share.
 
     The sum's lowest `dropped` bits are not read. The next `bits` are the value where those above
     them spell `page`. A sum on a lower page has the least value, and on a higher the greatest.
@@ -78,6 +80,13 @@ class Driver:
     def value(self, registers: Mapping[str, Ints]) -> Ints:
         total = np.sum([table[registers[name]] for name, table in self.terms], axis=0)
         return np.clip((total >> self.dropped) - (self.page << self.bits), 0, len(self.nodes) - 1)
+
+
+def driver_values(drivers: Iterable[Driver], draws: Mapping[str, Ints]) -> dict[str, Ints]:
+    values = dict(draws)
+    for driver in drivers:
+        values[driver.name] = driver.value(values).astype(np.int16)
+    return {name: value for name, value in values.items() if name not in draws}
 
 
 @dataclass(frozen=True, eq=False)

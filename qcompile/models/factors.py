@@ -46,6 +46,8 @@ class FactorModel:
     """Years, and each class's cumulative PD by each of them."""
     whole: "tuple[FactorModel, Ints] | None" = None
     """The model that this is a part of, and its classes there."""
+    shared: tuple[Floats, Floats] | None = None
+    """Multiples and a unit row. Less their outer product, the loadings have far fewer terms."""
     _thresholds: dict[float, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -56,6 +58,10 @@ class FactorModel:
     def is_gaussian(self) -> bool:
         """Whether the axes may be rotated."""
         return self.law.stable and not self.law.mixing
+
+    @property
+    def own_loadings(self) -> Floats:
+        return self.loadings - np.outer(*self.shared) if self.shared else self.loadings
 
     def axis_law(self, axis: int) -> Law:
         return self.law.mixing if self.law.mixing and axis == self.axes - 1 else self.law
@@ -99,8 +105,16 @@ class FactorModel:
             rho=rho,
             driver=driver,
             whole=whole,
+            shared=None,
             curves=self.curves and (self.curves[0], self.curves[1][classes]),
         )
+
+    def reflected(self, mirror: Floats, lead: int) -> "FactorModel":
+        """The same Gaussian model, on axes reflected across the unit row `mirror`."""
+        multiples, row = -2 * self.loadings @ mirror, mirror * (np.arange(self.axes) != lead)
+        length = np.linalg.norm(row)
+        loadings = self.loadings + np.outer(multiples, mirror)
+        return replace(self, loadings=loadings, shared=(multiples * length, row / length))
 
     def stated_pd(self, time: float | None = None) -> Floats:
         """The PD by `time` years, at a hazard rate that is constant between the given years."""

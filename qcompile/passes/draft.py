@@ -82,6 +82,10 @@ class Draft:
         return self.circuit
 
     @property
+    def may_tilt(self) -> bool:
+        return self.pins.may_tilt and self.goal.edition > 1
+
+    @property
     def error(self) -> float:
         return sum(error.size for error in self.errors)
 

@@ -30,6 +30,7 @@ from qcompile.passes.portfolio.pool import pool
 from qcompile.passes.portfolio.quantise import quantise
 from qcompile.passes.portfolio.saturate import saturate
 from qcompile.passes.portfolio.unchain import unchain
+from qcompile.passes.tilting.lean import lean
 from qcompile.passes.tilting.tilt import tilts
 from qcompile.progress import task
 
@@ -38,6 +39,7 @@ PORTFOLIO_PASSES: tuple[Pass, ...] = (
     unchain,
     directions,
     pool,
+    lean,
     nodes,
     encode,
     loaders,

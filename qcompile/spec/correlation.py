@@ -9,7 +9,8 @@ from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats
 from qcompile.parsing.document import Document
 from qcompile.parsing.faults import listed, quoted, suggest
-from qcompile.spec.matrices import Matrix, read_matrix
+from qcompile.spec.matrix import Matrix
+from qcompile.spec.matrix_reading import read_matrix
 from qcompile.spec.obligors import look_up
 
 _KEY = ("model", "factor_correlation")

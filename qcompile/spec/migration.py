@@ -13,7 +13,8 @@ from qcompile.ir.problem import Migration
 from qcompile.parsing.document import Document
 from qcompile.parsing.faults import listed, quoted, refuse, suggest
 from qcompile.spec import keys
-from qcompile.spec.matrices import Matrix, read_matrix
+from qcompile.spec.matrix import Matrix
+from qcompile.spec.matrix_reading import read_matrix
 from qcompile.spec.obligors import look_up
 from qcompile.spec.rows import Mask, Rows, Vectors
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from qcompile.ir.arrays import NO_WIRES, Bits, Floats, Ints
 from qcompile.ir.circuit import Circuit
-from qcompile.ir.expectation import Address, Draw, Expectation
+from qcompile.ir.expectation import Address, Draw, Expectation, driver_values
 from qcompile.ir.payoffs import AllOnes, Dithered, Step, whole_units
 from qcompile.verification.faults import require
 
@@ -91,7 +91,7 @@ class Model:
     @cached_property
     def drivers(self) -> Mapping[str, Ints]:
         """Not to be read until every factor is drawn."""
-        return {driver.name: driver.value(self._values) for driver in self.expectation.drivers}
+        return driver_values(self.expectation.drivers, self._values)
 
     @cached_property
     def _totals(self) -> tuple[Floats, Floats]:

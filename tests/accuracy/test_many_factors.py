@@ -88,6 +88,26 @@ def test_combined_factors_that_are_undone_share_their_qubits_and_verify(monkeypa
     assert draft.lowered.wires < 0.9 * circuit_of(draft.expectation, draft.goal).wires
 
 
+def test_axes_turned_into_the_tail_keep_the_value_of_the_gates_and_save_iterates(monkeypatch):
+    spec, right = sectors(8, 30, 100, relative=0.03)
+    draft, size = compiled(spec), 2**14
+    assert draft.model.shared
+    chance, scale = chance_of_good(draft.lowered, size), draft.expectation.scale
+    noise = 4 * scale * np.sqrt(chance * (1 - chance) / size)
+    assert abs(scale * chance - right) < draft.error + noise < right / 5
+    assert qcompile.verify(spec, target="ft", paths=64).passed
+    monkeypatch.setattr("qcompile.passes.tilting.lean._LEAST_GAIN", np.inf)
+    assert compiled(spec).expectation.scale > 2 * scale
+
+
+def test_reflected_axes_keep_every_correlation_and_the_few_terms():
+    factors = Planner(load(sectors(5, 2, 1)[0])).unrounded.factors
+    turned = factors.reflected(np.array([1, 2, 2, 0, 4, 0]) / 5, 0)
+    before, after = factors.loadings, turned.loadings
+    assert after @ after.T == pytest.approx(before @ before.T)
+    assert turned.own_loadings[:, 1:] == pytest.approx(before[:, 1:])
+
+
 def test_a_fine_grained_book_shares_a_few_directions_within_the_error_charged():
     spec, right = sectors(24, 40, 160, relative=0.1)
     draft = compiled(spec)

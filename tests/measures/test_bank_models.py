@@ -85,7 +85,7 @@ SMALL = {
         lambda: 1 - brute_force([loan(0.2, 3), loan(0.3, -2)], above(-1)),
     ),
     "lgd_sd": (
-        {"portfolio": [row(1, 0.4, lgd=0.4, lgd_sd=0.2, rho=0)]},
+        {"portfolio": [row(1, 0.4, lgd=0.4, lgd_sd=0.2, rho=0)], "accuracy": {"relative": 0.1}},
         {"type": "tranche", "attach": 0.3, "detach": 2},
         lambda: 0.4 * stats.beta(2, 3).expect(lambda x: max(x - 0.3, 0)),
     ),
@@ -110,7 +110,7 @@ def on_qiskit(spec, circuit=None):
 @pytest.mark.parametrize("feature", SMALL)
 def test_a_small_file_simulated_by_qiskit_gives_the_sum_over_all_outcomes(feature):
     book, measure, right = SMALL[feature]
-    spec = book | {"measures": [measure], "accuracy": {"relative": 0.02}}
+    spec = {"measures": [measure], "accuracy": {"relative": 0.02}} | book
     assert qcompile.reference(spec).measures[0].value == pytest.approx(right(), rel=3e-4)
     assert on_qiskit(spec) == pytest.approx(right(), rel=0.012)
 

@@ -40,7 +40,7 @@ def test_every_measure_and_construction_passes(seed, construction):
 
 @pytest.mark.parametrize("target", ["nisq", "ft"])
 def test_a_thousand_obligors_pass(target, tmp_path):
-    rows, measure = runpy.run_path(ROOT / "examples" / "make_book.py")["family"](1000)
+    rows, (measure,), _ = runpy.run_path(ROOT / "examples" / "make_book.py")["family"](1000)
     (tmp_path / "book.csv").write_text("\n".join(rows))
     (tmp_path / "book.yaml").write_text(f"version: 1\nportfolio: book.csv\nmeasures: [{measure}]")
     assert passed_checks(tmp_path / "book.yaml", target=target, paths=256) >= ALWAYS | {"sum"}

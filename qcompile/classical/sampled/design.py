@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,14 @@ class Design:
         late = None if dates is None else float(dates[0][np.cumsum(dates[1]) > 0.7][0])
         sketch = Sketch.of(factors, book, late)
         return cls(*proposal_for(sketch, focus), dates, sketch)
+
+    def reflected(self, mirror: Floats, lead: int) -> "Design":
+        ways = self.proposal.directions
+        return replace(
+            self,
+            proposal=replace(self.proposal, directions=ways - 2 * np.outer(ways @ mirror, mirror)),
+            sketch=replace(self.sketch, factors=self.sketch.factors.reflected(mirror, lead)),
+        )
 
     def points(self, stream: int, block: int, start: int, stop: int) -> Points:
         return self.proposal.points((stream, block), start, stop)

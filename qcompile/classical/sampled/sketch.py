@@ -47,10 +47,16 @@ class Sketch:
     def aimed(self, focus: Focus) -> Focus:
         return replace(focus, lift=self.lift)
 
-    def on_axis(self, axis: int) -> "Sketch | None":
-        """The classes that an axis moves, if there are any."""
-        moved = self.factors.moved_by(axis)
-        return self._with(1.0 * moved) if moved.any() else None
+    def on_axis(self, axis: int) -> "tuple[Sketch | None, Sketch | None]":
+        """Any classes that an axis moves by itself, and any that it moves only by a shared sum."""
+        factors = self.factors
+        moved = own = factors.moved_by(axis)
+        if factors.shared:
+            own = replace(factors, loadings=factors.own_loadings).moved_by(axis)
+        first, second = (
+            self._with(1.0 * each) if each.any() else None for each in (own, moved & ~own)
+        )
+        return first, second
 
     def _with(self, multiples: Floats) -> "Sketch":
         book, classes = self.book.reweighted(multiples)

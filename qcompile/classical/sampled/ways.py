@@ -15,7 +15,7 @@ from qcompile.models.score_tables import normal_density
 
 _KNOTS = np.linspace(-8, 8, 25)
 _NOMINAL = normal_density(CELLS) / normal_density(CELLS).sum()
-_MOST_WAYS = 64
+_MOST_WAYS, _MOST_AWAY = 64, 12
 _PILOT_POINTS = 2048
 _PILOT_PAIRS = 2**20
 """Of a point and a class."""
@@ -208,6 +208,7 @@ def away_from(sketch: Sketch, focus: Focus, proposal: Proposal, axis: int) -> Pr
     """Half of the points as before, and half towards tails that owe less to one axis."""
     main = proposal.directions[np.argmax(proposal.shares)]
     ways = _unit(main * np.where(np.arange(len(main)) == axis, [[0.5], [0.3], [0.15]], 1.0))
+    ways = _distinct(np.vstack([ways, _each_alone(sketch)[:_MOST_AWAY]]))
     return Proposal(
         np.vstack([proposal.directions, ways]),
         np.vstack([proposal.masses, _fitted(sketch, focus, ways).masses]),

@@ -1,6 +1,6 @@
 """Lower combined factors: look up each factor's part, add the parts, and clamp the sum."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 
@@ -26,16 +26,21 @@ class Drivers:
     def __init__(self, layout: Layout, expectation: Expectation) -> None:
         self._layout, self._hot = layout, dict[str, Ints]()
         saves = layout.narrow or (layout.target == "ft" and not layout.parallel)
-        passing = saves and len(expectation.drivers) > _FEW_KEPT
-        self.passing = expectation.drivers if passing else ()
-        if layout.target == "ft":
-            for name in dict.fromkeys(
-                name for each in expectation.drivers for name, _ in each.terms
-            ):
+        read = dict.fromkeys(name for each in expectation.drivers for name, _ in each.terms)
+        own = tuple(each for each in expectation.drivers if each.name not in read)
+        self.passing = own if saves and len(own) > _FEW_KEPT else ()
+        for driver in expectation.drivers:
+            self._heat(name for name, _ in driver.terms)
+            if driver.name in read or not self.passing:
+                self._make(driver)
+
+    def _heat(self, names: Iterable[str]) -> None:
+        """On `ft`, hold each of these registers one-hot too."""
+        layout = self._layout
+        for name in names if layout.target == "ft" else ():
+            if name not in self._hot:
                 wires = layout.registers[name]
                 self._hot[name] = layout.wiring.call(one_hot(len(wires), layout.parallel), wires)
-        for driver in () if passing else expectation.drivers:
-            self._make(driver)
 
     @contextmanager
     def made(self, driver: Driver) -> Iterator[None]:

@@ -18,8 +18,9 @@ def prune(draft: Draft) -> Iterator[Draft]:
     )
     read = {name for cohort in cohorts for table in cohort.tables for name in table.address}
     read |= {name for draw in before.draws for name in draw.given}
+    for driver in reversed(before.drivers):
+        read |= {name for name, _ in driver.terms if driver.name in read}
     drivers = tuple(driver for driver in before.drivers if driver.name in read)
-    read |= {name for driver in drivers for name, _ in driver.terms}
     draws = tuple(draw for draw in before.draws if draw.stage != "factor" or draw.name in read)
     after = replace(before, draws=draws, drivers=drivers, cohorts=cohorts)
     dropped = len(before.registers) - len(after.registers)

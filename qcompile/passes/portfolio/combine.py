@@ -8,10 +8,14 @@ import numpy as np
 from qcompile.accuracy.valuation import guessed_payoffs
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Draw, Driver
+from qcompile.models.score_tables import normal_density
 from qcompile.passes.draft import Draft
 
 _UNUSED = 1e-9
 _MOST_DROPPED = 7
+SHARED = -2
+"""In place of an index, that of the sum which all combined factors share."""
+_MOST_SHARED_BITS, _REACH = 10, 4.5
 
 
 class Combined(NamedTuple):
@@ -19,6 +23,14 @@ class Combined(NamedTuple):
 
     driver: Driver
     blur: float
+
+
+class _Part(NamedTuple):
+    """What a register adds to a sum, for each of its values, and the chance of each."""
+
+    name: str
+    values: Floats
+    chances: Floats
 
 
 class Combiner:
@@ -36,40 +48,58 @@ class Combiner:
         self._masses /= self._masses.sum()
 
     def drivers(self, bits: int) -> dict[int, Combined]:
-        """One for each combined factor that has several terms, by its index."""
-        several = (np.abs(self._model.loadings) > _UNUSED).sum(axis=1) > 1
-        return {index: self._driver(index, bits) for index in np.flatnonzero(several).tolist()}
+        """One for each combined factor of several terms, by its index, after any `SHARED` sum."""
+        loadings, found = self._model.own_loadings, {}
+        several = np.flatnonzero((np.abs(self._model.loadings) > _UNUSED).sum(axis=1) > 1).tolist()
+        if self._model.shared:
+            multiples, row = self._model.shared
+            size = min(bits + 2, _MOST_SHARED_BITS)
+            found[SHARED] = self._summed("shared", self._parts(row), size, -_REACH, _REACH)
+        for index in several:
+            parts, blur = self._parts(loadings[index]), 0.0
+            if SHARED in found:
+                shared, blur = found[SHARED]
+                masses, values = normal_density(shared.nodes), multiples[index] * shared.nodes
+                parts.append(_Part(shared.name, values, masses / masses.sum()))
+                blur *= multiples[index]
+            ends = self._range(index, 4.0 ** (1 - bits) / 4)
+            own = self._summed(f"driver{index}", parts, bits, *ends)
+            found[index] = own._replace(blur=math.hypot(own.blur, blur))
+        return found
 
-    def _driver(self, index: int, bits: int) -> Combined:
-        """Round each factor's part to a common step, with enough spare low bits to hide that."""
-        low, high = self._range(index, 4.0 ** (1 - bits) / 4)
-        reach = 4 * max(high - low, abs(low), abs(high))
-        parts = [
-            (axis, np.clip(loading * _levels(axis), -reach, reach))
-            for axis, loading in zip(self._axes, self._model.loadings[index], strict=True)
+    def _parts(self, loadings: Floats) -> list[_Part]:
+        return [
+            _Part(axis.name, loading * _levels(axis), axis.probabilities[0])
+            for axis, loading in zip(self._axes, loadings, strict=True)
             if abs(loading) > _UNUSED
         ]
+
+    def _summed(
+        self, name: str, parts: list[_Part], bits: int, low: float, high: float
+    ) -> Combined:
+        """Round each part to a common step, with enough spare low bits to hide that."""
+        reach = 4 * max(high - low, abs(low), abs(high))
+        values = [np.clip(part.values, -reach, reach) for part in parts]
         dropped = math.ceil(math.log2(len(parts)) / 2) if len(parts) > 2 else 0
         dropped = min(dropped + self._spare * (bits // 2), _MOST_DROPPED)
         size = 2 ** (bits + dropped)
-        least, most = sum(part.min() for _, part in parts), sum(part.max() for _, part in parts)
+        least, most = sum(each.min() for each in values), sum(each.max() for each in values)
         is_whole = most - least <= 1.25 * (high - low)
         # Rounding may push each part half a step outwards.
         margin = min(len(parts) // 2, size // 8)
         step = (most - least) / (size - 1 - 2 * margin) if is_whole else (high - low) / size
-        tables = [np.rint((part - part.min()) / step).astype(np.int64) for _, part in parts]
-        misses = [part - step * table for (_, part), table in zip(parts, tables, strict=True)]
+        tables = [np.rint((each - each.min()) / step).astype(np.int64) for each in values]
         means = [
-            float(axis.probabilities[0] @ miss)
-            for (axis, _), miss in zip(parts, misses, strict=True)
+            float(part.chances @ (each - step * table))
+            for part, each, table in zip(parts, values, tables, strict=True)
         ]
         first = 0 if is_whole else max(round((low - sum(means)) / step), 0)
         page, widest = -(-first // size), int(np.argmax([table.max() for table in tables]))
         tables[widest] = tables[widest] + page * size - first
         nodes = sum(means) + step * (first + np.arange(0, size, 2**dropped) + (2**dropped - 1) / 2)
-        terms = tuple((axis.name, t) for (axis, _), t in zip(parts, tables, strict=True) if t.any())
+        terms = tuple((part.name, t) for part, t in zip(parts, tables, strict=True) if t.any())
         blur = step * math.sqrt((4**dropped - 1 + len(parts)) / 12) * self._spare
-        return Combined(Driver(f"driver{index}", terms, dropped, nodes, page), blur)
+        return Combined(Driver(name, terms, dropped, nodes, page), blur)
 
     def _range(self, index: int, neglect: float) -> tuple[float, float]:
         """All but about `neglect` of the payoff's mass, and no further than PDs still change."""

@@ -7,7 +7,9 @@ from qcompile.accuracy.question import Error
 from qcompile.classical.sampled.design import CONFIRMING
 from qcompile.passes.draft import Draft
 
-_WORK = 0.7
+_WORK, _MOST_WORK = 0.7, 10.0
+_BEARABLE = 0.15
+"""Of the tolerance. A greater excess is often only noise, and is worth more points."""
 
 
 def confirm(draft: Draft) -> Iterator[Draft]:
@@ -18,6 +20,9 @@ def confirm(draft: Draft) -> Iterator[Draft]:
         return
     charged = draft.error - start.error
     moved = start.distance_to(sample, charged, CONFIRMING, _WORK)
+    bearable = charged + _BEARABLE * draft.question.tolerance
+    if moved.size > bearable:
+        moved = start.distance_to(sample, bearable, CONFIRMING, _MOST_WORK)
     rest = max(moved.size - charged, 0.0)
     reason = (
         f"On new points the value moves by at most {moved.size:.3g}, against {charged:.3g} charged."

@@ -22,7 +22,8 @@ def dropped(draft: Draft) -> Draft | None:
     judge = _judge(draft)
     if judge is None or not draft.expectation.axes:
         return None
-    question, tried = judge.question, None
+    question = judge.question
+    tried: tuple[Draw, np.ndarray] | None = None
     scenarios = question.scenarios(draft.expectation, 4096)
     guesses = guessed_payoffs(
         question.placed_focus, draft.model, scenarios, question.subject.obligors
@@ -35,17 +36,24 @@ def dropped(draft: Draft) -> Draft | None:
         neglect = 0.6 * draft.relative_slack("tilt") / 3**turn
         options = [(axis, _kept(axis, masses, neglect)) for axis, masses in paid.items()]
         axis, kept = min(options, key=lambda pair: round(_mass(*pair), 9))
-        if (mass := _mass(axis, kept)) * _LEAST_GAIN > 1:
+        if tried is not None and _mass(axis, kept) <= _mass(*tried):
+            axis, kept = tried[0], np.convolve(tried[1], np.ones(3), "full")[1:-1] > 0
+        if _mass(axis, kept) * _LEAST_GAIN > 1:
             return None
-        if mass != tried:
-            reason = f"{np.sum(~kept)} of the {len(kept)} nodes of {axis.name} are dropped."
-            change, tried = (
-                judge.changed("tilt", _without(draft.expectation, axis, kept), reason),
-                mass,
-            )
-            if judge.overspend(change) <= 1 or _is_worth_more(judge, change):
-                return change if judge is draft else _on_usual_points(draft, change, axis, kept)
+        reason = f"{np.sum(~kept)} of the {len(kept)} nodes of {axis.name} are dropped."
+        change = judge.changed("tilt", _without(draft.expectation, axis, kept), reason)
+        change, tried = _at_least(change, draft.moved_by(neglect * draft.rare_chance)), (axis, kept)
+        if judge.overspend(change) <= 1 or _is_worth_more(judge, change):
+            return change if judge is draft else _on_usual_points(draft, change, axis, kept)
     return None
+
+
+def _at_least(change: Draft, aimed: float) -> Draft:
+    """A sample may have no point in what is dropped, so it cannot show less than was aimed at."""
+    *others, own = change.errors
+    if change.reading.sample is None or change.question.level is not None:
+        return change
+    return replace(change, errors=(*others, own._replace(size=max(own.size, aimed))))
 
 
 def _is_worth_more(draft: Draft, change: Draft) -> bool:

@@ -46,7 +46,7 @@ def tilts(ranked: Sequence[Draft]) -> Iterator[Draft]:
 
 def _applies(draft: Draft) -> bool:
     is_portfolio = draft.factors is not None and not draft.question.certain
-    if not (is_portfolio and draft.pins.may_tilt and draft.goal.edition > 1):
+    if not (is_portfolio and draft.may_tilt):
         return False
     if len(draft.question.subject.obligors) == 1:
         return False  # A tilt of one draw would only move its probability into the scale.

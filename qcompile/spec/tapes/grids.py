@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from qcompile.errors import InputError
 from qcompile.parsing.faults import listed, printable, quoted
 from qcompile.spec.keys import Tape
-from qcompile.spec.matrices import Matrix, check_size
+from qcompile.spec.matrix import Matrix, check_size
 from qcompile.spec.rows import Mask
 from qcompile.spec.tapes import labels
 from qcompile.spec.tapes.formats.sources import open_file

@@ -1,7 +1,6 @@
-"""A matrix with names on both edges, from the spec or from a file."""
+"""Reading a matrix with names from the spec, a frame or a file."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,55 +8,16 @@ import numpy as np
 
 from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.ir.arrays import Floats
 from qcompile.parsing.document import Document, Key, parse_yaml
-from qcompile.parsing.faults import listed, printable, quoted
+from qcompile.parsing.faults import printable
 from qcompile.parsing.text import read_bytes, to_utf8
 from qcompile.parsing.values import as_list, label, read_number
-from qcompile.spec.obligors import look_up
-from qcompile.spec.rows import Mask
+from qcompile.spec.matrix import Matrix, check_size
 
 T = TypeVar("T")
 
 DEFAULT_STATE = "D"
 """The name of a last column that rows given as lists leave unnamed."""
-
-
-@dataclass(frozen=True, eq=False)
-class Matrix:
-    """NaN is an empty cell. `bare` marks those without a unit, and `places` names each row."""
-
-    name: str
-    rows: tuple[str, ...]
-    columns: tuple[str, ...]
-    values: Floats
-    bare: Mask
-    places: tuple[str, ...]
-
-    @property
-    def as_percent(self) -> Floats:
-        """The values, if bare numbers are percentages."""
-        return np.where(self.bare, self.values / 100, self.values)
-
-    def cell(self, row: int, column: int) -> str:
-        return f"{self.places[row]}, column {printable(self.columns[column])}"
-
-    def positions(self) -> list[int]:
-        """The column that has each row's name."""
-        found = look_up(self.rows, list(self.columns))[:-1].tolist()
-        if twice := [name for i, name in enumerate(self.columns) if name in self.columns[:i]]:
-            raise InputError(f"{self.name}: two columns are called {quoted(twice[0])}. Keep one.")
-        for row, column in enumerate(found):
-            name = quoted(self.rows[row])
-            if column < 0:
-                raise InputError(
-                    f"{self.places[row]}: the row {name} has no column, so the matrix is not "
-                    f"square. Both edges need the same names. The columns are: "
-                    f"{listed(self.columns)}."
-                )
-            if column in found[:row]:
-                raise InputError(f"{self.places[row]}: the row {name} is repeated. Keep one.")
-        return list(found)
 
 
 def read_matrix(written: Any, document: Document, key: Key, check: Callable[[Matrix], T]) -> T:
@@ -168,10 +128,3 @@ def _frame_rows(frame: Any) -> list[list[Any]]:
     if not len(frame) or str(frame.index[0]) not in map(str, head):
         return [head, *rows]
     return [["", *head], *([name, *row] for name, row in zip(frame.index, rows, strict=True))]
-
-
-def check_size(name: str, size: int) -> None:
-    if size > limits.MATRIX_ROWS:
-        raise InputError(
-            f"{name}: has more than the limit of {limits.MATRIX_ROWS:,} rows or columns."
-        )
