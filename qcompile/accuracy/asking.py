@@ -7,13 +7,13 @@ import numpy as np
 
 from qcompile.accuracy.integrated import blur_error
 from qcompile.accuracy.question import Error, Question
-from qcompile.accuracy.reading import Sample
+from qcompile.accuracy.reading import Reading, Sample
 from qcompile.accuracy.sampled import FULL_WORK, ROUGH_WORK
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.sampled.design import Dates
 from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import AllOnes, Step
+from qcompile.ir.payoffs import AllOnes, Ramp, Step
 
 ROUGH_SHARE = 0.3
 """Of the tolerance: how well a sampled value is found, where that takes little work."""
@@ -24,7 +24,7 @@ def mean_question(
 ) -> Question:
     if not model.is_sampled:
         truth = model.integrated.mean(start, dates)
-        errors = () if truth.exact else _charged(model.integrated.mean_error(start, dates))
+        errors = () if truth.exact else _charged(_engine_error(start, truth, model, dates))
         return Question(name, start, truth, tolerance, model, dates=dates, inherited=errors)
     truth = model.sampled.mean(start, dates, ROUGH_SHARE * tolerance, ROUGH_WORK)
     assert truth.law is not None and not isinstance(start.payoff, AllOnes)
@@ -33,6 +33,15 @@ def mean_question(
     return _on_points(
         Question(name, start, truth, tolerance, model, dates=dates, inherited=errors, finer=finer)
     )
+
+
+def _engine_error(start: Expectation, truth: Reading, model: UnroundedModel, dates: Dates) -> float:
+    """A ramp over every loss has a closed form, against which the engine can be measured."""
+    ramp, (least, most) = start.payoff, model.loss_range
+    if dates is None and isinstance(ramp, Ramp) and ramp.low <= least and ramp.high >= most:
+        share = (model.expected_loss - ramp.low) / (ramp.high - ramp.low)
+        return 2 * abs(start.offset + start.scale * share - truth.value)
+    return model.integrated.mean_error(start, dates)
 
 
 def quantile_question(level: float, tolerance: float, model: UnroundedModel) -> Question:

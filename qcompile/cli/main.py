@@ -60,7 +60,10 @@ def _run(arguments: list[str] | None) -> None:
         note(f"error: {error}")
         sys.exit(error.exit_code)
     except MemoryError:
-        note("error: out of memory.\nLoosen the accuracy, or pin smaller registers.")
+        note(
+            "error: out of memory.\nAllow more, merge identical obligors with a count column, "
+            "loosen the accuracy or pin smaller registers."
+        )
         sys.exit(1)
     except BrokenPipeError:
         sys.exit(1)

@@ -161,7 +161,7 @@ class Contributions(Plan):
     ) -> Iterator[Question]:
         for index, (group, bias) in enumerate(zip(groups, biases, strict=True)):
             question = group.question(f"part{index + 1}")
-            errors = (Error("atom", bias, "bounded"),) if bias else ()
+            errors = (Error("atom", bias, "estimated"),) if bias else ()
             yield replace(question, inherited=question.inherited + errors, sensitivity=0.0)
 
     def _parts(
@@ -324,15 +324,21 @@ class OfShortfall(Contributions):
     def questions(self, answers: Answers) -> Iterator[Question]:
         yield replace(self.whole.quantile(self._reach), sensitivity=0.0)
         yield self.whole.excess_over(answers["search"])
-        for name, threshold in zip(
-            ("below", "above"), self._around(answers["search"], self._reach), strict=True
-        ):
-            yield replace(self._chance(name, threshold, _CHANCE_SHARE), sensitivity=0.0)
+        ends, slips = self._around(answers["search"], self._reach), []
+        for name, threshold in zip(("below", "above"), ends, strict=True):
+            chance = self._chance(name, threshold, _CHANCE_SHARE)
+            slips.append(chance.tolerance + sum(error.size for error in chance.inherited))
+            yield replace(chance, sensitivity=0.0)
         groups, tail = self._found(answers), 1 - self.measure.level
-        pairs = zip(groups, self.true_parts, strict=True)
-        biases = [
-            tail * abs(group.mean_loss(group.truth, tail) - part.value) for group, part in pairs
-        ]
+        parts = [each.mean_loss(each.truth, tail) for each in groups]
+        if self.whole.unrounded.is_sampled:
+            # Two sampled values would differ by their noise. The coin misses the tail's chance by
+            # at most a slip, and takes outcomes from the whole gap in place of its upper part.
+            smear = (ends[1] - ends[0]) * abs(answers["below"] - answers["above"]) / 8
+            biases = [max(slips) * abs(part) + smear for part in parts]
+        else:
+            pairs = zip(parts, self.true_parts, strict=True)
+            biases = [tail * abs(part - true.value) for part, true in pairs]
         yield from self._part_questions(groups, biases)
 
     def value(self, answers: Answers) -> float:

@@ -25,6 +25,13 @@ from qcompile.spec.overrides import ObligorList, overridden
 from qcompile.spec.rows import Rows
 
 _FLAT_CURVE_YEARS = 1.0
+_FILE_KEYS = (
+    ("portfolio",),
+    ("portfolio", "file"),
+    ("ratings",),
+    ("model", "factor_correlation"),
+    ("migration", "matrix"),
+)
 _NO_MEMORY = (
     "does not fit within the limit of memory. Merge identical obligors with a count column, or "
     "allow the process more memory."
@@ -40,7 +47,8 @@ def load(
     pandas or polars frame, a mapping of arrays or a structured array. `overrides` maps dotted
     paths, such as `measures.var.level`, to new values; None removes a key.
     """
-    document = overridden(_document(spec), overrides or {})
+    saved = _document(spec)
+    document = overridden(saved, overrides or {})
     _check_version(document)
     written = validated(keys.Spec, document.data, document)
     refuse([document.fault(key, message) for key, message in inconsistencies(written)])
@@ -62,21 +70,22 @@ def load(
         source=document.name,
         tape=tape,
         warnings=tuple(warnings),
-        files=_files(spec, written, document),
+        files=_files(spec, saved, document),
     )
 
 
-def _files(source: Any, spec: keys.Spec, document: Document) -> tuple[str, ...]:
-    tape = spec.portfolio.file if isinstance(spec.portfolio, keys.Tape) else None
-    given = (
-        tape,
-        spec.ratings,
-        spec.model.factor_correlation,
-        spec.migration and spec.migration.matrix,
-    )
-    named = [document.path(each) for each in given if isinstance(each, str)]
+def _files(source: Any, *documents: Document) -> tuple[str, ...]:
+    """Those that are read, and those that the spec names where an override names others."""
+    named = []
+    for document in documents:
+        for key in _FILE_KEYS:
+            value: Any = document.data
+            for word in key:
+                value = value.get(word) if isinstance(value, Mapping) else None
+            if isinstance(value, str | os.PathLike):
+                named.append(document.path(os.fspath(value)))
     own = [] if isinstance(source, Mapping) else [Path(source)]
-    return tuple(str(path.absolute()) for path in (*own, *named))
+    return tuple(dict.fromkeys(str(path.absolute()) for path in (*own, *named)))
 
 
 def _document(spec: Any) -> Document:

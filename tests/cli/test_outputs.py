@@ -43,6 +43,7 @@ WRITERS = {
     f"sweep spec.yaml {KEPT} --machine machine.yaml -o {{}}": (*TEXTS, "trained.json"),
     "sweep spec.yaml --vary machine=beverland,machine.yaml -o {}": ("machine.yaml",),
     "sweep spec.yaml --vary portfolio=loans.csv,loans2.csv,loans3.csv -o {}": ("loans3.csv",),
+    "compile spec.yaml --set portfolio=loans2.csv -o {}": ("loans.csv", "loans2.csv"),
     "plot rows.csv -o {}": ("rows.csv",),
     "estimate spec.yaml --machine machine.yaml --set circuit.trained={}": tuple(TEXTS),
     **{

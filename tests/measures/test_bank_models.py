@@ -181,6 +181,15 @@ def test_a_mixture_of_features_covers_a_plain_simulation(seed):
         assert ((low - errors <= values) & (values <= high + errors)).all()
 
 
+def test_a_hedged_expected_loss_is_not_charged_for_the_size_of_its_gains():
+    rows = [row(10, 0.05, lgd=0.5, lgd_sd=0.2), row(30, 0.01, lgd=0.5, lgd_sd=0.2, short=True)]
+    spec = {"portfolio": rows, "measures": [{"type": "expected_loss"}]}
+    run = qcompile.run(spec, overrides=SURE, backend="emulator")
+    low, high = run.measures[0].interval
+    assert not run.warnings
+    assert 0.098 < low <= 0.25 - 0.15 <= high < 0.102
+
+
 @pytest.mark.parametrize(
     ("feature", "pin"), [("migration", {"rotation": "taylor1"}), ("short", {"payoff": "linear"})]
 )
