@@ -63,7 +63,7 @@ class Circuit:
     def body(self) -> list[Op]:
         return [op for ops in self.stages.values() for op in ops]
 
-    @property
+    @cached_property
     def prepare(self) -> list[Op]:
         return [*self.setup, *self.body]
 

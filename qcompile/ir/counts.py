@@ -52,25 +52,31 @@ class Counts:
 
 
 class Meter:
-    """Counts ops for one target, working out each block only once."""
+    """Counts ops for one target, working out each block and each list only once."""
 
     def __init__(self, target: Target) -> None:
         self._target: Target = target
         self.primitives = Census()
         self._scheduler = Scheduler(target, self.primitives)
+        self._known: dict[int, tuple[Sequence[Op], Counts]] = {}
 
     def gates(self, ops: Sequence[Op]) -> Counts:
         """The counts without the depths, which take longer."""
         return self._counts(ops, 0, 0, False)
 
     def __call__(self, ops: Sequence[Op], width: int) -> Counts:
+        if id(ops) not in self._known:
+            self._known[id(ops)] = ops, self._with_depths(ops, width)
+        return self._known[id(ops)][1]
+
+    def _with_depths(self, ops: Sequence[Op], width: int) -> Counts:
         depth, t_depth, exact = self._scheduler(ops, width)
         counts = self._counts(ops, depth, t_depth, not exact)
         if self._target != "ft":
             return counts
         if counts.gates > MOST_GATES:
             return replace(counts, surgery_depth=min(depth, _SURGERIES_A_T_LAYER * (t_depth + 1)))
-        return replace(counts, surgery_depth=surgery_depth(ops, width))
+        return replace(counts, surgery_depth=surgery_depth(ops, width, self._scheduler.bodies))
 
     def _counts(self, ops: Sequence[Op], depth: int, t_depth: int, bound: bool) -> Counts:
         primitives = self.primitives(ops)

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qcompile.ir.arrays import Ints
-from qcompile.ir.block import Block, Bulk, Call, Op, inverted
+from qcompile.ir.block import Bulk, Call, Op
 from qcompile.ir.gates import NATIVE_FORMS, T_GATES, Gate, Target, is_toffoli
-from qcompile.ir.walk import Census
+from qcompile.ir.walk import Bodies, Census
 
 _EXACT_GATES = 400_000
 _BOX_GATES = 1500
@@ -39,7 +39,7 @@ class Scheduler:
         self._census, self._exact_gates = census, exact_gates
         self._forms = NATIVE_FORMS[target]
         self._t_layers = T_GATES | {name for name in self._forms if is_toffoli(name, target)}
-        self._bodies: dict[tuple[Block, bool], tuple[Sequence[Op], bool]] = {}
+        self.bodies = Bodies()
         self._boxing = self._boxed = False
 
     def __call__(self, ops: Sequence[Op], width: int) -> Depths:
@@ -84,11 +84,7 @@ class Scheduler:
         return True
 
     def _enter(self, call: Call, times: Ints) -> None:
-        key = call.block, call.inverse
-        if key not in self._bodies:
-            body = inverted(call.block.body()) if call.inverse else call.block.body()
-            self._bodies[key] = body, all(isinstance(op, Gate) for op in body)
-        body, only_gates = self._bodies[key]
+        body, only_gates = self.bodies[call.block, call.inverse]
         if only_gates:
             self._run_gates(body, times)
         else:

@@ -27,6 +27,16 @@ def call_graph(ops: Iterable[Op]) -> "nx.DiGraph[Block]":
     return graph
 
 
+class Bodies(dict[tuple[Block, bool], tuple[Sequence[Op], bool]]):
+    """By a block and whether it is undone: its body, built once, and whether that is all gates."""
+
+    def __missing__(self, key: tuple[Block, bool]) -> tuple[Sequence[Op], bool]:
+        block, inverse = key
+        body = inverted(self[block, False][0]) if inverse else block.body()
+        self[key] = body, all(isinstance(op, Gate) for op in body)
+        return self[key]
+
+
 class Census:
     """Counts the primitives in some ops, and remembers the count of each block that it meets."""
 

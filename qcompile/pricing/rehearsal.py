@@ -86,8 +86,8 @@ class Rehearsal:
     @property
     def t_count(self) -> int:
         """That of `total`, without the time that depths take."""
-        once, repeated = (self.meter.gates(ops).t_count for ops in self._parts)
-        return once * self.shots + repeated * self.iterates
+        first, once, repeated = (self.meter.gates(ops).t_count for ops in self._parts)
+        return (first + once) * self.shots + repeated * self.iterates
 
     @property
     def _is_window(self) -> bool:
@@ -98,20 +98,21 @@ class Rehearsal:
         return sorted(self.runs, key=lambda run: run.deepest)
 
     @property
-    def _parts(self) -> tuple[Sequence[Op], Sequence[Op]]:
-        """What a shot does once, and what it repeats."""
+    def _parts(self) -> tuple[Sequence[Op], Sequence[Op], Sequence[Op]]:
+        """What a shot begins with, what else it does once, and what it repeats."""
         circuit, program = self.asker.draft.lowered, self.program
         if program is None or not self.shots:
-            return circuit.prepare, circuit.iterate
+            return circuit.prepare, (), circuit.iterate
         if self._is_window:
-            once = [op for ops, _ in program.parts if ops is not circuit.iterate for op in ops]
-            return once, circuit.iterate
+            others = (ops for ops, _ in program.parts[1:] if ops is not circuit.iterate)
+            return circuit.prepare, [op for ops in others for op in ops], circuit.iterate
         first, controlled, *_, last = program.parts
-        return [*first.ops, *last.ops], controlled.ops
+        return [*first.ops, *last.ops], (), controlled.ops
 
     @cached_property
-    def _counts(self) -> list[Counts]:
-        return [self.meter(ops, self.qubits) for ops in self._parts]
+    def _counts(self) -> tuple[Counts, Counts]:
+        first, once, repeated = (self.meter(ops, self.qubits) for ops in self._parts)
+        return first.then(once), repeated
 
 
 def rehearsal_of(plan: Plan, draft: Draft, settings: EstimatorSettings) -> Rehearsal:
