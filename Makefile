@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/python -m pip install -q
 EXTRAS := ibm,dask,evt,qdk,qir,test
 
 .PHONY: demo test lint bench studies install-check clean
@@ -40,17 +41,17 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.base: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	$(INSTALL) -e .
 	touch $@
 
 $(VENV)/.test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[$(EXTRAS)]"
+	$(INSTALL) -e ".[$(EXTRAS)]"
 	touch $(VENV)/.base $@
 
 $(VENV)/.lint: $(VENV)/.test
-	$(BIN)/python -m pip install -q -e ".[lint]"
+	$(INSTALL) -e ".[lint]"
 	touch $@
 
 $(VENV)/.bench: $(VENV)/.test
-	$(BIN)/python -m pip install -q -e ".[bench]"
+	$(INSTALL) -e ".[bench]"
 	touch $@
