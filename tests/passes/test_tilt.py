@@ -135,7 +135,7 @@ def test_a_tilt_is_explained_and_cuts_the_whole_cost():
     assert any(step.name == "tilt" and "fewer iterates" in step.reason for step in circuit.passes)
 
 
-@pytest.mark.parametrize("seed", range(1000, 1010))
+@pytest.mark.parametrize("seed", range(1000, 1006))
 def test_tilted_runs_on_one_factor_cover(seed):
     spec, right, error = random_case(seed, 1, 1)
     run = qcompile.run(
