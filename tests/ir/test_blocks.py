@@ -9,10 +9,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from qiskit.synthesis import gridsynth_rz
 
 from qcompile.ir import blocks
 from qcompile.ir.block import Block, Call
 from qcompile.ir.blocks.phased import Phased
+from qcompile.ir.blocks.turns import Synthesised
 from qcompile.ir.counts import Meter
 from qcompile.ir.walk import native_gates, primitives
 from tests.backends.simulator import Sparse
@@ -81,3 +83,13 @@ def test_meaning_decomposition_and_cost_agree(kind, target, data):
     assert counts.t_count == names["t"] + names["tdg"]
     assert counts.two_qubit_gates == names["cx"] + names["cz"] + names["cz_if"]
     assert counts.rotations == names["ry"] + names["rz"]
+
+
+def test_a_synthesised_word_does_not_depend_on_those_before_it():
+    def word():
+        return Synthesised("rz", 0.05, 5e-6).body()
+
+    first = word()
+    for step in range(1, 60):
+        gridsynth_rz(step / 99, 1e-5)
+    assert word() == first

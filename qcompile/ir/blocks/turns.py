@@ -55,9 +55,35 @@ class Synthesised(Composite):
         eighths = self.angle / (math.pi / 4)
         if abs(eighths - round(eighths)) < 1e-12:
             return _EIGHTHS[round(eighths) % 8]
-        from qiskit.synthesis import gridsynth_rz
+        # Its epsilon is a diamond distance, twice the operator norm. That is checked, not trusted.
+        word, error = _word(self.angle, 2 * self.precision)
+        return word if error <= self.precision else _word(self.angle, self.precision)[0]
 
-        return [item.name for item in gridsynth_rz(self.angle, self.precision).data]
+
+def _word(angle: float, epsilon: float) -> tuple[list[str], float]:
+    """The names of gates, and their distance from RZ in operator norm, up to a phase."""
+    from qiskit.synthesis import gridsynth_rz
+
+    _forget_earlier_words()
+    gates, product = (
+        gridsynth_rz(angle, epsilon).data,
+        np.diag(np.exp([0.5j * angle, -0.5j * angle])),
+    )
+    for gate in gates:
+        product = gate.matrix @ product
+    phase = np.exp(1j * np.angle(np.trace(product)))
+    return [gate.name for gate in gates], float(np.linalg.norm(product - phase * np.eye(2), 2))
+
+
+def _forget_earlier_words() -> None:
+    """gridsynth's caches make a word depend on those before it, and only this pass clears them."""
+    from qiskit import QuantumCircuit
+    from qiskit.converters import circuit_to_dag
+    from qiskit.transpiler.passes import SynthesizeRZRotations
+
+    circuit = QuantumCircuit(1)
+    circuit.rz(0.0, 0)
+    SynthesizeRZRotations(synthesis_error=0.1, cache_error=0.1).run(circuit_to_dag(circuit))
 
 
 synthesised = lru_cache(maxsize=4096)(Synthesised)
