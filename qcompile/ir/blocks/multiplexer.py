@@ -72,6 +72,8 @@ def _stops(table: AngleTable) -> tuple[list[int], Floats]:
     codes, masks = _gray_order(table.address)
     coefficients = _walsh(2 * table.angles)[:, codes]
     needed = np.abs(coefficients).max(axis=0) > _NEGLIGIBLE
+    if needed.all():
+        return masks, coefficients
     return list(compress(masks, needed.tolist())), coefficients[:, needed]
 
 
@@ -85,6 +87,8 @@ def _tour(tables: Sequence[AngleTable], end: int = 0) -> Tour:
         angles = np.zeros((len(angles), len(masks)))
         for own, coefficients in parts:
             angles[:, [places[mask] for mask in own]] += coefficients
+    elif len(masks) == tables[0].angles.shape[1]:  # Each step in Gray order is one CX.
+        return Tour(masks, angles, end, len(masks) - 1 + (masks[-1] ^ end).bit_count())
     cx = sum(map(int.bit_count, map(xor, [0, *masks], [*masks, end])))
     return Tour(masks, angles, end, cx)
 
