@@ -7,14 +7,14 @@ from qcompile.accuracy.sampled import FULL_WORK, ROUGH_WORK, sampled_mean, sampl
 from qcompile.classical.sampled.design import VALUING
 from qcompile.passes.draft import Draft
 
-_SHARE = 0.2
-"""Of the tolerance, which sampling then goes without."""
+_SHARE, _LEAST_SHARE = 0.2, 0.05
+"""Of the tolerance, which sampling then goes without. It is less where sampling has little."""
 
 
 def valued(draft: Draft) -> Draft:
     """The draft with a finer value. What doubt is left in it is charged as the error `emulator`."""
     question, reading = draft.question, draft.reading
-    wanted = _SHARE * question.tolerance
+    wanted = min(max(draft.spare, _LEAST_SHARE * question.tolerance), _SHARE * question.tolerance)
     if reading.sample and question.level is not None:
         blocks = reading.sample.blocks(VALUING)
         reading = sampled_quantile(

@@ -96,6 +96,11 @@ class Draft:
         return max(tolerance - self.error, _LEAST_SAMPLING_SHARE * tolerance)
 
     @property
+    def spare(self) -> float:
+        """The error that could still be added before sampling is left with its least."""
+        return (1 - _LEAST_SAMPLING_SHARE) * self.question.tolerance - self.error
+
+    @property
     def rare_chance(self) -> float:
         """The untilted payoff's mean, or one less that where a step makes it the smaller."""
         expectation, level = self.expectation, self.question.level
