@@ -35,7 +35,7 @@ def cost_a_book(folder: Path) -> None:
     code = tolerant.surface_code
     print(
         f"Fault-tolerant, an iterate is {tolerant.iterate.t_count:,} T, and the search takes "
-        f"{code.physical_qubits:,} physical qubits for {code.runtime_s / 3600:.1f} hours."
+        f"{code.physical_qubits:,} physical qubits for {code.runtime_s:,.0f} seconds."
     )
     print(tolerant.crossover.verdict)
 
