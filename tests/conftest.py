@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Tests run side by side, so one thread each is the quickest setting.
@@ -15,3 +16,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The imported libraries hold millions of objects, which no collection need look at again."""
+    gc.freeze()

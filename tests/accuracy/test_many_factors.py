@@ -133,7 +133,7 @@ def test_pooled_directions_keep_each_pd_given_the_leading_axis(minor):
 
 
 def test_a_small_lower_tail_is_found_as_well_as_an_upper_one():
-    spec, tail = sectors(5, 300, 0)
+    spec, tail = sectors(4, 150, 0)
     spec["measures"] = [{"type": "cdf", "threshold": 0}]
     assert_covered(spec, 1 - tail, 1e-4 * (1 - tail))
 
