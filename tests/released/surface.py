@@ -20,6 +20,7 @@ from tests.command import qcompile_command
 
 DATA = Path(__file__).with_name("data")
 RELEASED = DATA / "surface.txt"
+RELEASES = sorted(each for each in DATA.iterdir() if each.is_dir())
 
 COMMANDS = {
     "compile": "compile cases/two-assets.yaml --measure var -o out.qasm",
@@ -38,6 +39,13 @@ COMMANDS = {
     "explain": "explain pair.yaml",
     "verify": "verify pair.yaml",
     "sweep": "sweep pair.yaml --vary seed=1,2 --command reference --workers 1 -o new.csv",
+    "compile a window": "compile pair.yaml --target ft --window --format qasm2 -o out.qasm",
+    "estimate a tilt": "estimate cases/family-16.yaml --all-machines --no-optimizers",
+    "estimate parts": "estimate cases/contributions.yaml --measure beyond --no-optimizers",
+    "run parts": "run cases/contributions.yaml --measure beyond --backend emulator",
+    "run dry": "run pair.yaml --backend fake_kolkata --dry-run",
+    "reference parts": "reference cases/contributions.yaml --measure beyond",
+    "reference cva": "reference cases/cva-call.yaml",
     "plot": "plot sweep.csv -x obligors -y qubits -o plot.png",
 }
 _OPEN_ENDED = ("native_gates", "routers", "expected_half_widths")
@@ -98,7 +106,7 @@ def spec_keys():
 def json_keys(label):
     """The keys that one of the commands prints."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        shutil.copytree(DATA, folder, dirs_exist_ok=True)
+        shutil.copytree(RELEASES[0], folder, dirs_exist_ok=True)
         shutil.copytree(ROOT / "examples" / "cases", "cases")
         outcome = qcompile_command(*COMMANDS[label].split(), "--json")
     assert outcome.code == 0, outcome.err
