@@ -8,11 +8,11 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray, DataBin
 from qiskit_algorithms import EstimationProblem, IterativeAmplitudeEstimation
+from tests.estimators.test_flanks import smooth_search
 
 from qcompile.estimators import METHODS, Emulator, Request, estimate_amplitude
 from qcompile.estimators.response import angle_of
 from tests.estimators.samplers import NoisyEmulator
-from tests.estimators.test_flanks import smooth_search
 from tests.estimators.test_search import exponential_tail, search
 
 SEEDS = 1000

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from qcompile.accuracy.scenarios import book_of
 from qcompile.accuracy.unrounded import UnroundedModel
-from qcompile.accuracy.valuation import book_of
 from qcompile.classical.exact.book import Book
 from qcompile.classical.sampled.focus import Focus
 from qcompile.ir.arrays import Floats
@@ -15,11 +15,11 @@ _SHRINK = 0.9
 
 
 def group_range(
-    model: UnroundedModel, threshold: float, slack: float
+    model: UnroundedModel, threshold: float, allowance: float
 ) -> tuple[float, float, float]:
-    """Ends for the marked rungs' loss, and a bound on its mean excess beyond them where L > x.
+    """Ends for the marked thresholds' loss, and a bound on its mean excess beyond them where L > x.
 
-    That bound is at most `slack`. It is Bennett's, given the factors, and on few factors it is
+    That bound is at most `allowance`. It is Bennett's, given the factors, and on few factors it is
     integrated over all their values.
     """
     rows = model.obligors
@@ -45,7 +45,7 @@ def group_range(
         error = 0.0
         for _ in range(60):
             nearer = centre + (end - centre) * _SHRINK
-            if (more := excess(side * (nearer - mean))) > slack / 2:
+            if (more := excess(side * (nearer - mean))) > allowance / 2:
                 break
             end, error = nearer, more
         return end, error
@@ -66,7 +66,9 @@ def _bennett(distance: Floats, variance: Floats, jump: float) -> tuple[Floats, F
 def _points(model: UnroundedModel, threshold: float) -> tuple[Floats, Floats]:
     factors = model.factors
     if factors.axes > 1:
-        scores, weights, _ = model.sampled.design(Focus(threshold), None).points(0, 0, 0, 2048)
+        scores, weights, _ = model.sampled.sampling_plan(Focus(threshold), None).points(
+            0, 0, 0, 2048
+        )
         return factors.levels(scores), weights / len(weights)
     scores = np.linspace(-7.5, 7.5, 301)
     weights = normal_density(scores) / normal_density(scores).sum()

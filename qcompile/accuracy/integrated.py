@@ -2,13 +2,13 @@
 
 from functools import partial
 
-from qcompile.accuracy.question import margins_of
-from qcompile.accuracy.reading import Reading
-from qcompile.accuracy.valuation import ceiling_of, mean_payoff
+from qcompile.accuracy.estimand import margins_of
+from qcompile.accuracy.scenarios import ceiling_of, mean_payoff
+from qcompile.accuracy.valuation import Valuation
 from qcompile.classical.exact.book import Book, LossLaw
 from qcompile.classical.exact.ceiling import PROBABILITY_ERROR, Ceiling, quantile_error
 from qcompile.classical.exact.integration import Checks, check_laws, sharpened_law, true_law
-from qcompile.classical.sampled.design import Dates
+from qcompile.classical.sampled.sampling_plan import Dates
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import AllOnes, LossPayoff, Ramp, Step
 from qcompile.models.anchor_dates import anchored
@@ -35,18 +35,18 @@ class Integrated:
             self._sharpened[ceiling, time] = law
         return self._sharpened[ceiling, time]
 
-    def mean(self, start: Expectation, dates: Dates) -> Reading:
+    def mean(self, start: Expectation, dates: Dates) -> Valuation:
         """The mean of an expectation that no pass has touched."""
         mean, ceiling = partial(mean_payoff, _payoff(start)), ceiling_of(start)
         means = [weight * mean(self.law_at(ceiling, time)) for time, weight in _weighted(dates)]
         exact = all(self.law(time).exact for time, _ in _weighted(dates))
         exact &= dates is None or len(dates[0]) == len(means)
-        return Reading(start.offset + start.scale * sum(means), exact)
+        return Valuation(start.offset + start.scale * sum(means), exact)
 
-    def quantile(self, level: float, tolerance: float) -> Reading:
+    def quantile(self, level: float, tolerance: float) -> Valuation:
         law = self.law_at(Ceiling(level=level))
         value = law.quantile(level)
-        return Reading(value, law.exact, law, margins_of(law, level, value, tolerance))
+        return Valuation(value, law.exact, law, margins_of(law, level, value, tolerance))
 
     def mean_error(self, start: Expectation, dates: Dates) -> float:
         """The engine's own error in `mean`, where it is not exact."""

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qcompile.accuracy.node_sample import node_of
-from qcompile.accuracy.reading import CONFIDENCE
+from qcompile.accuracy.valuation import CONFIDENCE
 from qcompile.classical.exact.book import Book, LossLaw
-from qcompile.classical.sampled.blocks import BLOCKS, half_width
-from qcompile.classical.sampled.design import CHOOSING, CONFIRMING, Design, law_at
+from qcompile.classical.sampled.moment_proxy import MomentProxy, spline_of
 from qcompile.classical.sampled.proposal import CELLS, Points
-from qcompile.classical.sampled.sketch import Sketch, spline_of
+from qcompile.classical.sampled.replicates import REPLICATES, half_width
+from qcompile.classical.sampled.sampling_plan import CHOOSING, CONFIRMING, SamplingPlan, law_at
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.models.factors import FactorModel
 from qcompile.models.score_tables import normal_density
@@ -66,9 +66,9 @@ class AxisRule(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Sketched `moments` at `knots` along one axis. `weights` average over the other axes."""
+    """Proxy `moments` at `knots` along one axis. `weights` average over the other axes."""
 
-    design: Design
+    sampling_plan: SamplingPlan
     knots: Floats
     moments: Floats
     weights: Floats
@@ -77,36 +77,36 @@ class Lines:
 
     @classmethod
     def through(
-        cls, design: Design, points: Points, levels: Floats, whole: Floats, axis: int
+        cls, sampling_plan: SamplingPlan, points: Points, levels: Floats, whole: Floats, axis: int
     ) -> "Lines":
         """`whole` holds the moments at `levels`. Only the axis' classes are worked out anew."""
-        sketch, (part, faint) = design.sketch, design.sketch.on_axis(axis)
+        proxy, (part, faint) = sampling_plan.proxy, sampling_plan.proxy.on_axis(axis)
         pairs = levels.size * (len(part.factors.pd) if part else 1)
         knots = np.linspace(
             -_REACH,
             _REACH,
-            int(np.clip(_KNOT_PAIRS // pairs, 31 if axis == design.lead else 13, 61)),
+            int(np.clip(_KNOT_PAIRS // pairs, 31 if axis == sampling_plan.lead else 13, 61)),
         )
         moments = np.repeat(whole[..., None], len(knots), axis=-1)
         if part:
             moments += _moved(part, levels, axis, knots) - part.at_levels(levels, False)[..., None]
         if faint:
             moments += _faint_change(faint, levels, axis, knots)
-        moments = sketch.floored(moments)
-        weights = design.proposal.weights_without(points.scores, axis) / len(levels)
-        smoothing = 0.0 if axis == design.lead else _smoothing(design)
+        moments = proxy.floored(moments)
+        weights = sampling_plan.proposal.weights_without(points.scores, axis) / len(levels)
+        smoothing = 0.0 if axis == sampling_plan.lead else _smoothing(sampling_plan)
         moments[1] += np.square(smoothing * moments[0])
         shifts = np.random.default_rng(axis).random(len(levels))
-        return cls(design, knots, moments, weights, shifts, smoothing)
+        return cls(sampling_plan, knots, moments, weights, shifts, smoothing)
 
     def guesses(self, scores: Floats) -> Floats:
         """[line, node] guesses at the payoff, at shared scores or at each line's own."""
-        return self.design.focus.guess(*self._spline(scores))
+        return self.sampling_plan.focus.guess(*self._spline(scores))
 
     @cached_property
     def _at_knots(self) -> tuple[Floats, Floats]:
         masses = normal_density(self.knots)
-        return self.design.focus.guess(*self.moments), masses / masses.sum()
+        return self.sampling_plan.focus.guess(*self.moments), masses / masses.sum()
 
     @cached_property
     def variations(self) -> Floats:
@@ -115,7 +115,7 @@ class Lines:
         return self.weights * (np.abs(guesses - (guesses @ masses)[:, None]) @ masses)
 
     def errors(self, rule: AxisRule) -> Floats:
-        """The rule's weighted error on each line, by the sketch."""
+        """The rule's weighted error on each line, by the moment proxy."""
         nodes, weights = rule.thinned(self.shifts)
         coarse = np.sum(self.guesses(rule.scores[nodes]) * weights, axis=1)
         if (key := (len(rule.weights), rule.span)) not in self._fine:
@@ -140,14 +140,14 @@ class Lines:
         )
 
 
-def _moved(part: Sketch, levels: Floats, axis: int, scores: Floats) -> Floats:
+def _moved(part: MomentProxy, levels: Floats, axis: int, scores: Floats) -> Floats:
     """[moment, line, score] with one axis at these scores."""
     moved = np.repeat(levels[:, None, :], len(scores), axis=1)
     moved[..., axis] = part.factors.axis_law(axis).value(scores)
     return part.at_levels(moved, floored=False)
 
 
-def _faint_change(part: Sketch, levels: Floats, axis: int, knots: Floats) -> Floats:
+def _faint_change(part: MomentProxy, levels: Floats, axis: int, knots: Floats) -> Floats:
     """What a Gaussian axis adds to the moments of classes that it hardly moves, by a parabola."""
     found = _moved(part, levels, axis, _FAINT_KNOTS)
     floor = np.minimum(found.min(axis=-1, keepdims=True), 0) * 2 - 1e-300
@@ -157,30 +157,36 @@ def _faint_change(part: Sketch, levels: Floats, axis: int, knots: Floats) -> Flo
 
 
 @lru_cache(maxsize=4)
-def _smoothing(design: Design) -> float:
+def _smoothing(sampling_plan: SamplingPlan) -> float:
     """In the log of the loss, beyond what the obligors' own risk gives."""
-    if design.lead is None or design.sketch.shift:
+    if sampling_plan.lead is None or sampling_plan.proxy.shift:
         return 0.0
-    way = np.argmax(design.proposal.shares)
-    centre = design.proposal.directions[way] * (design.proposal.masses[way] @ CELLS)
-    step = 0.1 * np.eye(len(centre))[design.lead]
-    means, variances = design.sketch.at(np.stack([centre - step, centre, centre + step]))
+    design_point = np.argmax(sampling_plan.proposal.shares)
+    centre = sampling_plan.proposal.directions[design_point] * (
+        sampling_plan.proposal.masses[design_point] @ CELLS
+    )
+    step = 0.1 * np.eye(len(centre))[sampling_plan.lead]
+    means, variances = sampling_plan.proxy.at(np.stack([centre - step, centre, centre + step]))
     wanted = min(abs(np.log(means[2] / means[0])), 0.3)
     return float(np.sqrt(max(wanted**2 - variances[1] / means[1] ** 2, 0.0)))
 
 
-def sketched_lines(design: Design, axes: int) -> tuple[list[Lines], float]:
+def proxy_lines(sampling_plan: SamplingPlan, axes: int) -> tuple[list[Lines], float]:
     """Lines along each axis by which to choose its rule, and the mean of the guessed payoff."""
-    points = design.points(CHOOSING, 0, 0, _POINTS)
-    levels = design.sketch.factors.levels(points.scores)
-    whole = design.sketch.at_levels(levels, floored=False)
-    lines = [Lines.through(design, points, levels, whole, axis) for axis in range(axes)]
-    lines = [each.few(_POINTS if axis == design.lead else 48) for axis, each in enumerate(lines)]
-    return lines, float(np.mean(points.weights * design.focus.guess(*design.sketch.floored(whole))))
+    points = sampling_plan.points(CHOOSING, 0, 0, _POINTS)
+    levels = sampling_plan.proxy.factors.levels(points.scores)
+    whole = sampling_plan.proxy.at_levels(levels, floored=False)
+    lines = [Lines.through(sampling_plan, points, levels, whole, axis) for axis in range(axes)]
+    lines = [
+        each.few(_POINTS if axis == sampling_plan.lead else 48) for axis, each in enumerate(lines)
+    ]
+    return lines, float(
+        np.mean(points.weights * sampling_plan.focus.guess(*sampling_plan.proxy.floored(whole)))
+    )
 
 
 def measured_error(
-    design: Design,
+    sampling_plan: SamplingPlan,
     factors: FactorModel,
     book: Book,
     rules: Sequence[AxisRule],
@@ -189,23 +195,24 @@ def measured_error(
 ) -> tuple[Floats, Floats]:
     """What the rules add to means that `read` takes from a law, and the doubt in that.
 
-    The lines are new ones, and on them the conditional law itself takes the place of the sketch.
+    The lines are new ones, and on them the conditional law itself takes the place of the moment
+    proxy.
     """
-    points = design.points(CONFIRMING, 0, 0, _POINTS)
+    points = sampling_plan.points(CONFIRMING, 0, 0, _POINTS)
     levels, starts, lines = factors.levels(points.scores), {}, {}
     claims = np.zeros((len(rules), 2, _POINTS))
-    for axis in sorted(range(len(rules)), key=lambda axis: axis == design.lead):
+    for axis in sorted(range(len(rules)), key=lambda axis: axis == sampling_plan.lead):
         rule, starts[axis] = rules[axis], levels.copy()
         lines[axis] = Lines.through(
-            design, points, levels, design.sketch.at_levels(levels, False), axis
+            sampling_plan, points, levels, sampling_plan.proxy.at_levels(levels, False), axis
         )
         claims[axis] = lines[axis].variations, np.abs(lines[axis].errors(rule))
         levels[:, axis] = rule.levels[node_of(rule.weights, points.scores[:, axis])]
     shares = (np.array(claims) / (np.sum(claims, axis=(0, 2))[:, None] + 1e-300)).sum(axis=1)
     nodes = np.average([1.5 * r.finer_size for r in rules], weights=shares.sum(1) + 1e-300)
-    count = BLOCKS * int(np.clip(work / (book.work * nodes * BLOCKS), 3, 48))
+    count = REPLICATES * int(np.clip(work / (book.work * nodes * REPLICATES), 3, 48))
     picks, multiples = _resampled(shares.ravel(), count, merge=False)
-    times = design.times(points.uniforms)
+    times = sampling_plan.times(points.uniforms)
 
     def mean(axes: Ints, rows: Ints, weights: Floats, is_fine: bool) -> Floats:
         parts, masses, owners = [], [], []
@@ -222,12 +229,15 @@ def measured_error(
             np.concatenate(masses),
             None if times is None else times[np.concatenate(owners)],
         )
-        law = law_at(factors, book, np.vstack(parts), dated, mass / mass.sum(), design.span)
+        law = law_at(factors, book, np.vstack(parts), dated, mass / mass.sum(), sampling_plan.span)
         return mass.sum() * _smoothed(read, law, lines[int(axes[0])].smoothing)
 
     shifts = []
-    for block in range(BLOCKS):
-        own = *np.divmod(picks[block::BLOCKS], _POINTS), BLOCKS * multiples[block::BLOCKS]
+    for replicate in range(REPLICATES):
+        own = (
+            *np.divmod(picks[replicate::REPLICATES], _POINTS),
+            REPLICATES * multiples[replicate::REPLICATES],
+        )
         is_sharp = np.array([not lines[axis].smoothing for axis in own[0].tolist()])
         kinds = [[each[kind] for each in own] for kind in (is_sharp, ~is_sharp) if kind.any()]
         shifts.append(np.sum([mean(a, r, w, False) - mean(a, r, w, True) for a, r, w in kinds], 0))

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from qcompile.accuracy.valuation import Pds, Scenarios, book_of, paid, untwisted
+from qcompile.accuracy.scenarios import Pds, Scenarios, book_of, paid, untwisted
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.sampled.blocks import Blocks
-from qcompile.classical.sampled.design import Design
+from qcompile.classical.sampled.replicates import Replicates
+from qcompile.classical.sampled.sampling_plan import SamplingPlan
 from qcompile.deferred import ndtri
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.expectation import Draw, Driver, Expectation, driver_values
@@ -28,42 +28,47 @@ class NodeSample:
     A change to a register's probabilities changes only the weights, and so adds little noise.
     """
 
-    design: Design
+    sampling_plan: SamplingPlan
     draws: tuple[Draw, ...]
 
     def scenarios(
-        self, expectation: Expectation, stream: int, block: int, start: int, stop: int
+        self, expectation: Expectation, stream: int, replicate: int, start: int, stop: int
     ) -> Scenarios:
         """The weights are likelihood ratios."""
-        values, weights = _placed(self, expectation.drivers, stream, block, start, stop)
+        values, weights = _placed(self, expectation.drivers, stream, replicate, start, stop)
         for draw in self.draws:
             now, nodes = expectation.registers.get(draw.name), values[draw.name]
             if isinstance(now, Draw) and now is not draw:
                 weights = weights * now.probabilities[0, nodes] / draw.probabilities[0, nodes]
         return Scenarios(expectation, values, weights)
 
-    def blocks(self, expectation: Expectation, pds: Pds, stream: int) -> Blocks:
+    def replicates(self, expectation: Expectation, pds: Pds, stream: int) -> Replicates:
         book, unit = book_of(expectation.obligors), expectation.unit
 
-        def law_of(block: int, start: int, stop: int) -> LossLaw:
-            scenarios = self.scenarios(expectation, stream, block, start, stop)
+        def law_of(replicate: int, start: int, stop: int) -> LossLaw:
+            scenarios = self.scenarios(expectation, stream, replicate, start, stop)
             weights, p, tallies = untwisted(scenarios, pds(scenarios))
-            span = self.design.span[0] / unit, self.design.span[1] / unit
-            law = self.design.weighted(
+            span = self.sampling_plan.span[0] / unit, self.sampling_plan.span[1] / unit
+            law = self.sampling_plan.weighted(
                 weights, lambda shares: book.law(p, shares, tallies, span=span)
             )
             return paid(law, expectation)
 
         counts = sum(2e-5 + 3e-8 * 2**draw.bits for draw in expectation.tallies)
-        return Blocks(law_of, book.work + counts)
+        return Replicates(law_of, book.work + counts)
 
 
 @lru_cache(maxsize=48)
 def _placed(
-    sample: NodeSample, drivers: tuple[Driver, ...], stream: int, block: int, start: int, stop: int
+    sample: NodeSample,
+    drivers: tuple[Driver, ...],
+    stream: int,
+    replicate: int,
+    start: int,
+    stop: int,
 ) -> tuple[dict[str, Ints], Floats]:
     """Each register's value at each point, and the points' weights."""
-    scores, weights, uniforms = sample.design.points(stream, block, start, stop)
+    scores, weights, uniforms = sample.sampling_plan.points(stream, replicate, start, stop)
     columns = [ndtri(uniforms), *scores.T][-len(sample.draws) :]
     pairs = zip(sample.draws, columns, strict=True)
     values = {draw.name: node_of(draw.probabilities[0], column) for draw, column in pairs}

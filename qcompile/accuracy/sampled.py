@@ -4,98 +4,110 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qcompile.accuracy.question import focus_of, margins_of, mean_of
-from qcompile.accuracy.reading import CONFIDENCE, Reading
+from qcompile.accuracy.estimand import focus_of, margins_of, mean_of
+from qcompile.accuracy.valuation import CONFIDENCE, Valuation
 from qcompile.classical.exact.book import Book, LossLaw
-from qcompile.classical.sampled.blocks import Blocks, half_width, quantile_range
-from qcompile.classical.sampled.crossings import crossing_blocks
-from qcompile.classical.sampled.design import VALUING, Dates, Design
+from qcompile.classical.sampled.crossings import crossing_replicates
 from qcompile.classical.sampled.focus import Focus
-from qcompile.classical.sampled.sectors import sector_blocks
+from qcompile.classical.sampled.replicates import Replicates, half_width, quantile_range
+from qcompile.classical.sampled.sampling_plan import VALUING, Dates, SamplingPlan
+from qcompile.classical.sampled.sectors import sector_replicates
 from qcompile.ir.expectation import Expectation
 from qcompile.models.factors import FactorModel
 
 ROUGH_WORK, FULL_WORK = 1.2, 60.0
 """About the seconds that a value may take: to scale a tolerance, and as an answer."""
-_RIVALS = sector_blocks, crossing_blocks
+_RIVALS = sector_replicates, crossing_replicates
 
 
-class Sampled:
+class QuasiMonteCarlo:
     def __init__(self, factors: FactorModel, book: Book) -> None:
         self._factors, self._book = factors, book
-        self._designs: dict[object, Design] = {}
-        self._blocks: dict[tuple[Design, int], Blocks] = {}
-        self._best: dict[Design, Blocks] = {}
+        self._sampling_plans: dict[object, SamplingPlan] = {}
+        self._replicates: dict[tuple[SamplingPlan, int], Replicates] = {}
+        self._best: dict[SamplingPlan, Replicates] = {}
 
-    def design(self, focus: Focus, dates: Dates) -> Design:
+    def sampling_plan(self, focus: Focus, dates: Dates) -> SamplingPlan:
         if focus.high is not None and focus.high >= self._book.origin + self._book.total * (
             1 - 1e-9
         ):
             focus = Focus(focus.low, np.inf, focus.level)
         key = focus, dates and np.round(dates, 12).tobytes()
-        if key not in self._designs:
-            self._designs[key] = Design.of(self._factors, self._book, focus, dates)
-        return self._designs[key]
+        if key not in self._sampling_plans:
+            self._sampling_plans[key] = SamplingPlan.of(self._factors, self._book, focus, dates)
+        return self._sampling_plans[key]
 
-    def follow(self, other: "Sampled", moved: Callable[[Design], Design] | None = None) -> None:
+    def follow(
+        self, other: "QuasiMonteCarlo", moved: Callable[[SamplingPlan], SamplingPlan] | None = None
+    ) -> None:
         """Take another model's points, so that the two can be compared, or `moved` to new axes."""
-        known = other._designs
-        self._designs = {key: moved(each) for key, each in known.items()} if moved else known
+        known = other._sampling_plans
+        self._sampling_plans = {key: moved(each) for key, each in known.items()} if moved else known
 
-    def blocks(self, design: Design, stream: int) -> Blocks:
-        if (design, stream) not in self._blocks:
-            self._blocks[design, stream] = design.blocks(self._factors, self._book, stream)
-        return self._blocks[design, stream]
+    def replicates(self, sampling_plan: SamplingPlan, stream: int) -> Replicates:
+        if (sampling_plan, stream) not in self._replicates:
+            self._replicates[sampling_plan, stream] = sampling_plan.replicates(
+                self._factors, self._book, stream
+            )
+        return self._replicates[sampling_plan, stream]
 
-    def best_blocks(self, focus: Focus, dates: Dates) -> Blocks:
+    def best_replicates(self, focus: Focus, dates: Dates) -> Replicates:
         """By the method that gives the least variance for its work."""
-        design = self.design(focus, dates)
+        sampling_plan = self.sampling_plan(focus, dates)
 
-        def waste(blocks: Blocks) -> float:
-            size, low = blocks.sizes()[0], design.focus.low
+        def waste(replicates: Replicates) -> float:
+            size, low = replicates.sizes()[0], sampling_plan.focus.low
             read = LossLaw.tail if focus.high is None else LossLaw.excess
-            return float(np.var([read(law, low) for law in blocks.laws(size)])) * size * blocks.cost
+            return (
+                float(np.var([read(law, low) for law in replicates.laws(size)]))
+                * size
+                * replicates.cost
+            )
 
-        if design not in self._best:
-            rivals = (each(design, self._factors, self._book, VALUING) for each in _RIVALS)
-            found = [self.blocks(design, VALUING), *filter(None, rivals)]
-            self._best[design] = min(found, key=waste)
-        return self._best[design]
+        if sampling_plan not in self._best:
+            rivals = (each(sampling_plan, self._factors, self._book, VALUING) for each in _RIVALS)
+            found = [self.replicates(sampling_plan, VALUING), *filter(None, rivals)]
+            self._best[sampling_plan] = min(found, key=waste)
+        return self._best[sampling_plan]
 
-    def mean(self, start: Expectation, dates: Dates, wanted: float, work: float) -> Reading:
-        return sampled_mean(self.best_blocks(focus_of(start), dates), start, wanted, work)
+    def mean(self, start: Expectation, dates: Dates, wanted: float, work: float) -> Valuation:
+        return sampled_mean(self.best_replicates(focus_of(start), dates), start, wanted, work)
 
-    def quantile(self, level: float, tolerance: float, wanted: float, work: float) -> Reading:
+    def quantile(self, level: float, tolerance: float, wanted: float, work: float) -> Valuation:
         return sampled_quantile(
-            self.best_blocks(Focus(level=level), None), level, tolerance, wanted, work
+            self.best_replicates(Focus(level=level), None), level, tolerance, wanted, work
         )
 
 
-def sampled_mean(blocks: Blocks, expectation: Expectation, wanted: float, work: float) -> Reading:
-    def doubt(size: int) -> float:
-        means = [mean_of(expectation, law) for law in blocks.laws(size)]
+def sampled_mean(
+    replicates: Replicates, expectation: Expectation, wanted: float, work: float
+) -> Valuation:
+    def half_width_at(size: int) -> float:
+        means = [mean_of(expectation, law) for law in replicates.laws(size)]
         return float(half_width(np.array(means), CONFIDENCE))
 
-    size = enough(blocks, work, lambda size: doubt(size) <= wanted)
-    law = blocks.pooled(size)
-    return Reading(mean_of(expectation, law), False, law, doubt=doubt(size))
+    size = enough(replicates, work, lambda size: half_width_at(size) <= wanted)
+    law = replicates.pooled(size)
+    return Valuation(mean_of(expectation, law), False, law, half_width=half_width_at(size))
 
 
 def sampled_quantile(
-    blocks: Blocks, level: float, tolerance: float, wanted: float, work: float
-) -> Reading:
-    def doubt(size: int) -> float:
-        law = blocks.pooled(size)
-        ends = quantile_range(blocks.laws(size), law, level, CONFIDENCE)
+    replicates: Replicates, level: float, tolerance: float, wanted: float, work: float
+) -> Valuation:
+    def half_width_at(size: int) -> float:
+        law = replicates.pooled(size)
+        ends = quantile_range(replicates.laws(size), law, level, CONFIDENCE)
         return max(abs(end - law.quantile(level)) for end in ends)
 
-    size = enough(blocks, work, lambda size: doubt(size) <= wanted)
-    law = blocks.pooled(size)
+    size = enough(replicates, work, lambda size: half_width_at(size) <= wanted)
+    law = replicates.pooled(size)
     value = law.quantile(level)
-    return Reading(value, False, law, margins_of(law, level, value, tolerance), doubt(size))
+    return Valuation(
+        value, False, law, margins_of(law, level, value, tolerance), half_width_at(size)
+    )
 
 
-def enough(blocks: Blocks, work: float, will_do: Callable[[int], bool]) -> int:
+def enough(replicates: Replicates, work: float, will_do: Callable[[int], bool]) -> int:
     """The first size that will do, or the most that `work` buys."""
-    sizes = blocks.sizes(work)
+    sizes = replicates.sizes(work)
     return next((size for size in sizes[:-1] if will_do(size)), sizes[-1])

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from qcompile.accuracy.integrated import Integrated
-from qcompile.accuracy.sampled import Sampled
-from qcompile.accuracy.valuation import book_of
+from qcompile.accuracy.sampled import QuasiMonteCarlo
+from qcompile.accuracy.scenarios import book_of
 from qcompile.ir.expectation import Obligors
 from qcompile.ir.problem import Model, Pins, Portfolio
 from qcompile.models.factors import FEW_AXES, FactorModel, factor_model
-from qcompile.models.outcomes import Rungs, rungs_of
+from qcompile.models.outcomes import Thresholds, thresholds_of
 
 
 class UnroundedModel:
@@ -27,15 +27,16 @@ class UnroundedModel:
 
     @classmethod
     def of(cls, portfolio: Portfolio, model: Model, pins: Pins) -> "UnroundedModel":
-        return cls.of_rungs(rungs_of(portfolio), model, pins)
+        return cls.of_thresholds(thresholds_of(portfolio), model, pins)
 
     @classmethod
-    def of_rungs(cls, rungs: Rungs, model: Model, pins: Pins) -> "UnroundedModel":
+    def of_thresholds(cls, thresholds: Thresholds, model: Model, pins: Pins) -> "UnroundedModel":
         """The published encodings load the user's own factors. Otherwise the axes are rotated."""
         published = pins.factor_encoding is not None or pins.taylor_order is not None
-        book, rows = rungs.book, rungs.obligors
+        book, rows = thresholds.book, thresholds.obligors
         factors = factor_model(book, model, rotate=not published)
-        # A rung that is always reached needs no qubit, unless it is a plain default that is marked.
+        # A threshold that is always reached needs no qubit, unless it is a plain default that is
+        # marked.
         is_sure = (
             (book.pd == 1)
             & (rows.shares == 1)
@@ -53,11 +54,11 @@ class UnroundedModel:
         return Integrated(self.factors, book_of(self.obligors))
 
     @cached_property
-    def sampled(self) -> Sampled:
-        return Sampled(self.factors, book_of(self.obligors))
+    def sampled(self) -> QuasiMonteCarlo:
+        return QuasiMonteCarlo(self.factors, book_of(self.obligors))
 
     def simpler(self, key: object, make: Callable[[], "UnroundedModel"]) -> "UnroundedModel":
-        """A pooled form of this model, made once for all the questions that try it."""
+        """A pooled form of this model, made once for all the estimands that try it."""
         if key not in self._simpler:
             self._simpler[key] = make()
         return self._simpler[key]
@@ -71,7 +72,9 @@ class UnroundedModel:
 
     def reflected(self, mirror: np.ndarray, lead: int) -> "UnroundedModel":
         turned = UnroundedModel(self.factors.reflected(mirror, lead), self.obligors, True, True)
-        turned.sampled.follow(self.sampled, lambda design: design.reflected(mirror, lead))
+        turned.sampled.follow(
+            self.sampled, lambda sampling_plan: sampling_plan.reflected(mirror, lead)
+        )
         return turned
 
     @cached_property

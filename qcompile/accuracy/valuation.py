@@ -1,221 +1,120 @@
-"""What an expectation encodes, worked out classically so that each pass can measure its error."""
+"""What a model or a circuit gives for an estimand, and how far two such readings lie apart."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from qcompile.classical.exact.book import Book, LossLaw, Tally
-from qcompile.classical.exact.ceiling import Ceiling
-from qcompile.classical.mixing import floored, reweighted
-from qcompile.classical.portions import PortionBook
-from qcompile.classical.sampled.design import dated_pds
-from qcompile.classical.sampled.focus import Focus
-from qcompile.classical.sampled.sketch import Sketch
-from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Address, Cohort, Draw, Expectation, Obligors, driver_values
-from qcompile.ir.payoffs import AllOnes, Dithered, LossPayoff, Ramp, Step
-from qcompile.models.factors import FactorModel
-from qcompile.models.twists import twisted_counts, twisted_pds
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.sampled.replicates import Replicates, half_width
+from qcompile.classical.sampled.sampling_plan import CHOOSING
+from qcompile.ir.arrays import Floats
 
-_books: WeakKeyDictionary[Obligors, Book] = WeakKeyDictionary()
+CONFIDENCE = 0.95
+"""Of the uncertainty in each estimated error."""
 
 
 @dataclass(frozen=True, eq=False)
-class Scenarios:
-    """The value of each register in each scenario."""
+class SampledFigures:
+    """Replicates for each stream of points, and the figures that an estimand reads from a law.
 
-    expectation: Expectation
-    values: dict[str, Ints]
-    weights: Floats
-
-    def address(self, address: Address) -> Ints:
-        return self.expectation.address_value(address, self.values, len(self.weights))
-
-    def chances(self, draw: Draw) -> Floats:
-        return draw.probabilities[self.address(draw.given)]
-
-    def marginal(self, address: Address) -> Floats:
-        """The probability of each value of an address."""
-        size = 2 ** self.expectation.address_bits(address)
-        return np.bincount(self.address(address), self.weights, size).astype(float)
-
-    def pds(self, cohort: Cohort) -> Floats:
-        """[scenario, class] default probabilities."""
-        first, *others = cohort.tables
-        if not others:
-            return (np.sin(first.angles.T) ** 2)[self.address(first.address)]
-        return np.sin(sum(t.angles.T[self.address(t.address)] for t in cohort.tables)) ** 2
-
-    def with_drivers(self) -> "Scenarios":
-        drivers = driver_values(self.expectation.drivers, self.values)
-        return replace(self, values=self.values | drivers)
-
-    def levels(self) -> Floats:
-        """[scenario, axis] values of the factors."""
-        columns = [self._stands_for(draw) for draw in self.expectation.axes]
-        return np.reshape(columns, (len(columns), len(self.weights))).T
-
-    def times(self) -> Floats | None:
-        date = self.expectation.registers.get("date")
-        return self._stands_for(date) if isinstance(date, Draw) else None
-
-    def _stands_for(self, draw: Draw) -> Floats:
-        assert draw.nodes is not None
-        return draw.nodes[self.values[draw.name]]
-
-    def tallies(self) -> list[Tally]:
-        return [Tally(draw.loss, self.chances(draw)) for draw in self.expectation.tallies]
-
-    def extended(self, name: str, parents: Ints, values: Ints, chances: Floats) -> "Scenarios":
-        known = {other: column[parents] for other, column in self.values.items()}
-        return replace(self, values=known | {name: values}, weights=self.weights[parents] * chances)
-
-
-Pds = Callable[[Scenarios], Floats]
-
-
-def scenarios_of(expectation: Expectation) -> Scenarios:
-    """Every scenario."""
-    scenarios = Scenarios(expectation, {}, np.ones(1))
-    for draw in expectation.draws:
-        if draw.stage == "factor":
-            chances = scenarios.chances(draw)
-            parents, values = np.nonzero(chances)
-            scenarios = scenarios.extended(draw.name, parents, values, chances[parents, values])
-    return scenarios.with_drivers()
-
-
-def book_of(obligors: Obligors) -> Book:
-    if obligors not in _books:
-        _books[obligors] = PortionBook(obligors) if obligors.portion else Book.of(obligors)
-    return _books[obligors]
-
-
-def tabled_pds(scenarios: Scenarios) -> Floats:
-    cohorts = scenarios.expectation.cohorts
-    classes = max((int(cohort.classes.max()) + 1 for cohort in cohorts), default=0)
-    pds = np.zeros((len(scenarios.weights), classes))
-    for cohort in cohorts:
-        pds[:, cohort.classes] = scenarios.pds(cohort)
-    parents = scenarios.expectation.parents
-    for kind in [] if parents is None else np.flatnonzero(parents[:classes] >= 0).tolist():
-        pds[:, kind] *= pds[:, np.asarray(parents)[kind]]
-    return pds
-
-
-def model_pds(factors: FactorModel) -> Pds:
-    """The model's own PDs at the nodes."""
-    return lambda scenarios: dated_pds(factors, scenarios.levels(), scenarios.times())
-
-
-def guessed_payoffs(
-    focus: Focus, factors: FactorModel, scenarios: Scenarios, obligors: Obligors
-) -> Floats:
-    """A closed-form guess in each scenario."""
-    book, levels, times = book_of(obligors), scenarios.levels(), scenarios.times()
-    sketch, guesses = Sketch.of(factors, book, None), np.empty(len(levels))
-    for time in [None] if times is None else np.unique(times).tolist():
-        rows = slice(None) if times is None else times == time
-        guesses[rows] = sketch.aimed(focus).guess(
-            *replace(sketch, time=time).at_levels(levels[rows])
-        )
-    return guesses
-
-
-def ceiling_of(expectation: Expectation) -> Ceiling:
-    """The loss beyond which the payoff no longer changes."""
-    match expectation.payoff:
-        case Step(threshold):
-            return Ceiling(threshold)
-        case Ramp(_, high):
-            return Ceiling(high)
-        case Dithered() as ramp:
-            return Ceiling(ramp.ends[1])
-    return Ceiling()
-
-
-def loss_law(
-    expectation: Expectation,
-    level: float | None = None,
-    pds: Pds = tabled_pds,
-) -> LossLaw:
-    """The law of the loss in money, finest where the payoff reads it, or at the quantile `level`.
-
-    `pds` stands in for angle tables that are not yet made.
+    The first figure is the value. A quantile adds the CDF's two distances from its level.
     """
-    scenarios = scenarios_of(expectation)
-    weights, p, tallies = untwisted(scenarios, pds(scenarios))
-    book, coarse = book_of(expectation.obligors), not isinstance(expectation.payoff, Step)
-    shares = weights / weights.sum() if expectation.tilt else weights
 
-    # The slack is valued as ideal. What rounding its angles does is bounded apart from this.
-    is_rounded = any(draw.stage == "sum" and draw.angle_bits for draw in expectation.draws)
+    replicates: Callable[[int], Replicates]
+    figures: Callable[[LossLaw], Floats]
+    control: Callable[[int, int], Floats] | None = None
+    """For a stream and a size, noise of mean zero that is known to be in each replicate's value."""
+    _known: dict[tuple[int, int], Floats] = field(default_factory=dict, init=False)
 
-    def capped_law(cap: float) -> LossLaw:
-        capped = [replace(tally, loss=min(tally.loss, cap)) for tally in tallies]
-        return whole(book.capped(cap).law(p, shares, capped))
+    @classmethod
+    def of(
+        cls, replicates: Callable[[int], Replicates], figures: Callable[[LossLaw], Floats]
+    ) -> "SampledFigures":
+        return cls(cache(replicates), figures)
 
-    def whole(law: LossLaw) -> LossLaw:
-        if expectation.tilt is None:
-            return law
+    def at_size(self, stream: int, size: int) -> Floats:
+        """[replicate, figure]."""
+        if (stream, size) not in self._known:
+            found = np.array([self.figures(law) for law in self.replicates(stream).laws(size)])
+            found[:, 0] -= self.control(stream, size) if self.control else 0.0
+            self._known[stream, size] = found
+        return self._known[stream, size]
+
+
+@dataclass(frozen=True, eq=False)
+class Valuation:
+    """With a `sample`, the value is an earlier one plus their difference on shared points.
+
+    It is then known only to within `half_width`, which later differences do not depend on.
+    """
+
+    value: float
+    exact: bool = True
+    known_law: LossLaw | None = None
+    margins: tuple[float, ...] = ()
+    """For a quantile: how far the CDF is from the level, a tolerance from the true answer."""
+    half_width: float = 0.0
+    sample: SampledFigures | None = None
+
+    @property
+    def law(self) -> LossLaw | None:
+        if self.known_law is not None or self.sample is None:
+            return self.known_law
+        replicates = self.sample.replicates(CHOOSING)
+        return replicates.pooled(replicates.sizes()[0])
+
+    @property
+    def margin(self) -> float:
+        least = min(self.margins, default=0.0)
+        return least if least > 1e-12 else 0.0
+
+    def moved(self, shift: Floats, sample: SampledFigures | None) -> "Valuation":
+        margins = tuple(np.add(self.margins, shift[1:]).tolist())
+        value = self.value + float(shift[0])
         return replace(
-            reweighted(law, float(weights.sum()), upper=True), exact=law.exact and not is_rounded
+            self, value=value, exact=False, known_law=None, margins=margins, sample=sample
         )
 
-    law = whole(book.law(p, shares, tallies, coarse))
-    ceiling = Ceiling(ceiling_of(expectation).amount / expectation.unit, level)
-    law = ceiling.sharpen(
-        law, max([book.largest, *(t.loss for t in tallies)]) * book.is_plain, capped_law
+
+class Difference(NamedTuple):
+    shift: Floats
+    half_width: float
+
+    @property
+    def size(self) -> float:
+        """The most that the value may have moved."""
+        return abs(float(self.shift[0])) + self.half_width
+
+
+def difference(
+    old: Valuation, new: SampledFigures, allowed: float, tolerance: float, stream: int, work: float
+) -> Difference:
+    """Add points until the difference is plainly within what is `allowed`, or cannot be."""
+    assert old.sample is not None, "only samples on the same points can be compared"
+    dearer = max(
+        old.sample.replicates(stream),
+        new.replicates(stream),
+        key=lambda replicates: replicates.cost,
     )
-    return paid(law, expectation)
+    sizes = dearer.sizes(work)
+    for size in sizes:
+        shifts = new.at_size(stream, size) - old.sample.at_size(stream, size)
+        if old.margins and _only_noise_jumps(shifts, old.margin, tolerance):
+            shifts[:, 0] = 0
+        found = Difference(shifts.mean(axis=0), float(half_width(shifts[:, 0], CONFIDENCE)))
+        at_best = found.size - 1.7 * found.half_width, found.half_width * (size / sizes[-1]) ** 0.6
+        if found.size <= allowed or max(at_best[0], 0) + at_best[1] > allowed:
+            break
+    return found
 
 
-def untwisted(scenarios: Scenarios, p: Floats) -> tuple[Floats, Floats, list[Tally]]:
-    """The weights, PDs and counts of the plain model that a tilted circuit samples exactly.
-
-    They follow from the circuit's own tables, so whatever has been rounded in those shows here.
-    """
-    tilt, rows, tallies = (
-        scenarios.expectation.tilt,
-        scenarios.expectation.obligors,
-        scenarios.tallies(),
+def _only_noise_jumps(shifts: Floats, margin: float, tolerance: float) -> bool:
+    """Whether a lumpy quantile stays put, though a replicate that noise put near a step jumps."""
+    jumps = np.abs(shifts[:, 0])[np.abs(shifts[:, 0]) > 1e-9 * tolerance]
+    creep = np.abs(shifts[:, 1:].mean(axis=0)) + half_width(shifts[:, 1:], CONFIDENCE)
+    return bool(
+        0 < len(jumps) < len(shifts) / 2 and jumps.min() > tolerance and creep.max() < margin
     )
-    if tilt is None or tilt.thetas is None:
-        return scenarios.weights * (tilt.mass if tilt else 1.0), p, tallies
-    theta = tilt.thetas[scenarios.address(tilt.given)]
-    plain, logs = twisted_pds(p[:, rows.kind], rows.loss, -theta)
-    logs, p = logs @ rows.count + theta * tilt.pivot, p.copy()
-    p[:, rows.kind] = plain
-    for index, tally in enumerate(tallies):
-        pmf, own = twisted_counts(tally.pmf, tally.loss, -theta)
-        tallies[index], logs = replace(tally, pmf=pmf), logs + own
-    return tilt.mass * np.exp(np.log(scenarios.weights + 1e-300) + logs), p, tallies
-
-
-def paid(law: LossLaw, expectation: Expectation) -> LossLaw:
-    """A law in units as one in money, with any loss that a tilt never pays counted as none."""
-    floor = expectation.tilt.floor if expectation.tilt else 0.0
-    return (floored(law, floor * (1 - 1e-9)) if floor else law).scaled(expectation.unit)
-
-
-def mean_payoff(payoff: LossPayoff, law: LossLaw) -> float:
-    match payoff:
-        case Step(threshold, above):
-            mean = law.tail(threshold) if above else law.cdf(threshold)
-        case Ramp(low, high, None):
-            mean = (law.excess(low) - law.excess(high)) / (high - low)
-        case Dithered(_, _, step):
-            lost = law.excess(payoff.ends[0]) - law.excess(payoff.ends[1])
-            mean = lost / (step * 2**payoff.bits)
-        case _:
-            mean = float(payoff.probability(law.losses) @ law.probabilities)
-    return min(max(mean, 0.0), 1.0)
-
-
-def chance_of_all_ones(expectation: Expectation, payoff: AllOnes) -> float:
-    scenarios = scenarios_of(expectation)
-    objectives = [draw for draw in expectation.draws if draw.name in payoff.draws]
-    chances = np.prod([scenarios.chances(draw)[:, 1] for draw in objectives], axis=0)
-    return min(float(scenarios.weights @ chances), 1.0)

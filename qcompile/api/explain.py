@@ -23,12 +23,16 @@ def explain(
     check_outputs(problem)
     circuits, warnings = [], []
     for plan in Planner(problem).plans():
-        drafts, _ = compile_plan(plan, goal)
-        warnings += budget_warnings(plan, drafts, problem.estimator)
-        for draft in drafts:
-            steps = tuple(PassStep(name, reason, str(ir)) for name, reason, ir in draft.history)
-            errors = {each.source: each.size for each in measure_errors([draft], problem.estimator)}
-            circuits.append(ExplainedCircuit(plan.measure.name, draft.question.name, steps, errors))
+        candidates, _ = compile_plan(plan, goal)
+        warnings += budget_warnings(plan, candidates, problem.estimator)
+        for candidate in candidates:
+            steps = tuple(PassStep(name, reason, str(ir)) for name, reason, ir in candidate.history)
+            errors = {
+                each.source: each.size for each in measure_errors([candidate], problem.estimator)
+            }
+            circuits.append(
+                ExplainedCircuit(plan.measure.name, candidate.estimand.name, steps, errors)
+            )
     return Explanation(
         **heading(problem, warnings),
         target=goal.target,

@@ -9,7 +9,7 @@ from qcompile.api.presenter import Presenter
 from qcompile.errors import InputError
 from qcompile.ir.gates import Target
 from qcompile.ir.problem import NettingSet, Problem
-from qcompile.passes.draft import Aim, Goal
+from qcompile.passes.candidate import Aim, Goal
 from qcompile.results import BookSummary
 from qcompile.spec import load
 from qcompile.spelling import hint

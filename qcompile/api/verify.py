@@ -5,10 +5,10 @@ from qcompile.api.outputs import check_outputs
 from qcompile.estimators import WINDOW
 from qcompile.measures.planner import Planner
 from qcompile.passes.pipeline import compile_plan
+from qcompile.pricing.emulated_cost import emulated_cost
 from qcompile.pricing.errors import budget_warnings
-from qcompile.pricing.rehearsal import rehearsal_of
 from qcompile.results import Verification
-from qcompile.verification.checks import FEWEST_PATHS, MOST_PATHS, verify_draft
+from qcompile.verification.checks import FEWEST_PATHS, MOST_PATHS, verify_candidate
 from qcompile.verification.read_back import with_read_back
 from qcompile.verification.window import with_window
 
@@ -35,14 +35,14 @@ def verify(
     check_outputs(problem)
     circuits, warnings = [], []
     for plan in Planner(problem).plans():
-        drafts, _ = compile_plan(plan, goal)
-        warnings += budget_warnings(plan, drafts, problem.estimator)
-        for draft in drafts:
-            verified = verify_draft(plan.measure.name, draft, paths, seed)
-            verified = with_read_back(verified, draft.lowered)
-            shot = rehearsal_of(plan, draft, problem.estimator)
-            if shot.asker.method == WINDOW and shot.program:
-                verified = with_window(verified, draft.lowered, shot.window, shot.program, seed)
+        candidates, _ = compile_plan(plan, goal)
+        warnings += budget_warnings(plan, candidates, problem.estimator)
+        for candidate in candidates:
+            verified = verify_candidate(plan.measure.name, candidate, paths, seed)
+            verified = with_read_back(verified, candidate.lowered)
+            shot = emulated_cost(plan, candidate, problem.estimator)
+            if shot.estimation.method == WINDOW and shot.program:
+                verified = with_window(verified, candidate.lowered, shot.window, shot.program, seed)
             circuits.append(verified)
     return Verification(
         **heading(problem, warnings),

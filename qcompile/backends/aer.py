@@ -20,7 +20,7 @@ from qcompile.ir.circuit import Circuit, Program
 from qcompile.ir.counts import Meter
 from qcompile.ir.phase_estimation import canonical_program, window_program
 from qcompile.ir.window import Window
-from qcompile.passes.draft import Goal
+from qcompile.passes.candidate import Goal
 
 MOST_QUBITS = 24
 _MOST_SECONDS = 1800

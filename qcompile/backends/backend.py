@@ -9,16 +9,16 @@ import numpy as np
 from qcompile.backends.valued import valued
 from qcompile.estimators import Emulator, Sampler
 from qcompile.ir.circuit import Circuit
-from qcompile.passes.draft import Draft, Goal
+from qcompile.passes.candidate import Candidate, Goal
 from qcompile.passes.lowering.lower import search_step
 
 
 @dataclass(frozen=True, eq=False)
 class Encoded:
-    """One amplitude to sample: a compiled question, at one `threshold` if it is a search."""
+    """One amplitude to sample: a compiled estimand, at one `threshold` if it is a search."""
 
     measure: str
-    draft: Draft
+    candidate: Candidate
     epsilon: float
     """About how finely the amplitude will have to be resolved."""
     threshold: float | None = None
@@ -26,21 +26,21 @@ class Encoded:
     @cached_property
     def circuit(self) -> Circuit:
         if self.threshold is not None:
-            return search_step(self.draft, self.threshold)
-        return self.draft.lowered
+            return search_step(self.candidate, self.threshold)
+        return self.candidate.lowered
 
     @property
     def value(self) -> float:
         """What the circuit encodes: for a search, the CDF at its threshold."""
-        reading = self.draft.reading
-        if self.draft.question.level is None or reading.law is None:
-            return reading.value
-        return reading.law.cdf(reading.value if self.threshold is None else self.threshold)
+        valuation = self.candidate.valuation
+        if self.candidate.estimand.level is None or valuation.law is None:
+            return valuation.value
+        return valuation.law.cdf(valuation.value if self.threshold is None else self.threshold)
 
     @property
     def amplitude(self) -> float:
         """Worked out from the compiled expectation. Only the emulator may draw shots from it."""
-        expectation = self.draft.expectation
+        expectation = self.candidate.expectation
         return min(max((self.value - expectation.offset) / expectation.scale, 0.0), 1.0)
 
 
@@ -52,9 +52,9 @@ class Backend(Protocol):
     def goal(self, asked: Goal) -> Goal:
         """What circuits for this back end should be cheap in."""
 
-    def adopted(self, measure: str, draft: Draft) -> Draft:
-        """The draft as it will be sampled, which differs where shots of another are in hand."""
-        return draft
+    def adopted(self, measure: str, candidate: Candidate) -> Candidate:
+        """The candidate as it will be sampled, which differs where shots of another are in hand."""
+        return candidate
 
     def sampler(self, encoded: Encoded) -> Sampler: ...
 
@@ -69,8 +69,8 @@ class EmulatorBackend(Backend):
     def goal(self, asked: Goal) -> Goal:
         return asked
 
-    def adopted(self, measure: str, draft: Draft) -> Draft:
-        return valued(draft)
+    def adopted(self, measure: str, candidate: Candidate) -> Candidate:
+        return valued(candidate)
 
     def sampler(self, encoded: Encoded) -> Sampler:
         return Emulator(encoded.amplitude, self._rng)

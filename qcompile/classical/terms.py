@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from qcompile.classical.ladders import Ladders
+from qcompile.classical.outcome_tables import OutcomeTables
 from qcompile.ir.arrays import Floats, Ints, chunks
 
 ORDERS = 6
@@ -117,7 +117,7 @@ class Groups:
 
 
 @dataclass(frozen=True, eq=False)
-class Scenarios:
+class ConditionalMixture:
     """A mixture: in scenario s, class c defaults with probability p[s, c], independently."""
 
     groups: Groups
@@ -126,9 +126,10 @@ class Scenarios:
     tallies: Sequence[Tally]
     known_summary: Floats | None = None
     coarse: bool = False
-    ladders: Sequence[Ladders] = ()
+    outcome_tables: Sequence[OutcomeTables] = ()
     is_smooth: bool = False
-    """Whether the ladders' finest rungs stand for a continuous loss, and must not show."""
+    """Whether the outcome tables' finest thresholds stand for a continuous loss, and must not show.
+    """
     span: Span | None = None
     """Set where the scenarios are a sample. Each then gets less work, and little outside this."""
 
@@ -143,7 +144,11 @@ class Scenarios:
     @cached_property
     def largest(self) -> float:
         counted = sum(t.loss * (t.pmf.shape[1] - 1) for t in self.tallies)
-        return self.groups.total + counted + sum(float(x.counts @ x.sizes) for x in self.ladders)
+        return (
+            self.groups.total
+            + counted
+            + sum(float(x.counts @ x.sizes) for x in self.outcome_tables)
+        )
 
     def pds(self, rows: Ints | slice) -> Floats:
         """The PDs of some scenarios, given as a slice or as increasing indices."""
@@ -166,14 +171,16 @@ class Scenarios:
         return self.each(self.groups.summary)
 
     @cached_property
-    def _ladder_summary(self) -> Floats:
-        parts = (self.each(partial(x.summary, scale=self.groups.scale)) for x in self.ladders)
+    def _outcome_table_summary(self) -> Floats:
+        parts = (
+            self.each(partial(x.summary, scale=self.groups.scale)) for x in self.outcome_tables
+        )
         return sum(parts, np.zeros((len(self), ORDERS + 1)))
 
     @cached_property
     def summary(self) -> Floats:
         """The summary of all terms together."""
-        total = self.obligor_summary + self._ladder_summary
+        total = self.obligor_summary + self._outcome_table_summary
         for tally in self.tallies:
             for rows in chunks(len(self), tally.pmf.shape[1], _CACHE_ENTRIES):
                 total[rows] += tally.summary(rows, self.groups.scale)
@@ -201,10 +208,13 @@ class Scenarios:
                 if top < len(groups) and (jump := groups.losses[top]) < groups.losses[0] / 2:
                     rest = mean + _bennett(np.minimum(variance, jump * mean), jump)
                     high = np.minimum(high, rest + groups.losses[:top] @ groups.counts[:top])
-        if self.ladders:
-            mean, variance = self._ladder_summary[:, :2].T * [[groups.scale], [groups.scale**2]]
-            reach = _bennett(variance, max(x.sizes[0] for x in self.ladders))
-            most = sum(float(x.counts @ x.sizes) for x in self.ladders)
+        if self.outcome_tables:
+            mean, variance = self._outcome_table_summary[:, :2].T * [
+                [groups.scale],
+                [groups.scale**2],
+            ]
+            reach = _bennett(variance, max(x.sizes[0] for x in self.outcome_tables))
+            most = sum(float(x.counts @ x.sizes) for x in self.outcome_tables)
             low, high = low + np.maximum(mean - reach, 0), high + np.minimum(mean + reach, most)
         for tally in self.tallies:
             least, greatest = tally.support()

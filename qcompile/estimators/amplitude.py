@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from qcompile import limits, progress
 from qcompile.errors import InputError
-from qcompile.estimators.goal import Goal, Interval
+from qcompile.estimators.goal import Interval, StoppingRule
 from qcompile.estimators.methods.registry import METHODS, start
 from qcompile.estimators.noise.rounds import Forecast
 from qcompile.estimators.sampler import Exhausted, Noise, Sampler
@@ -44,7 +44,7 @@ def estimate_amplitude(
         )
     check_settings(alpha, method, shots)
     with progress.task("Estimating the amplitude", 1.0) as advance:
-        return pursue(sampler, Goal(min(epsilon, 0.5), alpha), method, shots, advance)
+        return pursue(sampler, StoppingRule(min(epsilon, 0.5), alpha), method, shots, advance)
 
 
 def reachable(
@@ -53,7 +53,7 @@ def reachable(
     """Predict the least half-width that a device allows, by a run on its expected counts."""
     check_settings(alpha, method, None)
     forecast = Forecast(noise, min(max(amplitude_hint, 0.0), 1.0))
-    result = pursue(forecast, Goal(LEAST_EPSILON, alpha), method, None)
+    result = pursue(forecast, StoppingRule(LEAST_EPSILON, alpha), method, None)
     return (result.high - result.low) / 2
 
 
@@ -75,7 +75,7 @@ def check_settings(alpha: float, method: str | None, shots: int | None) -> None:
 
 def pursue(
     sampler: Sampler,
-    goal: Goal,
+    goal: StoppingRule,
     method: str | None,
     shots: int | None,
     advance: progress.Advance = lambda amount: None,
@@ -105,5 +105,5 @@ def _nearest_within(best: float, low: float, high: float, epsilon: float) -> flo
     middle = (low + high) / 2
     if max(middle - low, high - middle) > epsilon:
         return best
-    slack = max(epsilon - (high - low) / 2 - 4 * math.ulp(max(high, epsilon)), 0.0)
-    return min(max(best, middle - slack), middle + slack)
+    room = max(epsilon - (high - low) / 2 - 4 * math.ulp(max(high, epsilon)), 0.0)
+    return min(max(best, middle - room), middle + room)

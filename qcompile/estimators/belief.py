@@ -83,7 +83,7 @@ def tempering(information: Floats | float, step: float) -> Floats:
 
 
 @dataclass
-class Counts:
+class ShotCounts:
     """The shots taken of each circuit, and their binomial likelihood on an ideal machine."""
 
     circuits: dict[tuple[int, tuple[float, ...] | None], tuple[int, int]] = field(

@@ -35,7 +35,7 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class Goal:
+class StoppingRule:
     """Stop at a half-width of `epsilon` in amplitude, or once on one side of `boundary`."""
 
     epsilon: float

@@ -72,7 +72,7 @@ def half_width(window: Window, miss: float, room: float | None = None) -> float:
     errors, tails = _tails(window)
     if room is not None:
         tails = tails + np.interp(errors + room, errors, tails)
-    allowed = max(math.sqrt(miss) - window.slack, 0.0) ** 2
+    allowed = max(math.sqrt(miss) - window.synthesis_error, 0.0) ** 2
     error = np.interp(allowed, tails[::-1], errors[::-1], left=math.inf)
     return float(error) + math.pi / 2 ** (window.bits + 1)
 

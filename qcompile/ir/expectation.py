@@ -90,7 +90,7 @@ def driver_values(drivers: Iterable[Driver], draws: Mapping[str, Ints]) -> dict[
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class PdTable:
     """A half-angle for each class of a cohort and each value of an address."""
 
     address: Address
@@ -102,7 +102,7 @@ class Cohort:
     """Classes that read the same registers. A PD is sin^2 of the class's angles, summed."""
 
     classes: Ints
-    tables: tuple[Table, ...]
+    tables: tuple[PdTable, ...]
     angle_bits: int | None = None
 
 
@@ -113,8 +113,8 @@ class Tilt:
     With `thetas`, one for each value of `given`, the PDs are twisted by exp(theta loss), and the
     payoff is discounted by exp(-theta (L - pivot)), all in units. A table holds that discount
     itself. After an adder, L must be at most pivot + G instead, for a geometric G: the draws
-    `slack` are the complements of its bits, and the draw `free` is set where there is no discount.
-    No loss below `floor` is paid, whatever the threshold of a search.
+    `geometric` are the complements of its bits, and the draw `free` is set where there is no
+    discount. No loss below `floor` is paid, whatever the threshold of a search.
     """
 
     mass: float
@@ -122,13 +122,13 @@ class Tilt:
     thetas: Floats | None = None
     pivot: float = 0.0
     floor: float = 0.0
-    slack: tuple[str, ...] = ()
+    geometric: tuple[str, ...] = ()
     free: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         twist = "" if self.thetas is None else f", twisted by up to {self.thetas.max():.4g} a unit"
-        slack = f", with {len(self.slack)} bits of slack" if self.slack else ""
-        return f"tilt with the normaliser {self.mass:.6g}{twist}{slack}"
+        geometric = f", with {len(self.geometric)} geometric bits" if self.geometric else ""
+        return f"tilt with the normaliser {self.mass:.6g}{twist}{geometric}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +151,8 @@ class Expectation:
     """The loss register's size, where it is pinned."""
     tilt: Tilt | None = None
     parents: Ints | None = None
-    """Once set, a class's table holds the chance of its rung given that of its parent, if any."""
+    """Once set, a class's table holds the chance of its threshold given that of its parent, if any.
+    """
 
     @cached_property
     def registers(self) -> dict[str, Draw | Driver]:
@@ -187,10 +188,10 @@ class Expectation:
         return replace(self, payoff=payoff, offset=self.offset + self.scale, scale=-self.scale)
 
     def chances(self, losses: Floats) -> Floats:
-        """The chance of the good outcome at these losses in money, before any slack is drawn."""
+        """The chance of the good outcome at these losses in money, before a geometric discount."""
         assert not isinstance(self.payoff, AllOnes)
         chances, tilt = self.payoff.probability(self._snapped(losses)), self.tilt
-        if tilt is None or tilt.thetas is None or tilt.slack:
+        if tilt is None or tilt.thetas is None or tilt.geometric:
             return chances
         beyond = np.maximum(tilt.thetas[0] * (losses / self.unit - tilt.pivot), -700)
         return np.minimum(chances * np.exp(-beyond), 1.0)
@@ -217,7 +218,7 @@ class Expectation:
         for cohort in self.cohorts:
             used = np.isin(cohort.classes, obligors.kind)
             if used.any():
-                tables = tuple(Table(t.address, t.angles[used]) for t in cohort.tables)
+                tables = tuple(PdTable(t.address, t.angles[used]) for t in cohort.tables)
                 cohorts.append(replace(cohort, classes=cohort.classes[used], tables=tables))
         return replace(self, obligors=obligors, cohorts=tuple(cohorts))
 
@@ -262,13 +263,13 @@ class Expectation:
             yield f"rotate {len(cohort.classes):,} classes by {reads}{_precision(cohort)}"
         if len(self.obligors):
             yield f"obligors {len(self.obligors):,} in {len(self.obligors.loss):,} rows"
-        if ladders := int((self.obligors.lengths > 1).sum()):
-            yield f"{ladders:,} ladders take {int((~self.obligors.is_alone).sum()):,} of those rows"
+        if outcome_tables := int((self.obligors.lengths > 1).sum()):
+            yield f"{outcome_tables:,} outcome tables take {(~self.obligors.is_alone).sum():,} rows"
         if self.origin:
             yield f"the sum starts from {self.origin:.8g}"
-        if self.obligors.portion:
-            yield "pay the marked rungs' loss, from {:.6g} to {:.6g} units".format(
-                *self.obligors.portion
+        if self.obligors.group_loss:
+            yield "pay the group loss, from {:.6g} to {:.6g} units".format(
+                *self.obligors.group_loss
             )
         if self.sum != "none":
             yield f"sum {self.sum} to at most {self.largest_units:,.0f} units of {self.unit:.8g}"

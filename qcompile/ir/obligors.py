@@ -1,4 +1,6 @@
-"""Obligors as ladders of signed losses. A plain default is a ladder with one rung."""
+"""Obligors as outcome tables of signed losses. A plain default is an outcome table with one
+threshold.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
@@ -12,12 +14,14 @@ from qcompile.ir.grouping import distinct_rows, totals_by
 
 @dataclass(frozen=True, eq=False)
 class Obligors:
-    """Row i is a rung of count[i] obligors. Each reaches it with the PD of class kind[i], times
-    share[i], and then loses loss[i] more. The whole loss is `base` plus that of all rungs reached.
+    """Row i is a threshold of count[i] obligors. Each reaches it with the PD of class kind[i],
+    times share[i], and then loses loss[i] more. The whole loss is `base` plus that of all
+    thresholds reached.
 
-    Neighbouring rows with the same `owner` are one ladder, on which a rung is reached only after
-    those before it. With a `portion`, the payoff is also in proportion to where the loss of the
-    `marked` rungs lies between its two ends. Columns that a plain book does not need are None.
+    Neighbouring rows with the same `owner` are one outcome table, on which a threshold is reached
+    only after those before it. With a `group_loss`, the payoff is also in proportion to where the
+    loss of the `marked` thresholds lies between its two ends. Columns that a plain book does not
+    need are None.
     """
 
     loss: Floats = field(default_factory=lambda: np.zeros(0))
@@ -27,9 +31,9 @@ class Obligors:
     share: Floats | None = None
     marked: Bits | None = None
     base: float = 0.0
-    portion: tuple[float, float] | None = None
+    group_loss: tuple[float, float] | None = None
     is_smooth: bool = False
-    """Whether the rungs with shares stand for a continuous loss."""
+    """Whether the thresholds with shares stand for a continuous loss."""
 
     def __len__(self) -> int:
         return int(self.count.sum())
@@ -44,7 +48,7 @@ class Obligors:
 
     @cached_property
     def starts(self) -> Ints:
-        """The first row of each ladder."""
+        """The first row of each outcome table."""
         is_flat = self.owner is None or not len(self.owner)
         return np.arange(len(self.loss)) if is_flat else run_starts(np.asarray(self.owner))
 
@@ -54,17 +58,18 @@ class Obligors:
 
     @cached_property
     def depth(self) -> Ints:
-        """How many rungs come before each row on its ladder."""
+        """How many thresholds come before each row on its outcome table."""
         return ranks_within(self.lengths)
 
     @cached_property
     def is_alone(self) -> Bits:
-        """Whether each row is a whole ladder."""
+        """Whether each row is a whole outcome table."""
         return np.repeat(self.lengths == 1, self.lengths)
 
     @cached_property
     def is_plain(self) -> Bits:
-        """Whether each row is a plain default: one rung, with a loss and its class's own PD."""
+        """Whether each row is a plain default: one threshold, with a loss and its class's own
+        PD."""
         return self.is_alone & (self.loss > 0) & (self.shares == 1)
 
     @cached_property
@@ -104,7 +109,7 @@ class Obligors:
         return Obligors(**{k: v[rows] if isinstance(v, np.ndarray) else v for k, v in own.items()})
 
     def joined(self, other: "Obligors") -> "Obligors":
-        """These rows and then the other's, with this one's base and portion."""
+        """These rows and then the other's, with this one's base and group loss."""
         if not len(other.loss):
             return self
         lengths = np.append(self.lengths, other.lengths)
@@ -119,7 +124,7 @@ class Obligors:
         )
 
     def without_twins(self) -> "Obligors":
-        """Neighbouring rungs that are always reached together become one."""
+        """Neighbouring thresholds that are always reached together become one."""
         is_new = self.depth == 0
         for column in (self.kind, self.shares, self.marks):
             is_new[1:] |= column[1:] != column[:-1]
@@ -127,7 +132,9 @@ class Obligors:
         return joined.where((joined.loss != 0) & (joined.shares > 0))
 
     def merged(self) -> "Obligors":
-        """Alike rows that stand alone become one, in order of class and loss. Ladders follow."""
+        """Alike rows that stand alone become one, in order of class and loss. Outcome tables
+        follow.
+        """
         alone = self if self.owner is None else self.where(self.is_alone)
         extra = [each.astype(float) for each in (alone.share, alone.marked) if each is not None]
         example, row = distinct_rows(alone.kind, alone.loss, *extra)

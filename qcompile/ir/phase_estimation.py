@@ -59,9 +59,9 @@ def window_program(circuit: Circuit, window: Window) -> Program:
 
 
 def rotation_precision(window: Window) -> float:
-    """The slack, shared among all rotations. A power of two lets shots share synthesised words."""
+    """Each rotation's share of the synthesis error, as a power of two that shots can share."""
     rotations = 2**window.coarse_bits + window.bits * (window.bits + 1) // 2
-    return window.slack / 2 ** rotations.bit_length()
+    return window.synthesis_error / 2 ** rotations.bit_length()
 
 
 def _program(circuit: Circuit, parts: list[Repeat], readout: Ints) -> Program:

@@ -51,7 +51,7 @@ class Window:
         return _prolate(self.steps, self.shape)
 
     @property
-    def slack(self) -> float:
+    def synthesis_error(self) -> float:
         """How far synthesis may move the final state. It adds about 2% to the chance of a miss."""
         return 2.0 ** math.floor(-5 - 1.3 * self.shape)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qcompile.machines.crossover import Contest, Crossover, Point, Rival, crossover
-from qcompile.machines.layouts import Layout
+from qcompile.machines.layouts import Footprint
 from qcompile.machines.model import Machine
 from qcompile.machines.presets import DEFAULT_MACHINE, MODELS, PRESETS
 from qcompile.machines.projection import Projection, project
@@ -18,7 +18,7 @@ __all__ = [
     "PRESETS",
     "Contest",
     "Crossover",
-    "Layout",
+    "Footprint",
     "Machine",
     "Point",
     "Projection",

@@ -6,8 +6,8 @@ Times and errors are from the tables of IBM's bicycle-architecture-compiler.
 import math
 from typing import NamedTuple
 
-from qcompile.machines.layouts import Layout
-from qcompile.machines.model import Machine, Model
+from qcompile.machines.layouts import Footprint
+from qcompile.machines.model import Machine, MachineModel
 from qcompile.machines.workload import Workload
 from qcompile.phrases import figure
 
@@ -52,7 +52,7 @@ _NOISE = {
 }
 
 
-class Bicycle(Model):
+class Bicycle(MachineModel):
     """Clifford gates are absorbed, so each T gate and measurement acts on every module in turn."""
 
     factories = 1
@@ -65,12 +65,12 @@ class Bicycle(Model):
         "Any gain between its tables, at error rates of 0.001 and 0.0001, or below.",
     )
 
-    def layouts(self, workload: Workload, machine: Machine) -> list[Layout]:
+    def layouts(self, workload: Workload, machine: Machine) -> list[Footprint]:
         distances = [machine.code_distance] if machine.code_distance else self.distances
         layouts = (x for d in distances for x in self.at_full_speed(workload, machine, d))
         return [x for x in layouts if x.failure_probability <= machine.failure_budget]
 
-    def at_full_speed(self, workload: Workload, machine: Machine, distance: int) -> list[Layout]:
+    def at_full_speed(self, workload: Workload, machine: Machine, distance: int) -> list[Footprint]:
         if distance not in _CODES:
             return []
         code, noise = _CODES[distance], _NOISE[machine.tabulated_rate(_NOISE)][distance]
@@ -89,7 +89,7 @@ class Bicycle(Model):
         )
         data_qubits = modules * code.module_qubits + links * code.adapter_qubits
         return [
-            Layout(
+            Footprint(
                 physical_qubits=data_qubits + factories * noise.factory_qubits,
                 runtime_s=cycles * machine.cycle_time_us / 1e6,
                 factories=factories,

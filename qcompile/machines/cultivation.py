@@ -29,7 +29,7 @@ From the simulations of Gidney, Shutty and Jones (arXiv:2409.17595), as tabulate
 
 _FACTORY_PATCHES = 12
 _WORKSPACE_PATCHES = 9
-_SLACK = 150 / 114.8
+_PERIOD_MARGIN = 150 / 114.8
 """The paper allows 150 cycles for a state that keeps its factory busy for 114.8."""
 
 _SHARES = (0.5, 0.05)
@@ -78,6 +78,6 @@ class Cultivation(SurfaceCode):
     def factory(self, machine: Machine, distance: int, t_error: float, volume: int) -> Factory:
         """Cultivate eight T states, then distil them in six layers of 2d/3 cycles."""
         qubits, patches = self.patch_qubits(distance), _FACTORY_PATCHES + _WORKSPACE_PATCHES
-        cycles = _SLACK * (8 * volume / (_FACTORY_PATCHES * qubits) + 4 * distance)
+        cycles = _PERIOD_MARGIN * (8 * volume / (_FACTORY_PATCHES * qubits) + 4 * distance)
         error = 28 * t_error**2 + patches * cycles * self.cycle_error(machine, distance)
         return Factory(patches * qubits, cycles, error)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Layout:
+class Footprint:
     """One point of the trade between qubits and time."""
 
     physical_qubits: int
@@ -15,14 +15,14 @@ class Layout:
     failure_probability: float
 
 
-def fastest(layouts: Iterable[Layout]) -> Layout:
+def fastest(layouts: Iterable[Footprint]) -> Footprint:
     """The layout of least runtime, and of those the smallest."""
     return min(layouts, key=lambda layout: (layout.runtime_s, layout.physical_qubits))
 
 
-def pareto_front(layouts: Iterable[Layout]) -> list[Layout]:
+def pareto_front(layouts: Iterable[Footprint]) -> list[Footprint]:
     """The layouts that no other beats in both qubits and time, the smallest first."""
-    front: list[Layout] = []
+    front: list[Footprint] = []
     for layout in sorted(layouts, key=lambda layout: (layout.physical_qubits, layout.runtime_s)):
         if not front or layout.runtime_s < front[-1].runtime_s:
             front.append(layout)

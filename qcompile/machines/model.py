@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from qcompile.machines.layouts import Layout
+from qcompile.machines.layouts import Footprint
 from qcompile.machines.workload import Workload
 
 THRESHOLD = 0.01
@@ -45,7 +45,7 @@ class Machine:
         return (self.error_rate / THRESHOLD) ** ((distance + 1) / 2)
 
 
-class Model(ABC):
+class MachineModel(ABC):
     """One paper's account of what a job takes on its architecture."""
 
     factories: int | None
@@ -60,11 +60,11 @@ class Model(ABC):
     """How many qubits are out of storage at once, if there is storage."""
 
     @abstractmethod
-    def layouts(self, workload: Workload, machine: Machine) -> list[Layout]:
+    def layouts(self, workload: Workload, machine: Machine) -> list[Footprint]:
         """Those that keep to the failure budget, whether or not they fit the qubit cap."""
 
     @abstractmethod
-    def at_full_speed(self, workload: Workload, machine: Machine, distance: int) -> list[Layout]:
+    def at_full_speed(self, workload: Workload, machine: Machine, distance: int) -> list[Footprint]:
         """The quickest layouts at a distance, whatever the chance that the data fails."""
 
     @abstractmethod

@@ -4,10 +4,10 @@ from qcompile.machines.beverland import Beverland
 from qcompile.machines.bicycle import Bicycle
 from qcompile.machines.cultivation import Cultivation
 from qcompile.machines.gidney_fowler import GidneyFowler
-from qcompile.machines.model import Machine, Model
+from qcompile.machines.model import Machine, MachineModel
 from qcompile.machines.yoked import Yoked
 
-MODELS: dict[str, Model] = {
+MODELS: dict[str, MachineModel] = {
     "beverland": Beverland(),
     "gidney-fowler": GidneyFowler(),
     "cultivation": Cultivation(),

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, astuple, dataclass, replace
 from typing import NamedTuple
 
-from qcompile.machines.layouts import Layout, fastest, pareto_front
+from qcompile.machines.layouts import Footprint, fastest, pareto_front
 from qcompile.machines.model import Machine
 from qcompile.machines.presets import MODELS
 from qcompile.machines.shortfall import over_budget, over_cap
@@ -46,17 +46,17 @@ class Projection:
     failure_probability: float | None = None
     logical_clock_hz: float | None = None
     omits: tuple[str, ...] = ()
-    tradeoff: tuple[Layout, ...] = ()
-    published: Layout | None = None
+    tradeoff: tuple[Footprint, ...] = ()
+    published: Footprint | None = None
     longest_shot: Shot | None = None
     error_rate: float | None = None
     cycle_time_us: float | None = None
 
 
 class _Choice(NamedTuple):
-    layout: Layout | None
+    layout: Footprint | None
     explanation: str | None
-    front: list[Layout]
+    front: list[Footprint]
 
 
 def project(workload: Workload, machine: Machine, longest: Workload | None = None) -> Projection:
@@ -108,7 +108,7 @@ def _choose(workload: Workload, machine: Machine) -> _Choice:
     return _Choice(fitting[-1], None, front)
 
 
-def _usual(layouts: list[Layout], machine: Machine) -> Layout:
+def _usual(layouts: list[Footprint], machine: Machine) -> Footprint:
     """The fewest qubit-seconds with the paper's number of factories, or the nearest to it.
 
     Fewer will do where they already feed the data as fast as it can go.
@@ -123,7 +123,7 @@ def _usual(layouts: list[Layout], machine: Machine) -> Layout:
     return min(candidates, key=lambda layout: layout.physical_qubits * layout.runtime_s)
 
 
-def _shot(shot: Workload, job: Workload, layout: Layout) -> Shot:
+def _shot(shot: Workload, job: Workload, layout: Footprint) -> Shot:
     """A shot has its share, by gates, of the job's time and of its errors."""
     share = min(1.0, (shot.logical_gates + 1) / max(1, job.logical_gates + job.circuits))
     failure = layout.failure_probability
@@ -132,7 +132,7 @@ def _shot(shot: Workload, job: Workload, layout: Layout) -> Shot:
     return Shot(shot.reaction_depth, share * layout.runtime_s, failure)
 
 
-def _thinned(front: list[Layout], chosen: Layout) -> tuple[Layout, ...]:
+def _thinned(front: list[Footprint], chosen: Footprint) -> tuple[Footprint, ...]:
     """The two ends, the chosen layout, and the points between that gain enough to list."""
     kept = front[:1]
     for layout in front[1:]:

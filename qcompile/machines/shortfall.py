@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from qcompile.machines.layouts import Layout, fastest, pareto_front
+from qcompile.machines.layouts import Footprint, fastest, pareto_front
 from qcompile.machines.model import DISTANCES, Machine
 from qcompile.machines.presets import MODELS
 from qcompile.machines.workload import Workload
@@ -11,7 +11,7 @@ from qcompile.phrases import duration
 _ERROR_RATES = (5e-3, 2e-3, 1e-3, 5e-4, 2e-4, 1e-4, 1e-5, 1e-6)
 
 
-def over_cap(machine: Machine, smallest: Layout) -> str:
+def over_cap(machine: Machine, smallest: Footprint) -> str:
     """Explain that even the smallest sound layout has too many qubits."""
     return (
         f"The machine has {machine.max_qubits:,} physical qubits, and the job needs at least "
@@ -20,7 +20,7 @@ def over_cap(machine: Machine, smallest: Layout) -> str:
     )
 
 
-def over_budget(workload: Workload, machine: Machine) -> tuple[Layout | None, str]:
+def over_budget(workload: Workload, machine: Machine) -> tuple[Footprint | None, str]:
     """Explain that no layout keeps to the failure budget, with the nearest miss if there is one."""
     model, free = MODELS[machine.model], replace(machine, code_distance=None)
     unpinned = model.layouts(workload, free)
@@ -33,7 +33,7 @@ def over_budget(workload: Workload, machine: Machine) -> tuple[Layout | None, st
 
 def _distance_too_small(
     workload: Workload, machine: Machine, distance: int, least: int
-) -> tuple[Layout | None, str]:
+) -> tuple[Footprint | None, str]:
     text = f"Code distance {distance} is too small for {_budget(machine)}"
     model = MODELS[machine.model]
     misses = model.at_full_speed(workload, machine, distance)

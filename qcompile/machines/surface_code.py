@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from qcompile.machines.layouts import Layout
-from qcompile.machines.model import DISTANCES, Machine, Model
+from qcompile.machines.layouts import Footprint
+from qcompile.machines.model import DISTANCES, Machine, MachineModel
 from qcompile.machines.workload import Workload
 from qcompile.phrases import figure
 
@@ -30,7 +30,7 @@ class Data(NamedTuple):
     cycle_errors: float
 
 
-class SurfaceCode(Model):
+class SurfaceCode(MachineModel):
     """One paper's account of the data patches, their errors and the factories that feed them."""
 
     @abstractmethod
@@ -63,7 +63,7 @@ class SurfaceCode(Model):
     def designs(self, workload: Workload, machine: Machine) -> list[Factory]:
         """The factories worth trying, all good enough for the job. There may be none."""
 
-    def layouts(self, workload: Workload, machine: Machine) -> list[Layout]:
+    def layouts(self, workload: Workload, machine: Machine) -> list[Footprint]:
         layouts = []
         for factory in self._designs(workload, machine):
             for distance in [machine.code_distance] if machine.code_distance else DISTANCES:
@@ -76,7 +76,7 @@ class SurfaceCode(Model):
                     break
         return layouts
 
-    def at_full_speed(self, workload: Workload, machine: Machine, distance: int) -> list[Layout]:
+    def at_full_speed(self, workload: Workload, machine: Machine, distance: int) -> list[Footprint]:
         designs = self._designs(workload, machine)
         families = (_Family(workload, machine, self, factory, distance) for factory in designs)
         return [family.layout(family.most_factories()) for family in families]
@@ -105,12 +105,12 @@ class _Family:
     factory: Factory
     distance: int
 
-    def layout(self, factories: int) -> Layout:
+    def layout(self, factories: int) -> Footprint:
         """The job waits for the slower of data and factories, and a step more for each shot."""
         batches = _ceil_div(self.states, factories) if factories else 0
         cycles = max(self.data_cycles, batches * self.factory.cycles) + self.shot_cycles
         errors = self.states * self.factory.error + cycles * self.data.cycle_errors
-        return Layout(
+        return Footprint(
             physical_qubits=self.data.qubits + factories * self.factory.qubits,
             runtime_s=cycles * self.machine.cycle_time_us / 1e6,
             factories=factories,
@@ -158,7 +158,7 @@ class _Family:
         return min(most, self.factories_within(cycles))
 
     def counts(self, fewest: int) -> set[int]:
-        """The numbers of factories worth trying: the ends, the paper's, the cap's and a ladder."""
+        """The numbers of factories worth trying: the ends, the paper's, the cap's and a series."""
         most = self.most_factories()
         counts = {fewest, most, self.model.factories or most}
         counts.update(base << shift for base in (2, 3) for shift in range(most.bit_length()))

@@ -16,7 +16,7 @@ _FETCH_STEPS = 3
 _LONGEST_SIDE, _SHORTEST_SIDE = 14, 2
 
 
-class Block(NamedTuple):
+class StorageBlock(NamedTuple):
     """Rows by columns of stored qubits, with two more of each for the parity checks."""
 
     rows: int
@@ -34,13 +34,13 @@ class Block(NamedTuple):
         return check_error / (distance**2 * (8 * side + 2))
 
 
-def square(qubits: int) -> Block:
+def square(qubits: int) -> StorageBlock:
     """The block nearest to a square that holds so many qubits."""
     rows = max(_SHORTEST_SIDE, math.isqrt(qubits - 1) + 1)
-    return Block(rows, -(-qubits // rows))
+    return StorageBlock(rows, -(-qubits // rows))
 
 
-def _blocks(qubits: int) -> tuple[int, Block]:
+def _blocks(qubits: int) -> tuple[int, StorageBlock]:
     """The fewest equal blocks that hold so many qubits."""
     count = -(-qubits // _LONGEST_SIDE**2)
     return count, square(-(-qubits // count))

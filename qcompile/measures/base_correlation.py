@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qcompile.accuracy.question import Question
+from qcompile.accuracy.estimand import Estimand
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.classical.answer import Answer
 from qcompile.ir.arrays import Floats
@@ -59,7 +59,9 @@ class BaseCorrelated(Plan):
     def _fine(self) -> dict[str, tuple[Any, float]]:
         """The bases at the accuracy that their difference needs."""
         asked = self.measure.accuracy
-        legs = self._legs(self._bases(asked), lambda _, plan: (plan.truth, plan.true_extras))
+        legs = self._legs(
+            self._bases(asked), lambda _, plan: (plan.reference_value, plan.true_extras)
+        )
         gross, (lost, annuity) = np.abs(legs).sum(axis=0), legs.sum(axis=0)
         tolerance = asked.tolerance(self.plain.of_legs(lost, annuity)[0])
         largest = self.plain.of_legs(max(gross[0], abs(lost) * gross[1] / annuity), annuity)[0]
@@ -69,10 +71,12 @@ class BaseCorrelated(Plan):
 
     @cached_property
     def _true_legs(self) -> Floats:
-        return self._legs(self._fine, lambda _, plan: (plan.truth, plan.true_extras)).sum(axis=0)
+        return self._legs(self._fine, lambda _, plan: (plan.reference_value, plan.true_extras)).sum(
+            axis=0
+        )
 
     @property
-    def truth(self) -> float:
+    def reference_value(self) -> float:
         return float(self.plain.of_legs(*self._true_legs)[0])
 
     @property
@@ -111,15 +115,15 @@ class BaseCorrelated(Plan):
         reach = abs(self.plain.of_legs(float(shares @ np.abs(legs[:, 0])), annuity)[0])
         return Answer(value, (value - reach, value + reach), extras=extras, warnings=warnings)
 
-    def questions(self, answers: Answers) -> Iterator[Question]:
+    def estimands(self, answers: Answers) -> Iterator[Estimand]:
         annuity = float(self._true_legs[1])
-        slopes = self.plain.of_legs(1.0, annuity)[0], abs(self.truth) / annuity
+        slopes = self.plain.of_legs(1.0, annuity)[0], abs(self.reference_value) / annuity
         for name, (plan, weight) in self._fine.items():
-            for question in plan.questions({}):
-                leg, multiple = plan.leg_of(question.name)
+            for estimand in plan.estimands({}):
+                leg, multiple = plan.leg_of(estimand.name)
                 yield replace(
-                    question,
-                    name=f"{name}_{question.name}",
+                    estimand,
+                    name=f"{name}_{estimand.name}",
                     sensitivity=abs(weight) * multiple * slopes[leg],
                 )
 

@@ -15,8 +15,8 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
-from qcompile.accuracy.question import Error, Question
-from qcompile.accuracy.valuation import book_of
+from qcompile.accuracy.estimand import Error, Estimand
+from qcompile.accuracy.scenarios import book_of
 from qcompile.classical.answer import Answer, Contribution
 from qcompile.classical.monte_carlo.parts import simulated_parts
 from qcompile.classical.tail_start import TailStart
@@ -116,7 +116,9 @@ class Contributions(Plan):
 
     @cached_property
     def true_parts(self) -> tuple[Contribution, ...]:
-        values = (each.mean_loss(each.truth, self._cut.chance) for each in self._true_groups)
+        values = (
+            each.mean_loss(each.reference_value, self._cut.chance) for each in self._true_groups
+        )
         return tuple(
             Contribution(name, x, (x, x))
             for name, x in zip(self.grouping.names, values, strict=True)
@@ -156,13 +158,13 @@ class Contributions(Plan):
         )
         return Answer(total[0], (total[0] - total[1], total[0] + total[1]), parts=tuple(named))
 
-    def _part_questions(
+    def _part_estimands(
         self, groups: Sequence[GroupPart], biases: Sequence[float]
-    ) -> Iterator[Question]:
+    ) -> Iterator[Estimand]:
         for index, (group, bias) in enumerate(zip(groups, biases, strict=True)):
-            question = group.question(f"part{index + 1}")
+            estimand = group.estimand(f"part{index + 1}")
             errors = (Error("atom", bias, "estimated"),) if bias else ()
-            yield replace(question, inherited=question.inherited + errors, sensitivity=0.0)
+            yield replace(estimand, inherited=estimand.inherited + errors, sensitivity=0.0)
 
     def _parts(
         self,
@@ -186,9 +188,9 @@ class Contributions(Plan):
             )
         return tuple(found)
 
-    def _chance(self, name: str, threshold: float, share: float) -> Question:
+    def _chance(self, name: str, threshold: float, share: float) -> Estimand:
         """To the precision that leaves the largest part a `share` of the tolerance."""
-        largest = max(each.truth for each in self._true_groups) / self._cut.chance
+        largest = max(each.reference_value for each in self._true_groups) / self._cut.chance
         relative = min(share * self.tolerance / max(largest, 1e-300), 0.1)
         return self.whole.mean(
             name, Expectation(Step(threshold, True)), relative * self._cut.chance
@@ -207,12 +209,12 @@ class BeyondThreshold(Contributions):
 
     @cached_property
     def _cut(self) -> Cut:
-        if not self._tail.truth > 0:
+        if not self._tail.reference_value > 0:
             raise InputError(
                 f"{self.problem.source}, measure {self.measure.name}: no loss is above "
                 f"{self.measure.threshold:.6g}, so there is no mean to share.\nLower the threshold."
             )
-        return Cut(self.measure.threshold, self._tail.truth)
+        return Cut(self.measure.threshold, self._tail.reference_value)
 
     @cached_property
     def _excess(self) -> Tranche:
@@ -221,9 +223,9 @@ class BeyondThreshold(Contributions):
         return Tranche(layer, self.pins, self.whole.unrounded)
 
     @property
-    def truth(self) -> float:
+    def reference_value(self) -> float:
         chance = self._cut.chance
-        return self.measure.threshold + self._excess.truth / chance
+        return self.measure.threshold + self._excess.reference_value / chance
 
     def pictured(self) -> Plan:
         return self._tail
@@ -239,13 +241,16 @@ class BeyondThreshold(Contributions):
         }
         return Answer(value, self.interval(ends))
 
-    def questions(self, answers: Answers) -> Iterator[Question]:
+    def estimands(self, answers: Answers) -> Iterator[Estimand]:
         x, chance, most = (
             self.measure.threshold,
             self._cut.chance,
             self.whole.unrounded.loss_range[1],
         )
-        first, slope = self._chance("chance", x, 0.95 * _CHANCE_SHARE), (self.truth - x) / chance
+        first, slope = (
+            self._chance("chance", x, 0.95 * _CHANCE_SHARE),
+            (self.reference_value - x) / chance,
+        )
         yield replace(
             first,
             sensitivity=slope,
@@ -255,7 +260,7 @@ class BeyondThreshold(Contributions):
             "excess", Expectation(Ramp(x, most), most - x), _EXCESS_SHARE * self.tolerance * chance
         )
         yield replace(excess, sensitivity=1 / chance)
-        yield from self._part_questions(self._true_groups, [0.0] * len(self._true_groups))
+        yield from self._part_estimands(self._true_groups, [0.0] * len(self._true_groups))
 
     def value(self, answers: Answers) -> float:
         return self.measure.threshold + answers["excess"] / max(answers["chance"], 1e-300)
@@ -269,8 +274,8 @@ class BeyondThreshold(Contributions):
 
 class OfShortfall(Contributions):
     @property
-    def truth(self) -> float:
-        return self.whole.truth
+    def reference_value(self) -> float:
+        return self.whole.reference_value
 
     def pictured(self) -> Plan:
         return self.whole
@@ -321,7 +326,7 @@ class OfShortfall(Contributions):
             self._asked[cut] = list(self._groups(cut, 1.0))
         return self._asked[cut]
 
-    def questions(self, answers: Answers) -> Iterator[Question]:
+    def estimands(self, answers: Answers) -> Iterator[Estimand]:
         yield replace(self.whole.quantile(self._reach), sensitivity=0.0)
         yield self.whole.excess_over(answers["search"])
         ends, slips = self._around(answers["search"], self._reach), []
@@ -330,7 +335,7 @@ class OfShortfall(Contributions):
             slips.append(chance.tolerance + sum(error.size for error in chance.inherited))
             yield replace(chance, sensitivity=0.0)
         groups, tail = self._found(answers), 1 - self.measure.level
-        parts = [each.mean_loss(each.truth, tail) for each in groups]
+        parts = [each.mean_loss(each.reference_value, tail) for each in groups]
         if self.whole.unrounded.is_sampled:
             # Two sampled values would differ by their noise. The coin misses the tail's chance by
             # at most a slip, and takes outcomes from the whole gap in place of its upper part.
@@ -339,7 +344,7 @@ class OfShortfall(Contributions):
         else:
             pairs = zip(parts, self.true_parts, strict=True)
             biases = [tail * abs(part - true.value) for part, true in pairs]
-        yield from self._part_questions(groups, biases)
+        yield from self._part_estimands(groups, biases)
 
     def value(self, answers: Answers) -> float:
         return answers["excess"]

@@ -1,4 +1,4 @@
-"""The credit valuation adjustment of a netting set: one question, whose answer is the measure."""
+"""The credit valuation adjustment of a netting set: one estimand, whose answer is the measure."""
 
 import math
 from collections.abc import Iterator
@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Annotated
 
 from qcompile import limits
-from qcompile.accuracy.question import Question
-from qcompile.accuracy.reading import Reading
+from qcompile.accuracy.estimand import Estimand
+from qcompile.accuracy.valuation import Valuation
 from qcompile.classical.answer import Answer
 from qcompile.classical.cva.answers import simulated_answer
 from qcompile.classical.cva.profile import Exposures, Profile, exposure_profile
@@ -39,11 +39,11 @@ class Cva(Plan):
         return exposure_profile(self.netting_set, self.measure.dates)
 
     @property
-    def truth(self) -> float:
+    def reference_value(self) -> float:
         return self.profile.cva
 
     def reference(self) -> Answer:
-        return Answer(self.truth, exact=True)
+        return Answer(self.reference_value, exact=True)
 
     def simulated(self, paths: int, seed: int | None, importance: bool) -> Answer:
         confidence = self.measure.accuracy.confidence
@@ -60,10 +60,15 @@ class Cva(Plan):
     def bounds(self) -> tuple[float, float]:
         return 0.0, math.inf
 
-    def questions(self, answers: Answers) -> Iterator[Question]:
-        tolerance = max(self.tolerance, LEAST_AMPLITUDE_TOLERANCE * self.truth)
+    def estimands(self, answers: Answers) -> Iterator[Estimand]:
+        tolerance = max(self.tolerance, LEAST_AMPLITUDE_TOLERANCE * self.reference_value)
         subject = Exposures(self.netting_set, self.profile)
-        certain = self.truth == 0
-        yield Question(
-            "main", constant(0.0), Reading(self.truth), tolerance, subject, certain=certain
+        certain = self.reference_value == 0
+        yield Estimand(
+            "main",
+            constant(0.0),
+            Valuation(self.reference_value),
+            tolerance,
+            subject,
+            certain=certain,
         )

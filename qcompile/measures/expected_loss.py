@@ -24,11 +24,11 @@ class ExpectedLoss(MeanPlan):
         return None
 
     @cached_property
-    def truth(self) -> float:
+    def reference_value(self) -> float:
         return self.unrounded.expected_loss
 
     def reference(self) -> Answer:
-        return Answer(self.truth, exact=True)
+        return Answer(self.reference_value, exact=True)
 
     def landmarks(self, law: LossLaw) -> Iterator[Landmark]:
         yield Landmark("expected loss {start}", law.mean)

@@ -4,10 +4,10 @@ import os
 
 import numpy as np
 
-from qcompile.accuracy.valuation import book_of
+from qcompile.accuracy.scenarios import book_of
 from qcompile.classical.answer import Answer
 from qcompile.classical.evt.fit import fit_var, write_qubo
-from qcompile.classical.monte_carlo.paths import Sampler
+from qcompile.classical.monte_carlo.paths import PathSampler
 from qcompile.errors import InputError
 from qcompile.ir.problem import Measure, Problem
 from qcompile.measures.planner import Planner
@@ -26,7 +26,7 @@ def fitted_answers(
         )
     measures, unrounded = tuple(plan.measure for plan in plans), plans[0].unrounded
     factors = unrounded.factors
-    sampler = Sampler(factors, book_of(unrounded.obligors), (factors.horizon,), None)
+    sampler = PathSampler(factors, book_of(unrounded.obligors), (factors.horizon,), None)
     batches = sampler.batches(paths, np.random.default_rng(seed))
     losses = np.concatenate([batch[:, 0] for batch, _ in batches])
     answers = []

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcompile.accuracy.asking import mean_question
+from qcompile.accuracy.estimand import Error, Estimand
 from qcompile.accuracy.group_range import group_range
-from qcompile.accuracy.question import Error, Question
+from qcompile.accuracy.loss_estimands import mean_estimand
+from qcompile.accuracy.scenarios import book_of
 from qcompile.accuracy.unrounded import UnroundedModel
-from qcompile.accuracy.valuation import book_of
 from qcompile.ir.arrays import Bits
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.obligors import Obligors
@@ -17,7 +17,7 @@ from qcompile.ir.payoffs import Step
 from qcompile.ir.problem import Measure, Portfolio, Problem
 from qcompile.measures.mean import MeanPlan
 from qcompile.measures.portfolio import certain
-from qcompile.models.outcomes import Rungs, rungs_of
+from qcompile.models.outcomes import Thresholds, thresholds_of
 
 _SATURATION_SHARE = 0.05
 
@@ -42,46 +42,49 @@ class GroupPart(MeanPlan):
     @classmethod
     def at(cls, cut: Cut, measure: Measure, problem: Problem, marked: Bits) -> "GroupPart":
         assert isinstance(problem.book, Portfolio)
-        rungs = rungs_of(problem.book, 1 * marked)
-        rungs = _with_coin(
-            rungs._replace(obligors=replace(rungs.obligors, marked=rungs.groups > 0)), cut
+        thresholds = thresholds_of(problem.book, 1 * marked)
+        thresholds = _with_coin(
+            thresholds._replace(
+                obligors=replace(thresholds.obligors, marked=thresholds.groups > 0)
+            ),
+            cut,
         )
-        model = UnroundedModel.of_rungs(rungs, problem.model, problem.pins)
+        model = UnroundedModel.of_thresholds(thresholds, problem.model, problem.pins)
         low, high, error = group_range(
             model, cut.threshold, _SATURATION_SHARE * measure.accuracy.tolerance(0)
         )
         if unit := book_of(model.obligors).unit:
             low = unit * float(np.floor(low / unit + 1e-9))
         model = model.with_obligors(
-            replace(model.obligors, portion=(low, high) if high > low else (0, 1))
+            replace(model.obligors, group_loss=(low, high) if high > low else (0, 1))
         )
-        return cls(measure, problem.pins, model, cut, float(rungs.bases[1]) + low, error)
+        return cls(measure, problem.pins, model, cut, float(thresholds.bases[1]) + low, error)
 
     @property
     def start(self) -> Expectation:
         rows = self.unrounded.obligors
         return Expectation(
-            Step(self.cut.threshold, True), float(np.ptp(rows.portion or 0)), obligors=rows
+            Step(self.cut.threshold, True), float(np.ptp(rows.group_loss or 0)), obligors=rows
         )
 
     def mean_loss(self, answer: float, chance: float) -> float:
         """The group's mean loss in the tail."""
         return self.low + answer / max(chance, 1e-300)
 
-    def question(self, name: str) -> Question:
+    def estimand(self, name: str) -> Estimand:
         if not self.unrounded.obligors.marks.any():
             return certain(name, 0.0)
-        found = mean_question(name, self.start, self.tolerance, self.unrounded, None)
+        found = mean_estimand(name, self.start, self.tolerance, self.unrounded, None)
         cut_off = Error("saturation", self.saturation, "bounded")
         return replace(found, inherited=(*found.inherited, cut_off))
 
 
-def _with_coin(rungs: Rungs, cut: Cut) -> Rungs:
+def _with_coin(thresholds: Thresholds, cut: Cut) -> Thresholds:
     """One more obligor, which loses the gap with the coin's chance. No factor moves it."""
-    book, rows = rungs.book, rungs.obligors
+    book, rows = thresholds.book, thresholds.obligors
     own = Obligors(np.array([cut.gap]), np.ones(1, dtype=np.int64), rows.kind[:0])
     if not cut.gap * cut.coin:
-        return rungs
+        return thresholds
 
     def longer(column: np.ndarray, value: float) -> np.ndarray:
         return np.append(column, np.array(value, dtype=column.dtype))
@@ -96,4 +99,4 @@ def _with_coin(rungs: Rungs, cut: Cut) -> Rungs:
         book.weights,
         book.horizon,
     )
-    return rungs._replace(book=more, obligors=rows.joined(own))
+    return thresholds._replace(book=more, obligors=rows.joined(own))

@@ -35,7 +35,7 @@ class Accuracy(Section):
 
 
 class MeasureKeys(Section):
-    """A question about the book."""
+    """An estimand about the book."""
 
     name: Label | None = None
     type: Any

@@ -3,14 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 
+from qcompile.accuracy.estimand import Estimand, focus_of
 from qcompile.accuracy.integrated import blur_error, law_error
-from qcompile.accuracy.question import Question, focus_of
-from qcompile.accuracy.valuation import ceiling_of, mean_payoff
+from qcompile.accuracy.scenarios import ceiling_of, mean_payoff
 from qcompile.classical.exact.ceiling import (
     Ceiling,
 )
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.monte_carlo.statistics import Mean, Sample
+from qcompile.classical.monte_carlo.statistics import Mean, PathSample
 from qcompile.classical.sampled.focus import Focus
 from qcompile.classical.tail_start import TailStart
 from qcompile.ir.expectation import Expectation
@@ -59,10 +59,10 @@ class MeanPlan(PortfolioPlan):
     def focus(self) -> Focus:
         return focus_of(self.start)
 
-    def simulation(self, sample: Sample) -> Simulation:
+    def simulation(self, sample: PathSample) -> Simulation:
         start, payoff = self.start, self._payoff
         mean = Mean(sample, lambda losses: payoff.probability(losses[:, 0]), 1.0)
         return Simulation([mean], lambda: start.offset + start.scale * mean.mean())
 
-    def questions(self, answers: Answers) -> Iterator[Question]:
+    def estimands(self, answers: Answers) -> Iterator[Estimand]:
         yield self.mean("main", self.start, self.tolerance)

@@ -1,4 +1,4 @@
-"""What every measure's file holds: its keys, its classical value, its questions and their join."""
+"""What every measure's file holds: its keys, its classical value, its estimands and their join."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import ClassVar, Literal, Protocol
 
-from qcompile.accuracy.question import Question
+from qcompile.accuracy.estimand import Estimand
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.classical.answer import Answer, Contribution
 from qcompile.errors import InputError
@@ -33,7 +33,7 @@ class Books(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Plan(ABC):
-    """A measure as questions for circuits, and the arithmetic that joins their answers."""
+    """A measure as estimands for circuits, and the arithmetic that joins their answers."""
 
     measure: Measure
     pins: Pins
@@ -60,7 +60,7 @@ class Plan(ABC):
 
     @property
     @abstractmethod
-    def truth(self) -> float:
+    def reference_value(self) -> float:
         """The unrounded model's value, from which the tolerance and the errors are measured."""
 
     @abstractmethod
@@ -73,11 +73,11 @@ class Plan(ABC):
         """The least and the greatest value that the measure can take."""
 
     @abstractmethod
-    def questions(self, answers: Answers) -> Iterator[Question]:
+    def estimands(self, answers: Answers) -> Iterator[Estimand]:
         """Each in turn. `answers` holds the earlier ones' answers by the time the next is made."""
 
-    def at_threshold(self, threshold: float) -> tuple["Plan", Question]:
-        """The one question that compares the loss with `threshold`, and the plan that it is of."""
+    def at_threshold(self, threshold: float) -> tuple["Plan", Estimand]:
+        """The one estimand that compares the loss with `threshold`, and the plan that it is of."""
         measure = self.measure
         raise InputError(
             f"--threshold: the measure {measure.name}, of type {measure.type}, has no threshold.\n"
@@ -86,7 +86,7 @@ class Plan(ABC):
 
     @property
     def circuits(self) -> int:
-        """How many questions share the measure's confidence."""
+        """How many estimands share the measure's confidence."""
         return 1
 
     def value(self, answers: Answers) -> float:
@@ -120,4 +120,4 @@ class Plan(ABC):
 
     @property
     def tolerance(self) -> float:
-        return self.measure.accuracy.tolerance(self.truth)
+        return self.measure.accuracy.tolerance(self.reference_value)

@@ -8,19 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from qcompile.accuracy.asking import mean_question, quantile_question
-from qcompile.accuracy.question import Question
-from qcompile.accuracy.reading import Reading
+from qcompile.accuracy.estimand import Estimand
+from qcompile.accuracy.loss_estimands import mean_estimand, quantile_estimand
 from qcompile.accuracy.unrounded import UnroundedModel
+from qcompile.accuracy.valuation import Valuation
 from qcompile.classical.answer import Answer
 from qcompile.classical.exact.ceiling import (
     Ceiling,
 )
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.monte_carlo.statistics import Sample
-from qcompile.classical.sampled.blocks import half_width
-from qcompile.classical.sampled.design import Dates
+from qcompile.classical.monte_carlo.statistics import PathSample
 from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.sampled.replicates import half_width
+from qcompile.classical.sampled.sampling_plan import Dates
 from qcompile.classical.tail_start import TailStart
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Expectation, constant
@@ -28,8 +28,8 @@ from qcompile.ir.landmarks import Landmark
 from qcompile.ir.payoffs import ROUNDING, Ramp, Step
 from qcompile.ir.problem import Portfolio
 from qcompile.measures.plan import LEAST_AMPLITUDE_TOLERANCE, Plan
+from qcompile.measures.reference_value import Range, ReferenceValue, by_points, by_quadrature
 from qcompile.measures.simulating import Simulation, simulated
-from qcompile.measures.valuation import Interval, Valuation, by_points, by_quadrature
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class PortfolioPlan(Plan):
         """The error stated where the law at the last of the `times` is not exact."""
 
     @abstractmethod
-    def simulation(self, sample: Sample) -> Simulation: ...
+    def simulation(self, sample: PathSample) -> Simulation: ...
 
     @property
     def times(self) -> list[float | None]:
@@ -93,9 +93,9 @@ class PortfolioPlan(Plan):
     def from_laws(self, laws: Sequence[LossLaw]) -> tuple[float, dict[str, float]]:
         return self.joined(np.array([self.read(law) for law in laws]))
 
-    def spread(self, pooled: Sequence[LossLaw], blocks: Sequence[Sequence[LossLaw]]) -> Interval:
-        """The interval that the scatter of the [mixture][block] laws gives."""
-        values = np.array([self.from_laws(own)[0] for own in zip(*blocks, strict=True)])
+    def spread(self, pooled: Sequence[LossLaw], replicates: Sequence[Sequence[LossLaw]]) -> Range:
+        """The interval that the scatter of the [mixture][replicate] laws gives."""
+        values = np.array([self.from_laws(own)[0] for own in zip(*replicates, strict=True)])
         value = self.from_laws(pooled)[0]
         reach = float(half_width(values, self.measure.accuracy.confidence))
         return value - reach, value + reach
@@ -105,11 +105,11 @@ class PortfolioPlan(Plan):
         return 0.0
 
     @cached_property
-    def _valued(self) -> Valuation:
+    def _valued(self) -> ReferenceValue:
         return (by_points if self.unrounded.is_sampled else by_quadrature)(self)
 
     @property
-    def truth(self) -> float:
+    def reference_value(self) -> float:
         return self._valued.value
 
     @property
@@ -118,7 +118,7 @@ class PortfolioPlan(Plan):
 
     @property
     def law(self) -> LossLaw:
-        """The law of the loss at the last of the `times`, as good as `truth`."""
+        """The law of the loss at the last of the `times`, as good as `reference_value`."""
         return self._valued.law
 
     def reference(self) -> Answer:
@@ -129,8 +129,8 @@ class PortfolioPlan(Plan):
 
     def mean(
         self, name: str, start: Expectation, tolerance: float, dates: Dates = None
-    ) -> Question:
-        """A question for the mean of a step or a ramp."""
+    ) -> Estimand:
+        """An estimand for the mean of a step or a ramp."""
         payoff = start.payoff
         assert isinstance(payoff, Step | Ramp)
         ends = np.array(self.unrounded.loss_range)
@@ -143,15 +143,15 @@ class PortfolioPlan(Plan):
             start = replace(start, payoff=Ramp(payoff.low, most), scale=scale)
         start = replace(start, obligors=self.unrounded.obligors)
         tolerance = max(tolerance, LEAST_AMPLITUDE_TOLERANCE * abs(start.scale))
-        return mean_question(name, start, tolerance, self.unrounded, dates)
+        return mean_estimand(name, start, tolerance, self.unrounded, dates)
 
-    def quantile(self, tolerance: float) -> Question:
+    def quantile(self, tolerance: float) -> Estimand:
         least, most = self.unrounded.loss_range
         if least == most:
             return certain("search", most)
         tolerance = max(tolerance, LEAST_AMPLITUDE_TOLERANCE * max(most, -least))
-        return quantile_question(self.measure.level, tolerance, self.unrounded)
+        return quantile_estimand(self.measure.level, tolerance, self.unrounded)
 
 
-def certain(name: str, value: float) -> Question:
-    return Question(name, constant(value), Reading(value), 0.0, certain=True)
+def certain(name: str, value: float) -> Estimand:
+    return Estimand(name, constant(value), Valuation(value), 0.0, certain=True)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, ClassVar
 
-from qcompile.accuracy.question import Question
+from qcompile.accuracy.estimand import Estimand
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.monte_carlo.statistics import Mean, Sample
+from qcompile.classical.monte_carlo.statistics import Mean, PathSample
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
 from qcompile.ir.payoffs import Step
@@ -34,16 +34,16 @@ class TailProbability(MeanPlan):
     def start(self) -> Expectation:
         return Expectation(Step(self.measure.threshold, self.above))
 
-    def simulation(self, sample: Sample) -> Simulation:
+    def simulation(self, sample: PathSample) -> Simulation:
         beyond = Step(self.measure.threshold, above=True)
         tail = Mean(sample, lambda losses: beyond.probability(losses[:, 0]), 1.0)
         return Simulation(
             [tail], tail.probability if self.above else lambda: 1 - tail.probability()[[0, 2, 1]]
         )
 
-    def at_threshold(self, threshold: float) -> tuple[Plan, Question]:
+    def at_threshold(self, threshold: float) -> tuple[Plan, Estimand]:
         plan = replace(self, measure=replace(self.measure, threshold=threshold))
-        return plan, next(plan.questions({}))
+        return plan, next(plan.estimands({}))
 
     def landmarks(self, law: LossLaw) -> Iterator[Landmark]:
         yield Landmark("{name}: threshold {start}", self.measure.threshold)

@@ -6,22 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcompile.accuracy.question import Error, Question
+from qcompile.accuracy.estimand import Error, Estimand
 from qcompile.classical.exact.ceiling import (
     AMOUNT_ERROR,
 )
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.monte_carlo.statistics import Sample, Tail
-from qcompile.classical.sampled.blocks import half_width
+from qcompile.classical.monte_carlo.statistics import PathSample, Tail
 from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.sampled.replicates import half_width
 from qcompile.classical.tail_start import TailStart
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
 from qcompile.ir.payoffs import ROUNDING, Ramp
 from qcompile.measures.plan import Answers, Plan
 from qcompile.measures.portfolio import PortfolioPlan, certain
+from qcompile.measures.reference_value import Range
 from qcompile.measures.simulating import Simulation
-from qcompile.measures.valuation import Interval
 from qcompile.measures.var import LevelKeys
 
 _THRESHOLD_SHARE = 0.1
@@ -55,13 +55,13 @@ class Shortfall(PortfolioPlan):
     def focus(self) -> Focus:
         return Focus(high=math.inf, level=self.measure.level)
 
-    def spread(self, pooled: Sequence[LossLaw], blocks: Sequence[Sequence[LossLaw]]) -> Interval:
+    def spread(self, pooled: Sequence[LossLaw], replicates: Sequence[Sequence[LossLaw]]) -> Range:
         level, value = self.measure.level, self.read(pooled[0])
-        excesses = np.array([law.excess(pooled[0].quantile(level)) for law in blocks[0]])
+        excesses = np.array([law.excess(pooled[0].quantile(level)) for law in replicates[0]])
         reach = float(half_width(excesses, self.measure.accuracy.confidence)) / (1 - level)
         return value - reach, value + reach
 
-    def simulation(self, sample: Sample) -> Simulation:
+    def simulation(self, sample: PathSample) -> Simulation:
         tail = Tail(sample, self.measure.level, self.bounds)
         return Simulation([tail], tail.shortfall)
 
@@ -69,14 +69,14 @@ class Shortfall(PortfolioPlan):
         yield Landmark("{level} VaR {start}", law.quantile(self.measure.level))
         yield Landmark("{level} shortfall {start}", self.read(law))
 
-    def at_threshold(self, threshold: float) -> tuple[Plan, Question]:
+    def at_threshold(self, threshold: float) -> tuple[Plan, Estimand]:
         return self, self.excess(threshold, 0.0)
 
     @property
     def circuits(self) -> int:
         return 2
 
-    def questions(self, answers: Answers) -> Iterator[Question]:
+    def estimands(self, answers: Answers) -> Iterator[Estimand]:
         allowed = _THRESHOLD_SHARE * self.tolerance
         var = self.law.quantile(self.measure.level)
         farthest = var - min(self.unrounded.loss_range[0], 0.0)
@@ -89,23 +89,25 @@ class Shortfall(PortfolioPlan):
         yield replace(self.quantile(reach), sensitivity=0.0, is_rough=True)
         yield self.excess_over(answers["search"])
 
-    def excess_over(self, threshold: float) -> Question:
+    def excess_over(self, threshold: float) -> Estimand:
         """The excess over what a search found, charged with that threshold's error."""
         return self.excess(threshold, max(_THRESHOLD_SHARE * self.tolerance, self._bias(threshold)))
 
-    def excess(self, threshold: float, bias: float) -> Question:
+    def excess(self, threshold: float, bias: float) -> Estimand:
         most = self.unrounded.loss_range[1]
         if threshold >= most - ROUNDING * abs(most):
             return certain("excess", most)
         scale = (most - threshold) / (1 - self.measure.level)
-        question = self.mean(
+        estimand = self.mean(
             "excess", Expectation(Ramp(threshold, most), scale, threshold), self.tolerance
         )
-        if question.certain:
-            return question
+        if estimand.certain:
+            return estimand
         return replace(
-            question, inherited=(*question.inherited, Error("threshold", bias, "bounded"))
+            estimand, inherited=(*estimand.inherited, Error("threshold", bias, "bounded"))
         )
 
     def _bias(self, threshold: float) -> float:
-        return threshold + self.law.excess(threshold) / (1 - self.measure.level) - self.truth
+        return (
+            threshold + self.law.excess(threshold) / (1 - self.measure.level) - self.reference_value
+        )

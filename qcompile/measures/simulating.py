@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
+from qcompile.accuracy.scenarios import book_of
 from qcompile.accuracy.unrounded import UnroundedModel
-from qcompile.accuracy.valuation import book_of
 from qcompile.classical.answer import Answer
-from qcompile.classical.monte_carlo.importance import Tilt, tilt_towards
-from qcompile.classical.monte_carlo.paths import Sampler
-from qcompile.classical.monte_carlo.statistics import Sample, Statistic
+from qcompile.classical.monte_carlo.importance import MeanShift, tilt_towards
+from qcompile.classical.monte_carlo.paths import PathSampler
+from qcompile.classical.monte_carlo.statistics import PathSample, Statistic
 from qcompile.classical.tail_start import TailStart
 from qcompile.ir.arrays import Floats
 from qcompile.ir.problem import Measure
@@ -41,25 +41,25 @@ class Simulable(Protocol):
     def tail_start(self) -> TailStart | None: ...
     @property
     def bounds(self) -> tuple[float, float]: ...
-    def simulation(self, sample: Sample) -> Simulation: ...
+    def simulation(self, sample: PathSample) -> Simulation: ...
 
 
 def simulated(
     plans: Sequence[Simulable], paths: int, seed: int, importance: bool
 ) -> tuple[Answer, ...]:
     factors, book = plans[0].unrounded.factors, book_of(plans[0].unrounded.obligors)
-    runs: dict[tuple[tuple[float, ...], Tilt | None], list[Simulation]] = {}
+    runs: dict[tuple[tuple[float, ...], MeanShift | None], list[Simulation]] = {}
     simulations = []
     for plan in plans:
         dates = tuple(time or factors.horizon for time in plan.times)
         start = plan.tail_start if importance else None
         tilt = tilt_towards(start, factors, book, dates[-1]) if start else None
         miss = (1 - plan.measure.accuracy.confidence) / 2
-        simulations.append(plan.simulation(Sample(paths, tilt.heaviest if tilt else 1.0, miss)))
+        simulations.append(plan.simulation(PathSample(paths, tilt.heaviest if tilt else 1.0, miss)))
         runs.setdefault((dates, tilt), []).append(simulations[-1])
     with task("Simulating", paths * len(runs)) as advance:
         for (dates, tilt), readers in runs.items():
-            sampler = Sampler(factors, book, dates, tilt)
+            sampler = PathSampler(factors, book, dates, tilt)
             for losses, weights in sampler.batches(paths, np.random.default_rng(seed)):
                 for statistic in (each for reader in readers for each in reader.statistics):
                     statistic.add(losses, weights)

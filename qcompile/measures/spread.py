@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import model_validator
 
 from qcompile import limits
-from qcompile.accuracy.question import Question
+from qcompile.accuracy.estimand import Estimand
 from qcompile.classical.exact.ceiling import (
     PROBABILITY_ERROR,
 )
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.monte_carlo.statistics import Mean, Sample
-from qcompile.classical.sampled.design import Dates
+from qcompile.classical.monte_carlo.statistics import Mean, PathSample
+from qcompile.classical.sampled.sampling_plan import Dates
 from qcompile.classical.tail_start import TailStart
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Expectation
@@ -88,7 +88,7 @@ class TrancheSpread(Tranche):
         lost = self._anchored[1] @ readings / self.width
         return self._legs.spread_bp(lost), leg_extras(self.measure, *self._legs.values(lost))
 
-    def simulation(self, sample: Sample) -> Simulation:
+    def simulation(self, sample: PathSample) -> Simulation:
         def leg(weights: Floats) -> Mean:
             top = float(np.cumsum(weights[::-1]).max())
             return Mean(sample, lambda losses: self._lost(losses) / self.width @ weights, top)
@@ -136,19 +136,19 @@ class TrancheSpread(Tranche):
     def circuits(self) -> int:
         return len(self._weights)
 
-    def questions(self, answers: Answers) -> Iterator[Question]:
+    def estimands(self, answers: Answers) -> Iterator[Estimand]:
         annuity = self._valued.extras["annuity"]
         for name, weights in self._weights.items():
             is_premium = name == "premium"
-            sensitivity = (self.truth if is_premium else BASIS_POINTS) / annuity
+            sensitivity = (self.reference_value if is_premium else BASIS_POINTS) / annuity
             share = _ANNUITY_SHARE if is_premium else _PROTECTION_SHARE / (self.circuits - 1)
             tolerance = share * self.tolerance / max(sensitivity, 1e-300)
             offset = is_premium * self._legs.riskless_annuity
             ramp = Ramp(self.measure.attach, self.measure.detach)
             dates = self._dates(weights)
             start = Expectation(ramp, float(weights.sum()), offset)
-            question = self.mean(name, start, min(tolerance, annuity / 10), dates)
-            yield replace(question, sensitivity=sensitivity)
+            estimand = self.mean(name, start, min(tolerance, annuity / 10), dates)
+            yield replace(estimand, sensitivity=sensitivity)
 
     def _totals(self, answers: Answers) -> tuple[float, float]:
         least_annuity = self._legs.values(np.ones(len(self._legs.times)))[1]
@@ -161,8 +161,8 @@ class TrancheSpread(Tranche):
     def of_legs(self, lost: float, annuity: float) -> tuple[float, dict[str, float]]:
         return BASIS_POINTS * lost / max(annuity, 1e-12), leg_extras(self.measure, lost, annuity)
 
-    def leg_of(self, question: str) -> tuple[int, float]:
-        return int(question == "premium"), 1.0
+    def leg_of(self, estimand: str) -> tuple[int, float]:
+        return int(estimand == "premium"), 1.0
 
     def value(self, answers: Answers) -> float:
         protection, annuity = self._totals(answers)

@@ -7,7 +7,7 @@ import numpy as np
 
 from qcompile.classical.exact.ceiling import PROBABILITY_ERROR
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.monte_carlo.statistics import Mean, Sample
+from qcompile.classical.monte_carlo.statistics import Mean, PathSample
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
@@ -21,7 +21,7 @@ from qcompile.measures.simulating import Simulation
 from qcompile.parsing.section import array_of
 from qcompile.parsing.values import Amount, Number, Parsed, amount, as_list
 
-Point = Annotated[Amount, amount(Number("a tranche point of 0 or more", 0, fraction=True))]
+TranchePoint = Annotated[Amount, amount(Number("a tranche point of 0 or more", 0, fraction=True))]
 
 
 _RHO = Number("a correlation from 0 to 1", 0, 1, fraction=True)
@@ -38,8 +38,8 @@ def _correlations(value: Any) -> tuple[float, float]:
 class TrancheKeys(MeasureKeys):
     """The expected loss between two points. A point in % is a share of total exposure."""
 
-    attach: Point
-    detach: Point
+    attach: TranchePoint
+    detach: TranchePoint
     base_correlation: Annotated[tuple[float, float], Parsed(_correlations, _PAIR)] | None = None
 
 
@@ -71,8 +71,8 @@ class Tranche(MeanPlan):
     def of_legs(self, lost: float, annuity: float) -> tuple[float, dict[str, float]]:
         return lost * self.width, {"spread": lost}
 
-    def leg_of(self, question: str) -> tuple[int, float]:
-        """Which of the two a question's answer adds to, and by how much."""
+    def leg_of(self, estimand: str) -> tuple[int, float]:
+        """Which of the two an estimand's answer adds to, and by how much."""
         return 0, 1 / self.width
 
     @property
@@ -98,7 +98,7 @@ class Tranche(MeanPlan):
     def joined(self, readings: Floats) -> tuple[float, dict[str, float]]:
         return float(readings[0]), self._spread(float(readings[0]))
 
-    def simulation(self, sample: Sample) -> Simulation:
+    def simulation(self, sample: PathSample) -> Simulation:
         lost = Mean(sample, lambda losses: self._lost(losses[:, 0]), self.bounds[1])
         return Simulation([lost], lost.mean, self._spread)
 

@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from qcompile.accuracy.question import Question
+from qcompile.accuracy.estimand import Estimand
 from qcompile.classical.exact.ceiling import (
     Ceiling,
     quantile_error,
 )
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.monte_carlo.statistics import Sample, Tail
-from qcompile.classical.sampled.blocks import quantile_range
+from qcompile.classical.monte_carlo.statistics import PathSample, Tail
 from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.sampled.replicates import quantile_range
 from qcompile.classical.tail_start import TailStart
 from qcompile.ir.landmarks import Landmark
 from qcompile.ir.problem import Accuracy
@@ -19,8 +19,8 @@ from qcompile.measures.keys import Level, MeasureKeys
 from qcompile.measures.plan import Answers, Plan
 from qcompile.measures.portfolio import PortfolioPlan
 from qcompile.measures.probability import Cdf
+from qcompile.measures.reference_value import Range
 from qcompile.measures.simulating import Simulation
-from qcompile.measures.valuation import Interval
 
 
 class LevelKeys(MeasureKeys):
@@ -64,22 +64,24 @@ class ValueAtRisk(PortfolioPlan):
     def focus(self) -> Focus:
         return Focus(level=self.measure.level)
 
-    def spread(self, pooled: Sequence[LossLaw], blocks: Sequence[Sequence[LossLaw]]) -> Interval:
+    def spread(self, pooled: Sequence[LossLaw], replicates: Sequence[Sequence[LossLaw]]) -> Range:
         measure = self.measure
-        low, high = quantile_range(blocks[0], pooled[0], measure.level, measure.accuracy.confidence)
+        low, high = quantile_range(
+            replicates[0], pooled[0], measure.level, measure.accuracy.confidence
+        )
         return low - self.deducted, high - self.deducted
 
-    def simulation(self, sample: Sample) -> Simulation:
+    def simulation(self, sample: PathSample) -> Simulation:
         tail = Tail(sample, self.measure.level, super().bounds)
         return Simulation([tail], lambda: tail.quantile() - self.deducted)
 
-    def questions(self, answers: Answers) -> Iterator[Question]:
+    def estimands(self, answers: Answers) -> Iterator[Estimand]:
         yield self.quantile(self.tolerance)
 
     def value(self, answers: Answers) -> float:
         return answers["search"] - self.deducted
 
-    def at_threshold(self, threshold: float) -> tuple[Plan, Question]:
+    def at_threshold(self, threshold: float) -> tuple[Plan, Estimand]:
         """One step of the search: the CDF there, to the measure's relative accuracy in the tail."""
         asked, chance = self.measure.accuracy, self.law.cdf(threshold)
         absolute = (asked.relative or 0.01) * min(chance, 1 - chance)

@@ -12,7 +12,7 @@ from qcompile.ir.problem import Counterparty, Market
 BASIS_POINT = 1e-4
 PREMIUM_PERIOD_YEARS = 0.25
 _LARGEST_HAZARD = 1e3
-_SPREAD_SLACK_BP = 1e-9
+_SPREAD_TOLERANCE_BP = 1e-9
 
 
 def discount_factors(market: Market, times: ArrayLike) -> Floats:
@@ -97,7 +97,7 @@ def _extended(
     if tenor <= start:
         raise InputError(f"{place}: tenors must be positive and distinct.\nRemove this one.")
     lowest, highest = spread_at(0.0), spread_at(_LARGEST_HAZARD)
-    if spread_bp < lowest - _SPREAD_SLACK_BP:
+    if spread_bp < lowest - _SPREAD_TOLERANCE_BP:
         raise InputError(
             f"{place}: {spread_bp:g} bp implies a negative hazard rate from year {start:g} to "
             f"{tenor:g}.\nCheck this quote and the shorter ones: they need at least "

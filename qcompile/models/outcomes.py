@@ -1,4 +1,4 @@
-"""A portfolio's rows as ladders of outcomes.
+"""A portfolio's rows as outcome tables of outcomes.
 
 A default, a migration, a random LGD, a borrower's facilities and a hedge are all one obligor whose
 latent variable passes a few thresholds in turn, each adding a signed loss.
@@ -22,10 +22,10 @@ _FEWEST_OUTCOMES, _MOST_OUTCOMES = 5, 4096
 _CONVOLVED_FROM = 32
 
 
-class Rungs(NamedTuple):
+class Thresholds(NamedTuple):
     """`book` has a row for each row of `obligors`, with its PD, rho and weights.
 
-    Each rung belongs to one of the `groups`, and `bases` is each group's part of the base.
+    Each threshold belongs to one of the `groups`, and `bases` is each group's part of the base.
     """
 
     book: Portfolio
@@ -34,17 +34,17 @@ class Rungs(NamedTuple):
     bases: Floats
 
 
-def rungs_of(book: Portfolio, groups: Ints | None = None) -> Rungs:
-    """`groups` is that of each row of the book. No rung then holds the losses of two."""
+def thresholds_of(book: Portfolio, groups: Ints | None = None) -> Thresholds:
+    """`groups` is that of each row of the book. No threshold then holds the losses of two."""
     groups = np.zeros(len(book.count), dtype=np.int64) if groups is None else groups
     if all(each is None for each in (book.short, book.borrower, book.lgd_sd, book.migration)):
-        return Rungs(
+        return Thresholds(
             book,
             Obligors(book.loss, book.count, NO_WIRES),
             groups,
             np.zeros(groups.max(initial=0) + 1),
         )
-    return _Borrowers.of(book, groups).rungs()
+    return _Borrowers.of(book, groups).thresholds()
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class _Borrowers:
             else book.lgd_sd * book.exposure * book.count > 0
         )
 
-    def rungs(self) -> Rungs:
+    def thresholds(self) -> Thresholds:
         example, part = distinct_rows(self.of_row, self.groups)
         owner_of, group_of = self.of_row[example], self.groups[example]
         pds, losses = self._states(part)
@@ -110,10 +110,10 @@ class _Borrowers:
             curves=curves,
         )
         bases = totals_by(group_of, self.counts[owner_of] * losses[:, 0])
-        ladders = Obligors(
+        outcome_tables = Obligors(
             loss, count, NO_WIRES, owner, share, base=float(bases.sum()), is_smooth=bool(len(which))
         )
-        return Rungs(own, ladders, group, bases)
+        return Thresholds(own, outcome_tables, group, bases)
 
     def _states(self, part: Ints) -> tuple[Floats, Floats]:
         """[obligor, state] chances of ending below each state but the last, and the loss in each
@@ -132,7 +132,7 @@ class _Borrowers:
         return pds, np.column_stack([totals_by(part, each * self.times) for each in losses.T])
 
     def _random_lgds(self) -> tuple[Ints, Floats, Floats, Floats]:
-        """A row of each obligor that has any, the least such loss of each, the [obligor, rung]
+        """A row of each obligor that has any, the least such loss of each, the [obligor, threshold]
         steps up from there, and the chance of reaching each on default."""
         book, rows = self.book, np.flatnonzero(self._is_random)
         if book.lgd_sd is None or not len(rows):

@@ -33,7 +33,7 @@ class Scored(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ScoreTable:
     """Cubic Hermite interpolation of `scores`, whose derivatives in t are `slopes`."""
 
     centre: float
@@ -97,7 +97,7 @@ def panel_rule(edges: Floats, nodes: Floats, weights: Floats) -> tuple[Floats, F
     return edges[..., :-1, None] + half * (1 + nodes), half * weights
 
 
-def tabulate(density: Callable[[Floats], Floats], centre: float, scale: float) -> Table:
+def tabulate(density: Callable[[Floats], Floats], centre: float, scale: float) -> ScoreTable:
     """Integrate from both ends a density of the offset from `centre`, where it may have a pole."""
     step = 0.008
     reach = int(np.arcsinh(1e17 / scale) / step)
@@ -118,7 +118,7 @@ def tabulate(density: Callable[[Floats], Floats], centre: float, scale: float) -
     kept = np.minimum(below, above) > _SMALLEST_TAIL
     scores = np.where(below < above, ndtri(below), -ndtri(above))[kept]
     slopes = in_t(grid[kept]) / normal_density(scores)
-    return Table(
+    return ScoreTable(
         centre, scale, grid[kept], scores, np.minimum(slopes, 3 * np.gradient(scores, step))
     )
 
@@ -143,7 +143,7 @@ def _breaks(law: Scored) -> Floats:
     return np.concatenate([_SCORE_BREAKS, law.score(np.array([law.centre])) + _CUSP_BREAKS])
 
 
-def table_of_sum(first: Scored, a: float, second: Scored, b: float) -> Table:
+def table_of_sum(first: Scored, a: float, second: Scored, b: float) -> ScoreTable:
     """The law of a A + b B, for tails down to about 1e-14."""
     from scipy.interpolate import CubicSpline
 
@@ -155,4 +155,4 @@ def table_of_sum(first: Scored, a: float, second: Scored, b: float) -> Table:
     scores = score_of_sum(first, np.array(a), second, np.array(b), centre + scale * np.sinh(grid))
     kept = np.abs(scores) < 7.7
     grid, scores = grid[kept], scores[kept]
-    return Table(centre, scale, grid, scores, CubicSpline(grid, scores)(grid, 1))
+    return ScoreTable(centre, scale, grid, scores, CubicSpline(grid, scores)(grid, 1))

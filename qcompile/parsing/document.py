@@ -102,12 +102,12 @@ def _syntax_fault(error: MarkedYAMLError, name: str) -> str:
     cause = printable(str(error.problem), 200)
     if error.context and opened and opened.line != mark.line:
         cause += f" ({error.context} that starts on line {opened.line + 1})"
-    mend = "Check the indentation, brackets and quotes."
+    hint = "Check the indentation, brackets and quotes."
     if "'\\t'" in cause:
-        mend = "Indent with spaces, not tabs."
+        hint = "Indent with spaces, not tabs."
     elif "escape" in cause:
-        mend = "Put a Windows path in single quotes."
-    return f"{name}, line {mark.line + 1}, column {mark.column + 1}: bad YAML: {cause}. {mend}"
+        hint = "Put a Windows path in single quotes."
+    return f"{name}, line {mark.line + 1}, column {mark.column + 1}: bad YAML: {cause}. {hint}"
 
 
 class _Builder:

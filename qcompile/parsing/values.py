@@ -91,8 +91,8 @@ class Number(Kind):
         number = float(digits / 100 if percent else digits)
         if not self.holds(number):
             meant = self.fraction and not percent and number > 1 and self.holds(number / 100)
-            mend = f" If you mean percent, write {number:.12g}%." if meant else ""
-            raise ValueError(f"{self.objection(number)}.{mend}")
+            hint = f" If you mean percent, write {number:.12g}%." if meant else ""
+            raise ValueError(f"{self.objection(number)}.{hint}")
         return int(number) if self.whole else number
 
     def schema(self) -> dict[str, Any]:
@@ -124,8 +124,8 @@ def read_number(value: Any) -> tuple[Decimal, bool]:
         return Decimal(match[1]), bool(match[2])
     if text.lower().lstrip("+-.") in ("nan", "inf", "infinity"):
         raise ValueError(f"{quoted(value)} is not a finite number.")
-    mend = " Write a decimal point, and no thousands separators." if "," in text else ""
-    raise ValueError(f"{quoted(value)} is not a number.{mend}")
+    hint = " Write a decimal point, and no thousands separators." if "," in text else ""
+    raise ValueError(f"{quoted(value)} is not a number.{hint}")
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
 
 SHARES = {
     "lgd": 0.12,
@@ -39,12 +39,12 @@ SAMPLED_SHARES = {
 """The same on many factors, where an error includes its own doubt and so fills its share."""
 
 
-def budget(draft: Draft) -> Iterator[Draft]:
-    tolerance = draft.question.tolerance
-    split = SAMPLED_SHARES if draft.question.truth.sample else SHARES
+def budget(candidate: Candidate) -> Iterator[Candidate]:
+    tolerance = candidate.estimand.tolerance
+    split = SAMPLED_SHARES if candidate.estimand.reference.sample else SHARES
     shares = ", ".join(f"{source} {share:.0%}" for source, share in split.items())
     yield replace(
-        draft,
+        candidate,
         allowances={source: share * tolerance for source, share in split.items()},
         reason=f"Of the tolerance {tolerance:.4g}, an error that arises may take: {shares}. "
         "Sampling gets the rest.",

@@ -9,7 +9,7 @@ from qcompile.exhibits import Completion, has_contest
 from qcompile.ir.problem import Measure
 from qcompile.measures import PLANS
 from qcompile.measures.planner import Planner
-from qcompile.passes.draft import Aim, Goal
+from qcompile.passes.candidate import Aim, Goal
 from qcompile.phrases import counted
 from qcompile.pricing.estimate import Extras, costs_of
 from qcompile.pricing.pictures import pictures_of

@@ -10,51 +10,56 @@ from qcompile.ir.counts import Counts
 from qcompile.ir.problem import EstimatorSettings
 from qcompile.measures import PLANS
 from qcompile.measures.plan import Plan
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
+from qcompile.pricing.emulated_cost import EmulatedCost, emulated_cost, methods_named
 from qcompile.pricing.errors import measure_errors
 from qcompile.pricing.parts import parts_of
-from qcompile.pricing.rehearsal import Rehearsal, methods_named, rehearsal_of
 from qcompile.results import CircuitCost, MeasureCost
 
 
-def circuit_cost(plan: Plan, draft: Draft, settings: EstimatorSettings) -> CircuitCost:
-    rehearsal = rehearsal_of(plan, draft, settings)
-    circuit, meter = draft.lowered, rehearsal.meter
+def circuit_cost(plan: Plan, candidate: Candidate, settings: EstimatorSettings) -> CircuitCost:
+    emulated = emulated_cost(plan, candidate, settings)
+    circuit, meter = candidate.lowered, emulated.meter
     iterate, prepare = (meter(ops, circuit.width) for ops in (circuit.iterate, circuit.prepare))
     stages = {"setup": circuit.setup} if circuit.setup else {}
     return CircuitCost(
-        name=draft.question.name,
-        qubits=rehearsal.qubits,
+        name=candidate.estimand.name,
+        qubits=emulated.qubits,
         prepare=prepare,
         iterate=iterate,
         stages={name: meter(ops, circuit.width) for name, ops in (stages | circuit.stages).items()},
         reflections=meter(circuit.reflections, circuit.width),
-        iterates=rehearsal.iterates,
-        shots=rehearsal.shots,
-        deepest_power=rehearsal.deepest,
-        total=rehearsal.total,
-        circuit_value=draft.reading.value,
-        circuit_value_exact=draft.reading.exact,
-        registers=_register_sizes(draft),
-        canonical=rehearsal.whole,
-        diagnostics={**draft.diagnostics, **_doubts(draft), **_window_figures(rehearsal)} or None,
+        iterates=emulated.iterates,
+        shots=emulated.shots,
+        deepest_power=emulated.deepest,
+        total=emulated.total,
+        circuit_value=candidate.valuation.value,
+        circuit_value_exact=candidate.valuation.exact,
+        registers=_register_sizes(candidate),
+        canonical=emulated.whole,
+        diagnostics={
+            **candidate.diagnostics,
+            **_half_widths(candidate),
+            **_window_figures(emulated),
+        }
+        or None,
     )
 
 
-def _doubts(draft: Draft) -> dict[str, float]:
+def _half_widths(candidate: Candidate) -> dict[str, float]:
     """How well the values are known, where they were sampled."""
-    doubts = {
-        "model_value_within": draft.question.truth.doubt,
-        "circuit_value_within": draft.reading.doubt,
+    half_widths = {
+        "model_value_within": candidate.estimand.reference.half_width,
+        "circuit_value_within": candidate.valuation.half_width,
     }
-    return {name: doubt for name, doubt in doubts.items() if doubt}
+    return {name: half_width for name, half_width in half_widths.items() if half_width}
 
 
-def _window_figures(rehearsal: Rehearsal) -> dict[str, Any]:
-    if rehearsal.asker.method != WINDOW:
+def _window_figures(emulated: EmulatedCost) -> dict[str, Any]:
+    if emulated.estimation.method != WINDOW:
         return {}
     return {
-        "estimator": {WINDOW: {"length": rehearsal.window.length, "qubits": rehearsal.window.bits}}
+        "estimator": {WINDOW: {"length": emulated.window.length, "qubits": emulated.window.bits}}
     }
 
 
@@ -65,9 +70,9 @@ def estimator_of(costs: Iterable[MeasureCost], settings: EstimatorSettings) -> s
     return methods_named(WINDOW if "estimator" in each else usual for each in figures)
 
 
-def _register_sizes(draft: Draft) -> dict[str, int]:
+def _register_sizes(candidate: Candidate) -> dict[str, int]:
     """In the papers' symbols, `scenario` is n_z, `defaults` n_x and `loss` n_s."""
-    expectation, registers = draft.expectation, draft.lowered.registers
+    expectation, registers = candidate.expectation, candidate.lowered.registers
     loss_bits = len(registers.get("loss", ()))
     if "dither" in registers:
         loss_bits = expectation.loss_bits or int(expectation.largest_units).bit_length()
@@ -75,16 +80,16 @@ def _register_sizes(draft: Draft) -> dict[str, int]:
         "scenario": sum(draw.bits for draw in expectation.draws if draw.stage == "factor"),
         "defaults": len(expectation.obligors) + sum(draw.bits for draw in expectation.tallies),
         "loss": loss_bits,
-        "gradient": len(draft.lowered.gradients),
+        "gradient": len(candidate.lowered.gradients),
     }
 
 
 def measure_cost(
-    plan: Plan, drafts: list[Draft], costs: list[CircuitCost], settings: EstimatorSettings
+    plan: Plan, candidates: list[Candidate], costs: list[CircuitCost], settings: EstimatorSettings
 ) -> MeasureCost:
-    is_ft = drafts[0].goal.target == "ft"
+    is_ft = candidates[0].goal.target == "ft"
     dearest = max(costs, key=lambda c: c.iterate.t_count if is_ft else c.iterate.two_qubit_gates)
-    errors = measure_errors(drafts, settings)
+    errors = measure_errors(candidates, settings)
     shared: dict[str, Any] = {f.name: getattr(dearest, f.name) for f in fields(CircuitCost)}
     shared |= {
         "name": plan.measure.name,
@@ -100,7 +105,7 @@ def measure_cost(
         **shared,
         type=plan.measure.type,
         circuit=dearest.name,
-        reference_value=plan.truth,
+        reference_value=plan.reference_value,
         tolerance=plan.tolerance,
         confidence=plan.measure.accuracy.confidence,
         error_budget={error.source: error.size for error in errors},

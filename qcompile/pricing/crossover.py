@@ -8,19 +8,19 @@ from qcompile.ir.problem import Accuracy, EstimatorSettings
 from qcompile.machines import Crossover, Machine, Point
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
-from qcompile.passes.draft import Goal
+from qcompile.passes.candidate import Goal
 from qcompile.passes.pipeline import compile_plan
 from qcompile.phrases import figure, joined
 from qcompile.pricing.costs import circuit_cost, measure_cost
 from qcompile.pricing.errors import budget_warnings
 from qcompile.pricing.rivals import rivals_of
-from qcompile.pricing.workload import Job
+from qcompile.pricing.workload import MachineJob
 
 _TOLERANCE_FACTORS = (4.0, 2.0, 0.5, 0.25)
 
 
 def crossover_of(
-    planner: Planner, plan: Plan, goal: Goal, machine: Machine, job: Job
+    planner: Planner, plan: Plan, goal: Goal, machine: Machine, job: MachineJob
 ) -> Crossover | None:
     """None where the machine cannot do the job, or the job needs no gate.
 
@@ -53,12 +53,12 @@ def _other_points(
             accuracy = Accuracy(None, tolerance, plan.measure.accuracy.confidence)
             other, cause = planner.plan(replace(plan.measure, accuracy=accuracy)), None
             try:
-                drafts, _ = compile_plan(other, goal)
-                costs = [circuit_cost(other, draft, settings) for draft in drafts]
+                candidates, _ = compile_plan(other, goal)
+                costs = [circuit_cost(other, candidate, settings) for candidate in candidates]
             except QcompileError as error:
                 cause = f"which could not be compiled ({str(error).splitlines()[0].rstrip('.')})"
             else:
-                job = Job(measure_cost(other, drafts, costs, settings), drafts)
+                job = MachineJob(measure_cost(other, candidates, costs, settings), candidates)
                 if _missed(other, job, settings):
                     cause = "which the compiler did not meet"
                 elif point := _point(job, machine):
@@ -75,14 +75,14 @@ def _other_points(
     ]
 
 
-def _missed(plan: Plan, job: Job, settings: EstimatorSettings) -> float | None:
+def _missed(plan: Plan, job: MachineJob, settings: EstimatorSettings) -> float | None:
     """The sum of the job's errors, if that is beyond its tolerance."""
     reached = sum(job.cost.error_budget.values())
     is_over = reached > plan.tolerance * (1 + 1e-6)
-    return reached if is_over and budget_warnings(plan, job.drafts, settings) else None
+    return reached if is_over and budget_warnings(plan, job.candidates, settings) else None
 
 
-def _point(job: Job, machine: Machine) -> Point | None:
+def _point(job: MachineJob, machine: Machine) -> Point | None:
     workload, tolerance = job.workload(machine), job.cost.tolerance
     projection = machines.project(workload, machine)
     if projection.feasible and projection.runtime_s and workload.logical_gates and tolerance:

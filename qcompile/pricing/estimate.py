@@ -9,13 +9,13 @@ from qcompile.backends.optimizers import optimized
 from qcompile.ir.problem import EstimatorSettings, Measure
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
-from qcompile.passes.draft import Draft, Goal
+from qcompile.passes.candidate import Candidate, Goal
 from qcompile.passes.pipeline import compile_plan
 from qcompile.pricing.costs import circuit_cost, measure_cost
 from qcompile.pricing.crossover import crossover_of
 from qcompile.pricing.devices.cost import device_cost, with_worst_explanation
 from qcompile.pricing.errors import budget_warnings
-from qcompile.pricing.workload import Job
+from qcompile.pricing.workload import MachineJob
 from qcompile.results import CircuitCost, MeasureCost
 
 _NO_CROSSOVER = "there is no crossover, as this machine has no run to compare."
@@ -39,16 +39,18 @@ def costs_of(
     goal = replace(goal, price=extras.router.price) if extras.router else goal
     costs, warnings = [], []
     for plan in map(planner.plan, measures):
-        drafts, _ = compile_plan(plan, goal)
-        warnings += budget_warnings(plan, drafts, settings)
-        circuits = [_circuit(plan, draft, settings, extras) for draft in drafts]
-        cost = with_worst_explanation(measure_cost(plan, drafts, circuits, settings))
+        candidates, _ = compile_plan(plan, goal)
+        warnings += budget_warnings(plan, candidates, settings)
+        circuits = [_circuit(plan, candidate, settings, extras) for candidate in candidates]
+        cost = with_worst_explanation(measure_cost(plan, candidates, circuits, settings))
         if cost.shots and cost.device and cost.device.explanation:
             warnings.append(f"{cost.name}: {cost.device.explanation}.")
         if goal.target == "ft":
-            cost = _on_machines(Job(cost, drafts), extras)
+            cost = _on_machines(MachineJob(cost, candidates), extras)
         if extras.crossover:
-            crossover = crossover_of(planner, plan, goal, extras.machine, Job(cost, drafts))
+            crossover = crossover_of(
+                planner, plan, goal, extras.machine, MachineJob(cost, candidates)
+            )
             cost = replace(cost, crossover=crossover)
             doubts = crossover.warnings if crossover else [_NO_CROSSOVER]
             warnings += [f"{cost.name}: {each}" for each in doubts]
@@ -56,7 +58,7 @@ def costs_of(
     return costs, warnings
 
 
-def _on_machines(job: Job, extras: Extras) -> MeasureCost:
+def _on_machines(job: MachineJob, extras: Extras) -> MeasureCost:
     machine = extras.machine
     cost = replace(job.cost, surface_code=job.on(machine))
     if extras.all_machines:
@@ -67,9 +69,11 @@ def _on_machines(job: Job, extras: Extras) -> MeasureCost:
     return cost
 
 
-def _circuit(plan: Plan, draft: Draft, settings: EstimatorSettings, extras: Extras) -> CircuitCost:
-    cost = circuit_cost(plan, draft, settings)
+def _circuit(
+    plan: Plan, candidate: Candidate, settings: EstimatorSettings, extras: Extras
+) -> CircuitCost:
+    cost = circuit_cost(plan, candidate, settings)
     if extras.optimizers:
-        after = optimized(draft.lowered, cost.iterate.two_qubit_gates, draft.goal.seed)
+        after = optimized(candidate.lowered, cost.iterate.two_qubit_gates, candidate.goal.seed)
         cost = replace(cost, optimizers=after)
-    return replace(cost, device=device_cost(extras.router, draft)) if extras.router else cost
+    return replace(cost, device=device_cost(extras.router, candidate)) if extras.router else cost

@@ -36,8 +36,8 @@ def _law(plan: PortfolioPlan, years: float) -> LossLaw:
     if not model.is_sampled:
         return model.integrated.law(time)
     dates = None if time is None else (np.array([time]), np.ones(1))
-    blocks = model.sampled.best_blocks(Focus(high=math.inf), dates)
-    return blocks.pooled(blocks.sizes(1.0)[-1])
+    replicates = model.sampled.best_replicates(Focus(high=math.inf), dates)
+    return replicates.pooled(replicates.sizes(1.0)[-1])
 
 
 def histogram(law: LossLaw, plans: Sequence[PortfolioPlan], years: float) -> LossHistogram:

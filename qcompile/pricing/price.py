@@ -8,12 +8,12 @@ from qcompile.ir.problem import EstimatorSettings, Problem
 from qcompile.measures import PLANS
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
-from qcompile.passes.draft import Draft, Goal
+from qcompile.passes.candidate import Candidate, Goal
 from qcompile.passes.pipeline import compile_plan
-from qcompile.pricing.asking import Sampled
+from qcompile.pricing.emulated_cost import emulated_cost, methods_named
 from qcompile.pricing.errors import budget_warnings, measure_errors, too_wide
+from qcompile.pricing.estimation import SampledAnswer
 from qcompile.pricing.parts import parts_of, wide_parts
-from qcompile.pricing.rehearsal import methods_named, rehearsal_of
 from qcompile.results import DeviceUse, Price
 
 
@@ -49,29 +49,31 @@ def _priced(
     goal: Goal, settings: EstimatorSettings, plan: Plan, backend: Backend
 ) -> tuple[Price, list[str], list[str]]:
     methods: list[str] = []
-    found: list[Sampled] = []
-    drafts: list[Draft] = []
+    found: list[SampledAnswer] = []
+    candidates: list[Candidate] = []
 
-    def answer(draft: Draft) -> float:
-        drafts.append(backend.adopted(plan.measure.name, draft))
-        asker = rehearsal_of(plan, drafts[-1], settings).asker
-        methods.append(asker.method)
-        found.append(asker.ask(backend))
+    def answer(candidate: Candidate) -> float:
+        candidates.append(backend.adopted(plan.measure.name, candidate))
+        estimation = emulated_cost(plan, candidates[-1], settings).estimation
+        methods.append(estimation.method)
+        found.append(estimation.ask(backend))
         return found[-1].value
 
     _, answers = compile_plan(plan, backend.goal(goal), answer)
     least, most = plan.bounds
-    widened = [(s.low - d.error, s.high + d.error) for s, d in zip(found, drafts, strict=True)]
+    widened = [(s.low - d.error, s.high + d.error) for s, d in zip(found, candidates, strict=True)]
     ends = plan.interval(dict(zip(answers, widened, strict=True)))
     # The last digits of a sum of floats are not to be trusted.
-    slack = 1e-12 * max(map(abs, ends))
+    rounding = 1e-12 * max(map(abs, ends))
     value, low, high = (
         float(min(max(each, least), most))
-        for each in (plan.value(answers), min(ends) - slack, max(ends) + slack)
+        for each in (plan.value(answers), min(ends) - rounding, max(ends) + rounding)
     )
     reach = max(value - low, high - value)
-    floor = sum(draft.question.tolerance * draft.question.sensitivity for draft in drafts)
-    reached = reach <= max(plan.tolerance, floor) * (1 + 1e-6) + 2 * slack
+    floor = sum(
+        candidate.estimand.tolerance * candidate.estimand.sensitivity for candidate in candidates
+    )
+    reached = reach <= max(plan.tolerance, floor) * (1 + 1e-6) + 2 * rounding
     price = Price(
         name=plan.measure.name,
         type=plan.measure.type,
@@ -83,17 +85,17 @@ def _priced(
         iterates=sum(each.usage.iterates for each in found),
         shots=sum(each.usage.shots for each in found),
         deepest_power=max(each.usage.deepest for each in found),
-        qubits=max(map(_width, drafts, found)),
+        qubits=max(map(_width, candidates, found)),
         backend=backend.name,
-        error_budget={error.source: error.size for error in measure_errors(drafts, settings)},
+        error_budget={error.source: error.size for error in measure_errors(candidates, settings)},
         extras=plan.extras(answers),
         parts=parts_of(plan.parts(answers, dict(zip(answers, widened, strict=True)))),
         _unit=PLANS[plan.measure.type].unit,
     )
     wide = wide_parts(price.name, price.parts or (), plan.tolerance)
-    return price, budget_warnings(plan, drafts, settings) + wide, methods
+    return price, budget_warnings(plan, candidates, settings) + wide, methods
 
 
-def _width(draft: Draft, found: Sampled) -> int:
+def _width(candidate: Candidate, found: SampledAnswer) -> int:
     window = found.usage.window
-    return (window_program(draft.lowered, window) if window else draft.lowered).width
+    return (window_program(candidate.lowered, window) if window else candidate.lowered).width

@@ -15,16 +15,16 @@ from qcompile.ir.circuit import Circuit, Program
 from qcompile.ir.payoffs import Step
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
-from qcompile.passes.draft import Draft, Goal
-from qcompile.passes.pipeline import compile_plan, compile_question
+from qcompile.passes.candidate import Candidate, Goal
+from qcompile.passes.pipeline import compile_estimand, compile_plan
+from qcompile.pricing.emulated_cost import EmulatedCost, emulated_cost
 from qcompile.pricing.errors import budget_warnings
-from qcompile.pricing.rehearsal import Rehearsal, rehearsal_of
 from qcompile.results import CircuitFile
 from qcompile.version import __version__
 
 
 @dataclass(frozen=True)
-class Listing:
+class ProgramText:
     """One circuit's program, with what a reader of it must know."""
 
     file: CircuitFile
@@ -38,40 +38,42 @@ class Listing:
 
 def listings_of(
     planner: Planner, goal: Goal, threshold: float | None, power: int, method: str | None
-) -> tuple[dict[str, Listing], str, list[str]]:
+) -> tuple[dict[str, ProgramText], str, list[str]]:
     """The first measure's circuits by name, the name of its main one, and the warnings.
 
     Each is Q^power A, or else the whole circuit of a `method` of phase estimation.
     """
     plan, settings = planner.plan(planner.problem.measures[0]), planner.problem.estimator
     if threshold is None:
-        drafts = compile_plan(plan, goal)[0]
+        candidates = compile_plan(plan, goal)[0]
     else:
-        plan, question = plan.at_threshold(threshold)
-        drafts = [compile_question(question, plan.pins, goal)]
+        plan, estimand = plan.at_threshold(threshold)
+        candidates = [compile_estimand(estimand, plan.pins, goal)]
     listings = {}
-    for draft in drafts:
-        rehearsal = rehearsal_of(plan, draft, replace(settings, method=method or DEFAULT_METHOD))
-        program = rehearsal.program or draft.lowered.program(power)
-        file = _described(draft, program)
-        comments = _comments(plan, file, program, _reading(rehearsal, power))
-        listings[file.name] = Listing(file, draft.lowered, program, tuple(comments))
+    for candidate in candidates:
+        emulated = emulated_cost(
+            plan, candidate, replace(settings, method=method or DEFAULT_METHOD)
+        )
+        program = emulated.program or candidate.lowered.program(power)
+        file = _described(candidate, program)
+        comments = _comments(plan, file, program, _readout(emulated, power))
+        listings[file.name] = ProgramText(file, candidate.lowered, program, tuple(comments))
     return (
         listings,
-        drafts[plan.main_circuit].question.name,
-        budget_warnings(plan, drafts, settings),
+        candidates[plan.main_circuit].estimand.name,
+        budget_warnings(plan, candidates, settings),
     )
 
 
-def _described(draft: Draft, program: Program) -> CircuitFile:
-    expectation = draft.expectation
+def _described(candidate: Candidate, program: Program) -> CircuitFile:
+    expectation = candidate.expectation
     return CircuitFile(
-        name=draft.question.name,
+        name=candidate.estimand.name,
         qubits=program.width,
         scale=expectation.scale,
         offset=expectation.offset,
-        circuit_value=Encoded("", draft, 0.0).value,
-        circuit_value_exact=draft.reading.exact,
+        circuit_value=Encoded("", candidate, 0.0).value,
+        circuit_value_exact=candidate.valuation.exact,
         threshold=expectation.payoff.threshold if isinstance(expectation.payoff, Step) else None,
     )
 
@@ -90,9 +92,9 @@ def _comments(
     yield f"scale = {float(file.scale)!r}"
 
 
-def _reading(rehearsal: Rehearsal, power: int) -> Iterator[str]:
+def _readout(emulated: EmulatedCost, power: int) -> Iterator[str]:
     """What is measured, and what an outcome means."""
-    program, alpha = rehearsal.program, rehearsal.asker.alpha
+    program, alpha = emulated.program, emulated.estimation.alpha
     if program is None:
         yield f"Q^K A with K = {power}. The register objective is measured into result."
         yield "The good outcome is all ones. P(good) = sin^2((2K + 1) theta)."
@@ -100,8 +102,8 @@ def _reading(rehearsal: Rehearsal, power: int) -> Iterator[str]:
     name = program.measured
     yield f"Phase estimation on Q. The register {name} is measured into result, lowest bit first."
     yield f"A result y stands for P(good) = sin^2(pi y / 2^{len(program.registers[name])})."
-    if rehearsal.asker.method == WINDOW:
-        window = rehearsal.window
+    if emulated.estimation.method == WINDOW:
+        window = emulated.window
         yield f"The window is prolate, and a shot takes {window.iterates} iterates."
         if math.isfinite(error := half_width(window, alpha / 2)):
             yield f"It reads the angle to within {error:.3g}, with a chance of {1 - alpha:.10g}."

@@ -12,7 +12,7 @@ import numpy as np
 from qcompile.accuracy.first_guess import threshold_guesser
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import ROUNDING
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
 
 _MOST_LISTED = 2**14
 _SLOPE_STEP = 0.25
@@ -21,9 +21,9 @@ _SLOPE_STEP = 0.25
 class SearchRange(NamedTuple):
     thresholds: Sequence[float]
     first: int
-    """The index nearest to the closed-form sketch's quantile."""
+    """The index nearest to the closed-form moment proxy's quantile."""
     slope: float | None
-    """How fast the logarithm of the sketch's nearer tail changes with the loss there."""
+    """How fast the logarithm of the moment proxy's nearer tail changes with the loss there."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class _Multiples(Sequence[float]):
         return _tidied(self.origin, range(self.size)[index] * self.unit)
 
 
-def thresholds_of(expectation: Expectation) -> Sequence[float]:
+def possible_losses(expectation: Expectation) -> Sequence[float]:
     """Every value that the loss can take, from the sizes of the losses alone."""
     rows = expectation.obligors
     tallies = [(draw.loss, 2**draw.bits - 1) for draw in expectation.tallies]
@@ -59,10 +59,10 @@ def _tidied(origin: float, amount: float) -> float:
 
 
 @lru_cache(maxsize=1)
-def search_range(draft: Draft) -> SearchRange:
-    level, thresholds = draft.question.level, thresholds_of(draft.expectation)
+def search_range(candidate: Candidate) -> SearchRange:
+    level, thresholds = candidate.estimand.level, possible_losses(candidate.expectation)
     assert level is not None
-    guesser, tail = threshold_guesser(draft.question), min(level, 1 - level)
+    guesser, tail = threshold_guesser(candidate.estimand), min(level, 1 - level)
     guess, further = guesser(1 - level), tail * math.exp(-_SLOPE_STEP)
     run = abs(guesser(further if level >= 0.5 else 1 - further) - guess)
     first = min(bisect.bisect_left(thresholds, guess), len(thresholds) - 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from qcompile.machines import Layout, Projection
+from qcompile.machines import Footprint, Projection
 from qcompile.phrases import amount, duration
 from qcompile.reports.render import Table
 
@@ -33,7 +33,7 @@ def _row(code: Projection) -> tuple[str, ...]:
     )
 
 
-def _cells(layout: Layout | Projection | None) -> tuple[str, str]:
+def _cells(layout: Footprint | Projection | None) -> tuple[str, str]:
     if layout is None:
         return "infeasible", "infeasible"
     return amount(layout.physical_qubits or 0), duration(layout.runtime_s or 0.0)

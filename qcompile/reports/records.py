@@ -29,7 +29,7 @@ _TOTALS = (
 )
 _STAGE = ("two_qubit_gates", "t_count")
 _LARGEST = 1e300
-_MEND = 'Give a file from "qcompile estimate --json" or "pytest --benchmark-json".'
+_HINT = 'Give a file from "qcompile estimate --json" or "pytest --benchmark-json".'
 
 
 @dataclass(frozen=True)
@@ -63,26 +63,26 @@ def read_record(path: str | os.PathLike[str]) -> Record:
         return _estimate(document, str(path), name)
     if isinstance(document, dict) and "benchmarks" in document:
         return _benchmarks(document, str(path), name)
-    raise InputError(f'{name}: has neither the key "format" nor "benchmarks".\n{_MEND}')
+    raise InputError(f'{name}: has neither the key "format" nor "benchmarks".\n{_HINT}')
 
 
 def _parsed(path: Path, name: str) -> Any:
     content = to_utf8(read_bytes(path, limits.JSON_BYTES, "result"), name)[0]
     if not content.strip():
-        raise InputError(f"{name}: is empty; the command that wrote it may have failed.\n{_MEND}")
+        raise InputError(f"{name}: is empty; the command that wrote it may have failed.\n{_HINT}")
     try:
         return json.loads(content)
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{name}, line {error.lineno}: is not JSON: {error.msg}.\n{_MEND}"
+            f"{name}, line {error.lineno}: is not JSON: {error.msg}.\n{_HINT}"
         ) from None
     except (ValueError, RecursionError):
-        raise InputError(f"{name}: is not JSON that can be read.\n{_MEND}") from None
+        raise InputError(f"{name}: is not JSON that can be read.\n{_HINT}") from None
 
 
 def _check_format(document: dict[str, Any], name: str) -> None:
     if document["format"] != "qcompile.estimate":
-        raise InputError(f"{name}, format: {quoted(document['format'])} holds no counts.\n{_MEND}")
+        raise InputError(f"{name}, format: {quoted(document['format'])} holds no counts.\n{_HINT}")
     version = document.get("version")
     if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
         raise InputError(
@@ -94,7 +94,7 @@ def _check_format(document: dict[str, Any], name: str) -> None:
 def _estimate(document: dict[str, Any], file: str, name: str) -> Record:
     measures = _named(document, "measures", name)
     if not measures:
-        raise InputError(f"{name}, measures: the list is empty.\n{_MEND}")
+        raise InputError(f"{name}, measures: the list is empty.\n{_HINT}")
     subjects = {
         key: dict(_measure_figures(measure, f"{name}, measure {quoted(key)}"))
         for key, measure in measures.items()
@@ -108,7 +108,7 @@ def _estimate(document: dict[str, Any], file: str, name: str) -> Record:
 
 def _measure_figures(measure: dict[str, Any], place: str) -> Iterator[tuple[str, Figure]]:
     if measure.get("qubits") is None:
-        raise InputError(f'{place}: has no "qubits".\n{_MEND}')
+        raise InputError(f'{place}: has no "qubits".\n{_HINT}')
     yield from _figures(measure, _CIRCUIT + _DEVICE, "circuits", place)
     circuits = _named(measure, "circuits", place) if "circuits" in measure else {}
     if len(circuits) > 1:
@@ -127,7 +127,7 @@ def _benchmarks(document: dict[str, Any], file: str, name: str) -> Record:
         place = f"{name}, benchmark {quoted(key)}"
         figures = dict(_figures(benchmark, ("stats.median",), "timings", place))
         if not figures:
-            raise InputError(f'{place}: has no "stats.median".\n{_MEND}')
+            raise InputError(f'{place}: has no "stats.median".\n{_HINT}')
         subjects[key] = figures | dict(_extras(benchmark.get("extra_info"), "extra_info"))
     date, commit = document.get("datetime"), _at(document, "commit_info.id")
     stamps = (each if isinstance(each, str) else "" for each in (date, commit))
@@ -146,12 +146,12 @@ def _named(parent: dict[str, Any], key: str, place: str) -> dict[str, dict[str, 
     """A list of mappings, by their names."""
     entries = parent.get(key)
     if not isinstance(entries, list):
-        raise InputError(f"{place}, {key}: should be a list, not {quoted(entries)}.\n{_MEND}")
+        raise InputError(f"{place}, {key}: should be a list, not {quoted(entries)}.\n{_HINT}")
     named = {}
     for index, entry in enumerate(entries):
         name = _at(entry, "fullname") or _at(entry, "name")
         if not isinstance(name, str):
-            raise InputError(f"{place}, {key}[{index}]: has no name.\n{_MEND}")
+            raise InputError(f"{place}, {key}[{index}]: has no name.\n{_HINT}")
         if name in named:
             raise InputError(f"{place}, {key}: {quoted(name)} appears twice.\nKeep one of them.")
         named[name] = entry
@@ -168,7 +168,7 @@ def _figures(
         if not _is_number(value) or value < 0:
             raise InputError(
                 f"{place}, {printable(prefix + path)}: {quoted(value)} is not a number "
-                f"of 0 or more.\n{_MEND}"
+                f"of 0 or more.\n{_HINT}"
             )
         yield prefix + path, Figure(group, value)
 

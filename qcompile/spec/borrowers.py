@@ -11,7 +11,7 @@ from qcompile.parsing.faults import quoted
 from qcompile.spec.rows import Labels, Mask, Rows
 
 _ROUNDING = 1e-9
-_MEND = (
+_HINT = (
     "A borrower's rows share one latent variable. Give them the same {}, or different borrowers."
 )
 
@@ -33,7 +33,7 @@ def with_borrowers(book: Portfolio, rows: Rows) -> Portfolio:
             said = f"the {what} {here} here, but {there}" if shown else f"other {what} here than"
             return f"{column.quoted(row)} has {said} at {rows.origin.row(other)}"
 
-        rows.origin.flag(differs & ~flagged, "borrower", problem, _MEND.format(what))
+        rows.origin.flag(differs & ~flagged, "borrower", problem, _HINT.format(what))
         flagged[differs] = True
 
     if moves := book.migration:

@@ -80,10 +80,10 @@ def _chosen(matrix: Matrix, names: tuple[str, ...]) -> Floats:
     found = look_up(names, list(matrix.rows))[:-1]
     if (found < 0).any():
         stranger = names[int(found.argmin())]
-        mend = suggest(stranger, matrix.rows, "It has")
+        hint = suggest(stranger, matrix.rows, "It has")
         if stranger in ("z", "z1"):
-            mend += " Name the factors in the obligors' sectors or loadings, or in model.factors."
-        raise InputError(f"{matrix.name}: has no factor {quoted(stranger)}. {mend}")
+            hint += " Name the factors in the obligors' sectors or loadings, or in model.factors."
+        raise InputError(f"{matrix.name}: has no factor {quoted(stranger)}. {hint}")
     return matrix.values[np.ix_(found, found)]
 
 

@@ -12,7 +12,7 @@ from qcompile.spec.rows import Rows, Vectors, distinct
 
 _HALVINGS = 62
 _LARGEST_HAZARD = 1e3
-_SLACK = 1e-12
+_ROUNDING = 1e-12
 
 
 def curves_of(
@@ -71,12 +71,12 @@ def _hazards(
         hazards[members] = _at(times, years, knots)
     own = np.zeros(rows.size, np.int64)
     own[given] = position
-    mend = (
+    hint = (
         "Check the quotes and the LGD."
         if is_spread
         else "A curve's PDs are cumulative: each is the chance of default by that year."
     )
-    rows.origin.flag(given & (problems != "")[own], field, lambda row: problems[own[row]], mend)
+    rows.origin.flag(given & (problems != "")[own], field, lambda row: problems[own[row]], hint)
     return hazards, position
 
 
@@ -126,7 +126,7 @@ def _bootstrapped(years: Floats, spreads_bp: Floats, lgd: Floats) -> tuple[Float
             below = _par(known + np.expm1(middle)[:, None] * elapsed, ends, lgd) < target
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         knots[:, k] += np.expm1(low) * (tenor - start)
-        for i in np.flatnonzero((target < least - _SLACK) | (target > most)).tolist():
+        for i in np.flatnonzero((target < least - _ROUNDING) | (target > most)).tolist():
             quote = f"{spreads_bp[i, k]:g} bp at year {tenor:g}"
             problems[i] = problems[i] or (
                 f"no hazard rate gives {quote} with an LGD of {lgd[i]:g}"

@@ -23,15 +23,15 @@ class _Listed:
     warnings: list[str] = field(default_factory=list)
 
     def flag(
-        self, rows: Mask, field: str | None, problem: Callable[[int], str], mend: str = ""
+        self, rows: Mask, field: str | None, problem: Callable[[int], str], hint: str = ""
     ) -> None:
         for row in np.flatnonzero(rows).tolist():
             key = ("portfolio", row, field) if field else ("portfolio", row)
-            self.faults.append(self.document.fault(key, f"{problem(row)}. {mend}".strip()))
+            self.faults.append(self.document.fault(key, f"{problem(row)}. {hint}".strip()))
 
     def lacks(self, rows: Mask, group: Sequence[str]) -> None:
-        mend = f"Give one of: {listed(group)}." if len(group) > 1 else "Give one."
-        self.flag(rows, None, lambda _: f"this obligor has no {group[0]}", mend)
+        hint = f"Give one of: {listed(group)}." if len(group) > 1 else "Give one."
+        self.flag(rows, None, lambda _: f"this obligor has no {group[0]}", hint)
 
     def row(self, row: int) -> str:
         return self.document.place(("portfolio", row)).removeprefix(f"{self.document.name}, ")

@@ -19,7 +19,7 @@ from qcompile.spec.obligors import look_up
 from qcompile.spec.rows import Mask, Rows, Vectors
 
 _SPREADS = ("migration", "spreads_bp")
-_ROW_SLACK = 1e-3 + 1e-12
+_ROW_SUM_TOLERANCE = 1e-3 + 1e-12
 _WITHDRAWN = re.compile(r"(?i)n\.?r\.?|w\.?[rd]\.?|withdra.*|(?:not|un)\W?rated")
 _LEAST_SPREAD_BP = 10
 _AGREEMENT = 0.01
@@ -56,19 +56,19 @@ def _stochastic(given: Matrix) -> tuple[Matrix, Floats]:
     for i, j in np.argwhere(values < 0)[:1].tolist():
         raise InputError(f"{given.cell(i, j)}: {given.values[i, j]:g} is not a probability.")
     sums = values.sum(axis=1)
-    mend = "Correct it: only a row within 0.1% of 1 is scaled to 1."
-    if (np.abs(values.sum(axis=0) - 1) <= _ROW_SLACK).all():
-        mend = "The columns do, so transpose the matrix: rows are from, and columns to."
+    advice = "Correct it: only a row within 0.1% of 1 is scaled to 1."
+    if (np.abs(values.sum(axis=0) - 1) <= _ROW_SUM_TOLERANCE).all():
+        advice = "The columns do, so transpose the matrix: rows are from, and columns to."
     refuse(
         [
             f"{given.places[i]}: the row {quoted(given.rows[i])} sums to {100 * sums[i]:.6g}%, "
-            f"not to 100%. {mend}"
-            for i in np.flatnonzero(np.abs(sums - 1) > _ROW_SLACK).tolist()
+            f"not to 100%. {advice}"
+            for i in np.flatnonzero(np.abs(sums - 1) > _ROW_SUM_TOLERANCE).tolist()
         ]
     )
     matrix = np.eye(len(states))
     matrix[order] = values / sums[:, None]
-    if matrix[-1, -1] < 1 - _ROW_SLACK:
+    if matrix[-1, -1] < 1 - _ROW_SUM_TOLERANCE:
         raise InputError(
             f"{given.places[order.index(len(states) - 1)]}: the last state, {quoted(states[-1])}, "
             "must be default, which is never left. List the states best first and default last."
@@ -205,14 +205,14 @@ def _by_state(table: Vectors, states: tuple[str, ...], rows: Rows) -> Floats:
     """The table with one column for each state, in their order."""
     names, values = table.names or (), np.zeros((len(table.values), len(states)))
     found = look_up(names, list(states))[:-1]
-    mend = f"Give one for each of: {listed(states)}."
+    advice = f"Give one for each of: {listed(states)}."
     if table.names is None or (table.ordered and (found < 0).all()):
         entries = np.count_nonzero(~np.isnan(table.values), axis=1)
         rows.origin.flag(
             table.spread(entries != len(states)),
             "values",
             lambda row: f"there are {entries[table.index[row]]} values for {len(states)} states",
-            mend,
+            advice,
         )
         width = min(len(states), table.values.shape[1])
         values[:, :width] = table.values[:, :width]
@@ -222,7 +222,7 @@ def _by_state(table: Vectors, states: tuple[str, ...], rows: Rows) -> Floats:
         table.spread(strange.any(axis=1)),
         "values",
         lambda row: f"{quoted(names[strange[table.index[row]].argmax()])} is not a state",
-        mend,
+        advice,
     )
     values[:] = np.nan
     for column, position in enumerate(found.tolist()):
@@ -233,6 +233,6 @@ def _by_state(table: Vectors, states: tuple[str, ...], rows: Rows) -> Floats:
         table.spread(gaps.any(axis=1) & ~strange.any(axis=1)),
         "values",
         lambda row: f"there is no value for {listed(np.array(states)[gaps[table.index[row]]])}",
-        mend,
+        advice,
     )
     return np.nan_to_num(values)

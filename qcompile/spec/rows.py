@@ -80,7 +80,7 @@ class Origin(Protocol):
     warnings: list[str]
 
     def flag(
-        self, rows: Mask, field: str | None, problem: Callable[[int], str], mend: str = ""
+        self, rows: Mask, field: str | None, problem: Callable[[int], str], hint: str = ""
     ) -> None:
         """Record a fault in `field` of each of `rows`; `problem` words it for one row."""
 

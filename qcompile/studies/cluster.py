@@ -83,8 +83,8 @@ def _submit(client: Any, job: Job) -> Any:
         return client.submit(execute, pickle.dumps(job), pure=False)
 
 
-def _stopped(cause: object, mend: str) -> RunError:
+def _stopped(cause: object, hint: str) -> RunError:
     return RunError(
         f"The Dask cluster cannot go on: {cause}.\n"
-        f"{mend}, and run the sweep again. The finished points are kept."
+        f"{hint}, and run the sweep again. The finished points are kept."
     )

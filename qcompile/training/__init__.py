@@ -1,6 +1,6 @@
 """Trained circuits: loaders of a distribution, and stand-ins for a multiplexed rotation."""
 
-from qcompile.training.ansatz import Ansatz, Step
+from qcompile.training.ansatz import Ansatz, AnsatzGate
 from qcompile.training.scores import KL_GOAL, ROTATION_GOAL, TRAINABLE_QUBITS
 from qcompile.training.store import ParameterStore
 from qcompile.training.train import TrainedLoader, TrainedRotation, train_loader, train_rotation
@@ -10,8 +10,8 @@ __all__ = [
     "ROTATION_GOAL",
     "TRAINABLE_QUBITS",
     "Ansatz",
+    "AnsatzGate",
     "ParameterStore",
-    "Step",
     "TrainedLoader",
     "TrainedRotation",
     "train_loader",

@@ -13,7 +13,7 @@ GATE_QUBITS = {"ry": 1, "rz": 1, "h": 1, "cx": 2}
 
 
 @dataclass(frozen=True)
-class Step:
+class AnsatzGate:
     """One gate, in Qiskit's conventions. The qubits of `cx` are (control, target)."""
 
     name: str
@@ -26,7 +26,7 @@ class Ansatz:
     """Gates in order of time. Qubit 0 is the lowest bit of a basis state's index."""
 
     qubits: int
-    gates: tuple[Step, ...]
+    gates: tuple[AnsatzGate, ...]
 
     def apply(self, state: Floats | Amplitudes) -> Amplitudes:
         amplitudes = state.astype(complex)
@@ -54,12 +54,12 @@ def cx_permutation(qubits: int, control: int, target: int) -> Ints:
     return index ^ ((index >> control & 1) << target)
 
 
-def rotation(name: str, qubit: int, angle: float) -> Step:
+def rotation(name: str, qubit: int, angle: float) -> AnsatzGate:
     """A rotation with its angle brought into [-pi, pi]. Each whole turn dropped flips the sign."""
-    return Step(name, (qubit,), math.remainder(angle, math.tau))
+    return AnsatzGate(name, (qubit,), math.remainder(angle, math.tau))
 
 
-def _matrix(gate: Step) -> Floats | Amplitudes:
+def _matrix(gate: AnsatzGate) -> Floats | Amplitudes:
     if gate.name == "h":
         return np.array([[1, 1], [1, -1]]) / math.sqrt(2)
     cos, sin = math.cos(gate.angle / 2), math.sin(gate.angle / 2)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.training.ansatz import Step, cx_permutation, rotation
+from qcompile.training.ansatz import AnsatzGate, cx_permutation, rotation
 
 _DENSE_QUBITS = 4
 
@@ -56,10 +56,10 @@ class Bricks:
         layers = np.repeat(np.arange(self.layers + 1), [len(row) for row in self.turned])
         return layers, np.concatenate(self.turned)
 
-    def gates(self, angles: Floats) -> list[Step]:
+    def gates(self, angles: Floats) -> list[AnsatzGate]:
         gates = []
         for pairs, turned, row in zip(self.pairs, self.turned, self.table(angles), strict=True):
-            gates += [Step("cx", pair) for pair in pairs]
+            gates += [AnsatzGate("cx", pair) for pair in pairs]
             gates += [rotation("ry", qubit, row[qubit]) for qubit in turned]
         return gates
 

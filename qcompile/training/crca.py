@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from qcompile.ir.arrays import Floats
-from qcompile.training.ansatz import Amplitudes, Ansatz, Step, rotation
+from qcompile.training.ansatz import Amplitudes, Ansatz, AnsatzGate, rotation
 from qcompile.training.optimiser import Effort, deeper, minimise, squared_distance
 from qcompile.training.scores import ROTATION_GOAL
 
@@ -63,14 +63,17 @@ class Crca:
     def ansatz(self, angles: Floats) -> Ansatz:
         """A controlled RY(a) is CX RY(-a/2) CX RY(a/2), whose last gate joins the next free RY."""
         ancilla, carried = self.controls, 0.0
-        gates: list[Step] = []
+        gates: list[AnsatzGate] = []
         for control, (free_y, free_z, controlled) in enumerate(angles.reshape(-1, 3)):
-            gates += [Step("ry", (ancilla,), free_y + carried), Step("rz", (ancilla,), free_z)]
+            gates += [
+                AnsatzGate("ry", (ancilla,), free_y + carried),
+                AnsatzGate("rz", (ancilla,), free_z),
+            ]
             if control == self.controls * self.layers:
-                gates.append(Step("ry", (ancilla,), controlled))
+                gates.append(AnsatzGate("ry", (ancilla,), controlled))
                 break
-            flip, carried = Step("cx", (control % self.controls, ancilla)), controlled / 2
-            gates += [flip, Step("ry", (ancilla,), -carried), flip]
+            flip, carried = AnsatzGate("cx", (control % self.controls, ancilla)), controlled / 2
+            gates += [flip, AnsatzGate("ry", (ancilla,), -carried), flip]
         return Ansatz(self.controls + 1, _wrapped(gates))
 
     @cached_property
@@ -135,7 +138,7 @@ def _as_reals(up: Amplitudes, down: Amplitudes) -> Floats:
     return np.concatenate([up, down], axis=-1).view(np.float64)
 
 
-def _wrapped(gates: list[Step]) -> tuple[Step, ...]:
+def _wrapped(gates: list[AnsatzGate]) -> tuple[AnsatzGate, ...]:
     """The same matrix, sign included, with every angle in [-pi, pi]. The last gate is an RY."""
     wrapped = [g if g.name == "cx" else rotation(g.name, g.qubits[0], g.angle) for g in gates]
     turns = sum(round((g.angle - w.angle) / math.tau) for g, w in zip(gates, wrapped, strict=True))

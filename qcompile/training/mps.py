@@ -8,7 +8,7 @@ The inverses, in reverse order, load the state.
 import numpy as np
 
 from qcompile.ir.arrays import Floats
-from qcompile.training.ansatz import Ansatz, Step
+from qcompile.training.ansatz import Ansatz, AnsatzGate
 from qcompile.training.bricks import Bricks
 from qcompile.training.optimiser import Effort, deeper, minimise, squared_distance
 from qcompile.training.scores import KL_GOAL, kl_divergence
@@ -33,13 +33,13 @@ def train_mps(target: Floats, rng: np.random.Generator, effort: Effort) -> Ansat
 
 def _ladder(state: Floats, infidelity: float, rng: np.random.Generator, effort: Effort) -> Ansatz:
     qubits = state.size.bit_length() - 1
-    undoing: list[Step] = []
+    undoing: list[AnsatzGate] = []
     for site in range(qubits):
         model, angles = _rung(state, infidelity / max(qubits - 1, 1), rng, effort)
         state = model.evolve(angles, state.reshape(-1, 1 << model.qubits)).ravel()[::2]
         state = state / np.linalg.norm(state)
         undoing += [
-            Step(gate.name, tuple(site + qubit for qubit in gate.qubits), 0.0 - gate.angle)
+            AnsatzGate(gate.name, tuple(site + qubit for qubit in gate.qubits), 0.0 - gate.angle)
             for gate in model.gates(angles)
         ]
     return Ansatz(qubits, tuple(reversed(undoing)))

@@ -19,7 +19,7 @@ _DAMPING_RANGE = (1e-12, 1e4)
 _PROBABILITY_FLOOR = 1e-12
 
 
-class Model(Protocol):
+class Differentiable(Protocol):
     @property
     def work(self) -> float:
         """The floating-point operations in one Jacobian, counting Python's overheads as such."""
@@ -67,7 +67,7 @@ def cross_entropy(target: Floats) -> Loss:
 
 
 def minimise(
-    model: Model, loss: Loss, angles: Floats, effort: Effort, steps: int
+    model: Differentiable, loss: Loss, angles: Floats, effort: Effort, steps: int
 ) -> tuple[Floats, float]:
     """The angles and their loss after `steps` steps, or once progress or the effort runs out."""
     from scipy.linalg import cho_factor, cho_solve

@@ -15,14 +15,14 @@ import numpy as np
 from qcompile.errors import InputError
 from qcompile.files import replacing
 from qcompile.ir.arrays import Floats
-from qcompile.training.ansatz import GATE_QUBITS, Ansatz, Step
+from qcompile.training.ansatz import GATE_QUBITS, Ansatz, AnsatzGate
 
 FORMAT = "qcompile-trained"
 VERSION = 1
 _KEY_STEPS = 2**32
 _KEY_OFFSET = 0.381966
 """Keeps round numbers, such as 1/1024, away from the edges at which a key changes."""
-_ERROR_SLACK = 1e-4
+_ERROR_TOLERANCE = 1e-4
 
 
 class ParameterStore:
@@ -42,7 +42,7 @@ class ParameterStore:
         entry = self._entries[key]
         try:
             ansatz = _ansatz(entry, kind, target.size.bit_length() - 1)
-            if not error_of(ansatz) <= entry["error"] + _ERROR_SLACK:
+            if not error_of(ansatz) <= entry["error"] + _ERROR_TOLERANCE:
                 raise ValueError("its gates do not give the error that it records")
         except ValueError as fault:
             raise InputError(
@@ -113,14 +113,14 @@ def _ansatz(entry: Any, kind: str, register: int) -> Ansatz:
     return Ansatz(qubits, steps)
 
 
-def _step(gate: Any, qubits: int) -> Step:
+def _step(gate: Any, qubits: int) -> AnsatzGate:
     match gate:
         case [str(name), list(wires), float(angle) | int(angle)] if (
             all(type(wire) is int and 0 <= wire < qubits for wire in wires)
             and GATE_QUBITS.get(name) == len(wires) == len(set(wires))
             and abs(angle) <= math.pi
         ):
-            return Step(name, tuple(wires), float(angle))
+            return AnsatzGate(name, tuple(wires), float(angle))
     raise ValueError(f"{json.dumps(gate)[:60]} is not a gate on {qubits} qubits")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from qcompile.backends.backend import Encoded
 from qcompile.ir.counts import Meter
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
 from qcompile.progress import Advance, task
 from qcompile.results import Check, VerifiedCircuit
 from qcompile.verification.faults import Fault, require
@@ -25,18 +25,20 @@ def usual_paths(width: int) -> int:
     return min(max(_USUAL_BITS // width, _USUAL_PATHS.start), _USUAL_PATHS.stop)
 
 
-def verify_draft(measure: str, draft: Draft, paths: int | None, seed: int) -> VerifiedCircuit:
-    circuit, expectation = draft.lowered, draft.expectation
+def verify_candidate(
+    measure: str, candidate: Candidate, paths: int | None, seed: int
+) -> VerifiedCircuit:
+    circuit, expectation = candidate.lowered, candidate.expectation
     listing, meter = Listing(circuit), Meter(circuit.target)
     paths = paths or usual_paths(circuit.width)
     with task(f"Verifying {measure}", 3 * meter.gates(circuit.body).gates) as advance:
         groups = [
-            outcomes(_value_checks(draft)),
-            outcomes(path_checks(listing, draft, paths, seed, advance)),
+            outcomes(_value_checks(candidate)),
+            outcomes(path_checks(listing, candidate, paths, seed, advance)),
         ]
     unchecked = []
     if is_small(circuit, meter.gates(circuit.iterate).gates):
-        groups.append(outcomes(state_checks(listing, expectation, _amplitude(draft))))
+        groups.append(outcomes(state_checks(listing, expectation, _amplitude(candidate))))
     else:
         unchecked.append(
             f"The full state, of up to 2^{superposed(circuit):,} amplitudes. "
@@ -47,11 +49,11 @@ def verify_draft(measure: str, draft: Draft, paths: int | None, seed: int) -> Ve
         unchecked.append("The paths stop at their first fault, so the later gates were not read.")
     return VerifiedCircuit(
         measure,
-        draft.question.name,
+        candidate.estimand.name,
         circuit.width,
         all(check.passed for check in checks),
         checks,
-        (*unchecked, *_limits(draft)),
+        (*unchecked, *_limits(candidate)),
     )
 
 
@@ -67,41 +69,46 @@ def outcomes(checks: Iterator[Check]) -> list[Check]:
 
 
 def path_checks(
-    listing: Listing, draft: Draft, paths: int, seed: int, advance: Advance
+    listing: Listing, candidate: Candidate, paths: int, seed: int, advance: Advance
 ) -> Iterator[Check]:
-    yield from Walk(listing, draft.expectation, paths, seed, advance).checks()
+    yield from Walk(listing, candidate.expectation, paths, seed, advance).checks()
     yield from reflection_checks(listing, seed)
 
 
-def _value_checks(draft: Draft) -> Iterator[Check]:
+def _value_checks(candidate: Candidate) -> Iterator[Check]:
     """An exact value is read afresh, since the last passes claim to leave it unchanged."""
-    question, expectation = draft.question, draft.expectation
-    value = (question.read_exactly(expectation) if draft.reading.exact else draft.reading).value
+    estimand, expectation = candidate.estimand, candidate.expectation
+    value = (
+        estimand.read_exactly(expectation) if candidate.valuation.exact else candidate.valuation
+    ).value
     rounding = _ROUNDING * (abs(value) + abs(expectation.scale))
-    reported = draft.reading.value
+    reported = candidate.valuation.value
     is_reported = abs(value - reported) <= rounding
     require(
         is_reported, "value", f"the circuit encodes {value:.8g}, not the reported {reported:.8g}"
     )
-    is_within = abs(value - question.truth.value) <= draft.error + question.truth.doubt + rounding
+    is_within = (
+        abs(value - estimand.reference.value)
+        <= candidate.error + estimand.reference.half_width + rounding
+    )
     detail = (
-        f"{value:.6g} is {'' if is_within else 'not '}within its errors, {draft.error:.2g}, "
-        f"of the unrounded model's {question.truth.value:.6g}"
+        f"{value:.6g} is {'' if is_within else 'not '}within its errors, {candidate.error:.2g}, "
+        f"of the unrounded model's {estimand.reference.value:.6g}"
     )
     yield Check("value", is_within, detail)
 
 
-def _amplitude(draft: Draft) -> float | None:
-    if not draft.reading.exact:
+def _amplitude(candidate: Candidate) -> float | None:
+    if not candidate.valuation.exact:
         return None
-    return Encoded("", draft, 0.0).amplitude
+    return Encoded("", candidate, 0.0).amplitude
 
 
-def _limits(draft: Draft) -> Iterator[str]:
-    drawn = len(draft.lowered.drawn)
+def _limits(candidate: Candidate) -> Iterator[str]:
+    drawn = len(candidate.lowered.drawn)
     if single_bits(drawn) < drawn:
         yield f"The reflection on {drawn - single_bits(drawn):,} of its {drawn:,} single bits."
-    if draft.question.level is not None:
+    if candidate.estimand.level is not None:
         yield "The search's other thresholds, whose circuits differ in the sum and the comparison."
-    if not (draft.reading.exact and draft.question.truth.exact):
+    if not (candidate.valuation.exact and candidate.estimand.reference.exact):
         yield "The value exactly: at this size the classical engine only estimates it."

@@ -14,7 +14,7 @@ import numpy as np
 from qcompile.ir.arrays import Bits, Floats
 from qcompile.ir.gates import Gate
 from qcompile.verification.faults import require
-from qcompile.verification.listing import Listing, Step
+from qcompile.verification.listing import Listing, Segment
 from qcompile.verification.simulation.paths import Paths
 from qcompile.verification.simulation.rows import unpacked
 from qcompile.verification.simulation.runs import Amplitudes
@@ -43,7 +43,7 @@ def gradient_infidelity(listing: Listing, paths: Paths) -> float:
 
 
 def kicked_phases(
-    step: Step,
+    step: Segment,
     gates: Iterator[Gate],
     paths: Paths,
     targets: Sequence[int],
@@ -70,7 +70,7 @@ def kicked_phases(
     return phases.reshape(2, size)
 
 
-def _within_frame(step: Step, gates: Iterator[Gate]) -> Iterator[Gate]:
+def _within_frame(step: Segment, gates: Iterator[Gate]) -> Iterator[Gate]:
     frame = {Gate("h", (wire,)) for wire in step.draws}
     fault = f"{step} does not begin and end with H on each of its targets"
     require(set(islice(gates, len(frame))) == frame, "gates", fault)

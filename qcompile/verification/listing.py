@@ -20,23 +20,23 @@ from qcompile.ir.gates import Gate
 from qcompile.ir.walk import native_gates
 from qcompile.verification.faults import require
 
-Gates = Callable[[], Iterator[Gate]]
-Kind = Literal["permutation", "rotation", "phased", "trained"]
+GateStream = Callable[[], Iterator[Gate]]
+SegmentKind = Literal["permutation", "rotation", "phased", "trained"]
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class Segment:
     """A top-level op: its gates in A, undone in Q, and redone in Q."""
 
     stage: str
     name: str
-    kind: Kind
+    kind: SegmentKind
     draws: list[int]
     """The wires that it makes random, each before any that depends on it."""
     inputs: list[int]
-    done: Gates
-    undone: Gates
-    redone: Gates
+    done: GateStream
+    undone: GateStream
+    redone: GateStream
 
     def __str__(self) -> str:
         return f"{self.name} in the {self.stage} stage"
@@ -82,7 +82,7 @@ class Listing:
         }
 
     @cached_property
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[Segment]:
         circuit = self.circuit
         has_shape = len(self.ops) == self._reflection + len(circuit.body) + 1
         require(has_shape, "gates", "Q is not an oracle, A undone, a reflection and A")
@@ -92,7 +92,7 @@ class Listing:
         for place, (stage, op) in enumerate(zip(stages, circuit.body, strict=True)):
             kind, inputs, outputs = _shape(op)
             steps.append(
-                Step(
+                Segment(
                     stage,
                     op.block.name if isinstance(op, Call) else op.name,
                     kind,
@@ -106,7 +106,7 @@ class Listing:
         return steps
 
 
-def _shape(op: Op) -> tuple[Kind, list[int], list[int]]:
+def _shape(op: Op) -> tuple[SegmentKind, list[int], list[int]]:
     """An op's kind, a trained circuit's inputs, and the wires that it rotates."""
     if isinstance(op, Gate):
         return "permutation", [], []

@@ -29,7 +29,7 @@ class Model:
         registers = circuit.registers
         self._objective = circuit.objective.tolist()
         self.dither_wires = registers.get("dither", NO_WIRES).tolist()
-        self._portion_wires = registers.get("portion_dither", NO_WIRES).tolist()
+        self._group_loss_wires = registers.get("portion_dither", NO_WIRES).tolist()
         self._dither = np.zeros(size, dtype=np.int64)
         self._values = {draw.name: np.zeros(size, dtype=np.int64) for draw in expectation.draws}
         self._bits = {
@@ -46,7 +46,7 @@ class Model:
     @property
     def wires(self) -> set[int]:
         """The wires that the model makes random, whatever the payoff."""
-        return {*self._bits, *self._rows, *self.dither_wires, *self._portion_wires}
+        return {*self._bits, *self._rows, *self.dither_wires, *self._group_loss_wires}
 
     def describe(self, wire: int) -> str:
         if wire in self._bits:
@@ -63,7 +63,7 @@ class Model:
         rows, row = self.expectation.obligors, self._rows.get(wire)
         return float(rows.loss[row]) if row is not None and rows.is_plain[row] else 0.0
 
-    def is_rung(self, wire: int) -> bool:
+    def is_threshold(self, wire: int) -> bool:
         return wire in self._rows and not self.loss_of(wire)
 
     def angle(self, wire: int) -> Floats:
@@ -72,7 +72,7 @@ class Model:
             return self._class_angle(int(self.expectation.obligors.kind[self._rows[wire]]))
         if wire in self._bits:
             return self._bit_angle(*self._bits[wire])
-        if wire in self.dither_wires or wire in self._portion_wires:
+        if wire in self.dither_wires or wire in self._group_loss_wires:
             return np.full(self.size, np.pi / 4)
         require([wire] == self._objective, "rotations", f"the model has no draw on qubit {wire}")
         return np.arcsin(np.sqrt(self.chance_of_good()))
@@ -80,7 +80,7 @@ class Model:
     def record(self, wire: int, bits: Bits) -> None:
         self.units += self.loss_of(wire) * bits
         is_marked = wire in self._rows and self.expectation.obligors.marks[self._rows[wire]]
-        if is_marked or self.is_rung(wire) or wire in self._portion_wires:
+        if is_marked or self.is_threshold(wire) or wire in self._group_loss_wires:
             self._held[wire] = bits
         if wire in self._bits:
             draw, bit = self._bits[wire]
@@ -95,7 +95,7 @@ class Model:
 
     @cached_property
     def _totals(self) -> tuple[Floats, Floats]:
-        """The signed loss of all rungs and of the marked ones, once all are drawn."""
+        """The signed loss of all thresholds and of the marked ones, once all are drawn."""
         rows, wires = self.expectation.obligors, self._circuit.registers["obligors"]
         reached = {wire: self._held[wire] for wire in wires.tolist() if wire in self._held}
         for now, before in rows.links(self._circuit.obligor_rows):
@@ -103,7 +103,7 @@ class Model:
                 reached[wire] = reached[wire] & reached[parent]
         total, marked = self.units.copy(), np.zeros(self.size)
         for wire, bits in reached.items():
-            total += rows.loss[self._rows[wire]] * bits * self.is_rung(wire)
+            total += rows.loss[self._rows[wire]] * bits * self.is_threshold(wire)
             marked += rows.loss[self._rows[wire]] * bits * rows.marks[self._rows[wire]]
         return total, marked
 
@@ -112,12 +112,12 @@ class Model:
         """In money."""
         return (self._totals[0] + self.expectation.obligors.base) * self.expectation.unit
 
-    def _is_in_portion(self) -> Bits:
-        portion = self.expectation.obligors.portion
-        if portion is None:
+    def _is_in_group_loss(self) -> Bits:
+        group_loss = self.expectation.obligors.group_loss
+        if group_loss is None:
             return np.ones(self.size, dtype=bool)
-        dither = sum(self._held[wire] * 2**bit for bit, wire in enumerate(self._portion_wires))
-        return self._totals[1] + dither >= portion[1]
+        dither = sum(self._held[wire] * 2**bit for bit, wire in enumerate(self._group_loss_wires))
+        return self._totals[1] + dither >= group_loss[1]
 
     def drivers_read(self, wire: int) -> set[str]:
         """The combined factors that a wire's angle depends on."""
@@ -138,16 +138,16 @@ class Model:
         if isinstance(payoff, Dithered) and self.dither_wires:
             chance = 1.0 * (self._dither >= 2**payoff.bits - np.rint(chance * 2**payoff.bits))
         return (np.rint(chance) if isinstance(payoff, Dithered) else chance) * (
-            self._is_within_slack() & self._is_in_portion()
+            self._is_within_geometric() & self._is_in_group_loss()
         )
 
-    def _is_within_slack(self) -> Bits:
+    def _is_within_geometric(self) -> Bits:
         tilt = self.expectation.tilt
-        if tilt is None or not tilt.slack:
+        if tilt is None or not tilt.geometric:
             return np.ones(self.size, dtype=bool)
-        slack = sum((1 - self._values[name]) << bit for bit, name in enumerate(tilt.slack))
+        geometric = sum((1 - self._values[name]) << bit for bit, name in enumerate(tilt.geometric))
         is_free = np.any([self._values[name] for name in tilt.free], axis=0)
-        return (self.units <= tilt.pivot + slack) | is_free
+        return (self.units <= tilt.pivot + geometric) | is_free
 
     def is_sum(self, total: Ints) -> Bits:
         """Whether the loss register is right. It includes any dither, and may saturate a step."""

@@ -43,7 +43,7 @@ class PathChoice:
         self._aims[:2] = 0, most
         self._undecided = most
         self._climb = np.random.default_rng(size).random(size) ** np.resize([1, 0.2, 3], size)
-        """How readily each path goes up a ladder."""
+        """How readily each path goes up an outcome table."""
 
     def pick(self, wire: int, angles: Floats) -> Bits:
         """A value on each path, where the wire's half-angles, in [0, pi/2], allow it."""
@@ -60,7 +60,7 @@ class PathChoice:
             return self._dither_share(model.dither_wires.index(wire))
         loss = model.loss_of(wire)
         if not loss:
-            return self._climb if model.is_rung(wire) else 0.5
+            return self._climb if model.is_threshold(wire) else 0.5
         lacking = self._aims - model.units
         undecided, self._undecided = max(self._undecided, loss), self._undecided - loss
         share = np.where(lacking > self._undecided + loss / 2, 1.0, lacking / undecided)

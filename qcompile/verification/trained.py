@@ -8,13 +8,13 @@ from qcompile.ir.arrays import Ints, to_bits, to_integers
 from qcompile.ir.expectation import Draw
 from qcompile.ir.gates import Gate
 from qcompile.verification.faults import ANGLE_TOLERANCE, require
-from qcompile.verification.listing import Step
+from qcompile.verification.listing import Segment
 from qcompile.verification.simulation.rows import packed, unpacked
 from qcompile.verification.simulation.runs import Amplitudes
 from qcompile.verification.simulation.state import State
 
 
-def check_law(step: Step, gates: Iterator[Gate], draw: Draw, rng: np.random.Generator) -> None:
+def check_law(step: Segment, gates: Iterator[Gate], draw: Draw, rng: np.random.Generator) -> None:
     """All inputs at once, each with a weight of its own, so that a change to one shows too."""
     inputs, outcomes = draw.probabilities.shape
     weights = rng.uniform(0.5, 1, int(inputs))
@@ -29,7 +29,7 @@ def check_law(step: Step, gates: Iterator[Gate], draw: Draw, rng: np.random.Gene
 
 
 def check_inverse(
-    step: Step, undone: Iterator[Gate], redone: Iterator[Gate], rng: np.random.Generator
+    step: Segment, undone: Iterator[Gate], redone: Iterator[Gate], rng: np.random.Generator
 ) -> None:
     size = 2 ** (len(step.draws) + len(step.inputs))
     start = _state(step, np.arange(size), np.exp(2j * np.pi * rng.random(size)) / np.sqrt(size))
@@ -39,12 +39,12 @@ def check_inverse(
     require(state.distance(start) <= ANGLE_TOLERANCE, "inverse", f"Q does not undo {step}")
 
 
-def _state(step: Step, basis: Ints, amplitudes: Amplitudes) -> State:
+def _state(step: Segment, basis: Ints, amplitudes: Amplitudes) -> State:
     width = len(step.draws) + len(step.inputs)
     return State([packed(bits) for bits in to_bits(basis, width).T], amplitudes, 2**width)
 
 
-def _local(step: Step, gates: Iterator[Gate]) -> Iterator[Gate]:
+def _local(step: Segment, gates: Iterator[Gate]) -> Iterator[Gate]:
     """The outputs are the low wires, and the inputs the high ones."""
     places = {wire: place for place, wire in enumerate([*step.draws[::-1], *step.inputs])}
     for gate in gates:

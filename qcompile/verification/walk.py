@@ -13,7 +13,7 @@ from qcompile.results import Check
 from qcompile.verification import trained
 from qcompile.verification.faults import ANGLE_TOLERANCE, largest_turn, phases_agree, require
 from qcompile.verification.gradients import gradient_infidelity, kicked_phases
-from qcompile.verification.listing import Gates, Listing, Step
+from qcompile.verification.listing import GateStream, Listing, Segment
 from qcompile.verification.model import Model, folded
 from qcompile.verification.path_choice import LEAST_AMPLITUDE, PathChoice
 from qcompile.verification.simulation.paths import Paths
@@ -41,8 +41,8 @@ class Walk:
         self._choice = PathChoice(self._model, self._rng)
         self._drawn: dict[int, int] = {}
         """The row x of each drawn wire, before the sum overwrites it."""
-        self._signs: dict[Step, list[int]] = {}
-        self._digests: dict[Gates, int] = {}
+        self._signs: dict[Segment, list[int]] = {}
+        self._digests: dict[GateStream, int] = {}
         self._combined: set[str] = set()
         self._worst = 0.0
 
@@ -78,7 +78,7 @@ class Walk:
         yield Check("rotations", True, detail)
         yield self._payoff()
 
-    def _do(self, step: Step) -> None:
+    def _do(self, step: Segment) -> None:
         paths, gates = self._paths, self._read(step.done)
         is_fresh = not any(paths.rows[wire] or wire in self._drawn for wire in step.draws)
         require(is_fresh, "work qubits", f"{step} draws on a qubit that is not zero")
@@ -118,7 +118,7 @@ class Walk:
             miss <= ANGLE_TOLERANCE, "rotations", f"the angle of {subject} is off by {miss:.2g} rad"
         )
 
-    def _do_phased(self, step: Step, gates: Iterator[Gate]) -> None:
+    def _do_phased(self, step: Segment, gates: Iterator[Gate]) -> None:
         """One target may turn either way. Many are checked by the sum over random subsets."""
         size = self._paths.size
         if len(step.draws) == 1:
@@ -133,14 +133,14 @@ class Walk:
             self._draw(wire, None)
         self._compare(largest_turn(misses) / 2, f"a qubit of {step}")
 
-    def _kick(self, step: Step, gates: Iterator[Gate]) -> Floats:
+    def _kick(self, step: Segment, gates: Iterator[Gate]) -> Floats:
         angles = self._listing.gradient_angles
         return kicked_phases(step, gates, self._paths, self._signs[step], angles)
 
-    def _kick_logs(self, step: Step, gates: Iterator[Gate]) -> Amplitudes:
+    def _kick_logs(self, step: Segment, gates: Iterator[Gate]) -> Amplitudes:
         return np.asarray(1j * self._kick(step, gates).ravel(), dtype=complex)
 
-    def _do_trained(self, step: Step, gates: Iterator[Gate]) -> None:
+    def _do_trained(self, step: Segment, gates: Iterator[Gate]) -> None:
         registers = self._circuit.registers
         for draw in self._model.expectation.draws:
             given = [wire for name in draw.given for wire in registers[name].tolist()]
@@ -205,7 +205,7 @@ class Walk:
             "phases", True, "what Q leaves is the same on all paths and measurement outcomes"
         )
 
-    def _undo(self, step: Step) -> Amplitudes:
+    def _undo(self, step: Segment) -> Amplitudes:
         """The logarithms of the amplitudes gained."""
         paths, gates = self._paths, self._read(step.undone)
         if step.kind in ("permutation", "rotation"):
@@ -217,7 +217,7 @@ class Walk:
             paths.rows[wire] = self._any_row()
         return logs
 
-    def _redo(self, step: Step, undone: Amplitudes) -> None:
+    def _redo(self, step: Segment, undone: Amplitudes) -> None:
         paths, gates = self._paths, self._read(step.redone)
         if step.kind in ("permutation", "rotation"):
             logs = paths.follow(gates, step.draws, lambda wire, _: self._bits(self._drawn[wire]))
@@ -241,7 +241,7 @@ class Walk:
         no_zero, no_one = np.abs(amplitudes) < LEAST_AMPLITUDE
         return no_zero | (self._bits(self._any_row()) & ~no_one)
 
-    def _read(self, gates: Gates) -> Iterator[Gate]:
+    def _read(self, gates: GateStream) -> Iterator[Gate]:
         """Report progress, and keep a digest of the gates."""
         digest = count = 0
         for count, gate in enumerate(gates(), 1):

@@ -5,7 +5,7 @@ from scipy import stats
 import qcompile
 from qcompile.measures.planner import Planner
 from qcompile.models.pooled_directions import Directions
-from qcompile.passes.draft import Goal
+from qcompile.passes.candidate import Goal
 from qcompile.passes.lowering.lower import circuit_of
 from qcompile.passes.pipeline import compile_plan
 from qcompile.spec import load
@@ -67,13 +67,13 @@ def test_random_books_are_covered(seed):
 def test_paths_through_the_gates_have_the_mean_of_an_independent_method(target):
     spec, right = sectors(6, 2, 2, relative=0.02)
     spec["circuit"] = {"factor_encoding": "summed"} if target == "nisq" else {}
-    draft, size = compiled(spec, target), 2**16
-    chance, expectation = chance_of_good(draft.lowered, size), draft.expectation
+    candidate, size = compiled(spec, target), 2**16
+    chance, expectation = chance_of_good(candidate.lowered, size), candidate.expectation
     noise = 4 * abs(expectation.scale) * np.sqrt(chance * (1 - chance) / size)
-    assert draft.question.nodes
+    assert candidate.estimand.nodes
     assert (
         abs(expectation.offset + expectation.scale * chance - right)
-        < draft.error + noise
+        < candidate.error + noise
         < right / 10
     )
 
@@ -81,22 +81,24 @@ def test_paths_through_the_gates_have_the_mean_of_an_independent_method(target):
 def test_combined_factors_that_are_undone_share_their_qubits_and_verify(monkeypatch):
     spec, right = sectors(8, 2, 4)
     spec["circuit"] = {"factor_encoding": "summed"}
-    draft = compiled(spec)
-    assert abs(draft.reading.value - right) <= draft.error + draft.reading.doubt
+    candidate = compiled(spec)
+    assert (
+        abs(candidate.valuation.value - right) <= candidate.error + candidate.valuation.half_width
+    )
     assert qcompile.verify(spec, target="ft", paths=64).passed
     monkeypatch.setattr("qcompile.passes.lowering.drivers._FEW_KEPT", 100)
-    assert draft.lowered.wires < 0.9 * circuit_of(draft.expectation, draft.goal).wires
+    assert candidate.lowered.wires < 0.9 * circuit_of(candidate.expectation, candidate.goal).wires
 
 
 def test_axes_turned_into_the_tail_keep_the_value_of_the_gates_and_save_iterates(monkeypatch):
     spec, right = sectors(8, 30, 100, relative=0.03)
-    draft, size = compiled(spec), 2**14
-    assert draft.model.shared
-    chance, scale = chance_of_good(draft.lowered, size), draft.expectation.scale
+    candidate, size = compiled(spec), 2**14
+    assert candidate.model.shared
+    chance, scale = chance_of_good(candidate.lowered, size), candidate.expectation.scale
     noise = 4 * scale * np.sqrt(chance * (1 - chance) / size)
-    assert abs(scale * chance - right) < draft.error + noise < right / 5
+    assert abs(scale * chance - right) < candidate.error + noise < right / 5
     assert qcompile.verify(spec, target="ft", paths=64).passed
-    monkeypatch.setattr("qcompile.passes.tilting.lean._LEAST_GAIN", np.inf)
+    monkeypatch.setattr("qcompile.passes.tilting.rotate_factors._LEAST_GAIN", np.inf)
     assert compiled(spec).expectation.scale > 2 * scale
 
 
@@ -110,9 +112,13 @@ def test_reflected_axes_keep_every_correlation_and_the_few_terms():
 
 def test_a_fine_grained_book_shares_a_few_directions_within_the_error_charged():
     spec, right = sectors(24, 40, 160, relative=0.1)
-    draft = compiled(spec)
-    assert draft.model.axes < 24
-    assert abs(draft.reading.value - right) <= draft.error + draft.reading.doubt < 0.1 * right
+    candidate = compiled(spec)
+    assert candidate.model.axes < 24
+    assert (
+        abs(candidate.valuation.value - right)
+        <= candidate.error + candidate.valuation.half_width
+        < 0.1 * right
+    )
 
 
 @pytest.mark.parametrize("minor", [0, 3])
@@ -139,8 +145,8 @@ def test_a_small_lower_tail_is_found_as_well_as_an_upper_one():
 
 
 def test_a_reference_that_cannot_meet_its_tolerance_says_so(monkeypatch):
-    monkeypatch.setattr("qcompile.measures.valuation.FULL_WORK", 0.01)
-    monkeypatch.setattr("qcompile.measures.valuation.ROUGH_WORK", 0.01)
+    monkeypatch.setattr("qcompile.measures.reference_value.FULL_WORK", 0.01)
+    monkeypatch.setattr("qcompile.measures.reference_value.ROUGH_WORK", 0.01)
     rng = np.random.default_rng(2)
     rows = [
         {"exposure": 1, "pd": 0.02, "rho": 0.3, "weights": list(rng.random(6))} for _ in range(9)
@@ -168,9 +174,9 @@ def test_a_spread_on_many_dates_agrees_with_one_that_takes_every_date(monkeypatc
 
 def test_pinned_registers_too_large_to_list_are_sampled():
     spec, _ = sectors(2, 5, 3)
-    draft = compiled(spec | {"model": {}, "circuit": {"factor_qubits": 10}})
-    assert [draw.bits for draw in draft.expectation.axes] == [10, 10]
-    assert draft.question.nodes and draft.error < draft.question.tolerance
+    candidate = compiled(spec | {"model": {}, "circuit": {"factor_qubits": 10}})
+    assert [draw.bits for draw in candidate.expectation.axes] == [10, 10]
+    assert candidate.estimand.nodes and candidate.error < candidate.estimand.tolerance
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -19,9 +19,9 @@ from qcompile.ir.blocks.turns import turn
 from qcompile.ir.circuit import Repeat
 from qcompile.ir.window import Window
 from qcompile.measures.planner import Planner
-from qcompile.passes.draft import Goal
+from qcompile.passes.candidate import Goal
 from qcompile.passes.pipeline import compile_plan
-from qcompile.pricing import rehearsal
+from qcompile.pricing import emulated_cost
 from tests.backends.books import random_spec
 from tests.backends.simulator import FlatFile
 from tests.cases import case
@@ -94,7 +94,7 @@ def test_a_fault_tolerant_window_has_the_law_and_the_reported_counts():
     (cost,) = qcompile.estimate(spec, optimizers=False, **goal).measures
     file, window = FlatFile(text), window_in(text)
     law = file.state().law(file.result)
-    assert np.abs(law - window_law(window, angle_of(0.2))).sum() / 2 < window.slack
+    assert np.abs(law - window_law(window, angle_of(0.2))).sum() / 2 < window.synthesis_error
     assert (file.width, window.iterates) == (cost.qubits, cost.deepest_power)
     assert file.names.total() == cost.canonical.gates
     assert file.names["t"] + file.names["tdg"] == cost.canonical.t_count <= cost.total.t_count
@@ -106,10 +106,12 @@ def test_a_fault_tolerant_window_has_the_law_and_the_reported_counts():
 def test_the_aer_back_end_draws_from_the_emulators_law(window, spec):
     if spec == "cva-call":
         spec = problem_of(case(spec), {"circuit.time_qubits": 1, "circuit.price_qubits": 1})
-    (draft,), _ = compile_plan(Planner(problem_of(spec)).plans()[0], Goal(aim="simulation"))
-    amplitude = (draft.reading.value - draft.expectation.offset) / draft.expectation.scale
+    (candidate,), _ = compile_plan(Planner(problem_of(spec)).plans()[0], Goal(aim="simulation"))
+    amplitude = (
+        candidate.valuation.value - candidate.expectation.offset
+    ) / candidate.expectation.scale
     shots, law = 10**12, window_law(window, angle_of(amplitude))
-    counts = AerSampler(draft.lowered, np.random.default_rng(0)).window_estimate(window, shots)
+    counts = AerSampler(candidate.lowered, np.random.default_rng(0)).window_estimate(window, shots)
     assert [counts.get(y, 0) / shots for y in range(len(law))] == pytest.approx(law, abs=2e-6)
 
 
@@ -167,7 +169,7 @@ def test_verify_fails_on_a_wrong_power_or_a_missing_gate(place, change, monkeypa
         parts[place] = change(parts[place])
         return replace(program, parts=tuple(parts))
 
-    monkeypatch.setattr(rehearsal, "window_program", changed)
+    monkeypatch.setattr(emulated_cost, "window_program", changed)
     assert not window_check("nisq").passed
 
 

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import genextreme
 
 from qcompile.classical.evt.fit import fit_var, write_qubo
-from qcompile.classical.evt.likelihood import Likelihood
+from qcompile.classical.evt.likelihood import GevLikelihood
 from qcompile.errors import InputError
 from qcompile.spec import load
 from tests.cases import case
@@ -69,7 +69,7 @@ def test_simulated_portfolio_losses_are_fitted_as_the_continuous_optimiser_does(
 @pytest.mark.parametrize("shape", [-0.2, 0.0, 1e-7, 0.003, 0.3])
 def test_the_likelihood_is_scipys_and_its_expansion_matches_finite_differences(shape):
     losses, point = sample(shape, size=50), np.array([shape, 3.5])
-    likelihood, shifts = Likelihood(losses - 12, np.full(50, 1 / 50)), 1e-6 * np.eye(2)
+    likelihood, shifts = GevLikelihood(losses - 12, np.full(50, 1 / 50)), 1e-6 * np.eye(2)
     assert likelihood.cost(*point) == pytest.approx(scipy_cost(losses, 12, *point))
     functions = (likelihood.cost, lambda *at: likelihood.expansion(*at)[0])
     for exact, function in zip(likelihood.expansion(*point), functions, strict=True):
@@ -78,7 +78,7 @@ def test_the_likelihood_is_scipys_and_its_expansion_matches_finite_differences(s
 
 
 def test_a_loss_outside_the_support_has_no_likelihood():
-    assert Likelihood(np.array([-1.0, 50.0]), np.array([0.5, 0.5])).cost(-0.5, 1.0) == math.inf
+    assert GevLikelihood(np.array([-1.0, 50.0]), np.array([0.5, 0.5])).cost(-0.5, 1.0) == math.inf
 
 
 def test_mostly_zero_losses_hold_the_shape_at_its_limit_and_the_fit_says_so():

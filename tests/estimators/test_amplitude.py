@@ -9,7 +9,7 @@ from qcompile.errors import InputError
 from qcompile.estimators import METHODS, Emulator, estimate_amplitude, phase_bits, phase_shots
 from qcompile.estimators.amplitude import pursue
 from qcompile.estimators.binomial import clopper_pearson
-from qcompile.estimators.goal import Goal, Interval
+from qcompile.estimators.goal import Interval, StoppingRule
 from qcompile.estimators.methods.elf import best_phases
 from qcompile.estimators.response import good_probability
 from tests.estimators.samplers import Recorder
@@ -131,7 +131,9 @@ def test_the_same_answers_give_the_same_requests(method):
 
 
 def test_stopping_at_a_boundary_keeps_the_confidence():
-    results = [pursue(Recorder(0.3, seed), Goal(2e-3, 0.2, 0.3), None, None) for seed in range(150)]
+    results = [
+        pursue(Recorder(0.3, seed), StoppingRule(2e-3, 0.2, 0.3), None, None) for seed in range(150)
+    ]
     assert np.mean([result.low <= 0.3 <= result.high for result in results]) >= 0.8
 
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 import qcompile
 from qcompile.measures.planner import Planner
-from qcompile.passes.draft import Goal
+from qcompile.passes.candidate import Goal
 from qcompile.passes.pipeline import compile_plan
 from qcompile.passes.portfolio import rules
 from qcompile.spec import load
@@ -68,15 +68,15 @@ def simulated_losses(expectation, paths):
 )
 def test_a_simulation_of_the_compiled_model_gives_its_value(portfolio, target, model):
     measure = {"type": "tranche", "attach": "3%", "detach": "9%"}
-    draft = compiled(portfolio, measure, target, model=model, accuracy={"relative": 0.05})
-    expectation = draft.expectation
+    candidate = compiled(portfolio, measure, target, model=model, accuracy={"relative": 0.05})
+    expectation = candidate.expectation
     payoffs = expectation.payoff.probability(simulated_losses(expectation, 60_000))
     simulated = expectation.offset + expectation.scale * payoffs
-    assert abs(simulated.mean() - draft.reading.value) < 4 * simulated.std() / 60_000**0.5
+    assert abs(simulated.mean() - candidate.valuation.value) < 4 * simulated.std() / 60_000**0.5
     assert (
-        abs(draft.reading.value - draft.question.truth.value)
-        <= draft.error
-        < draft.question.tolerance
+        abs(candidate.valuation.value - candidate.estimand.reference.value)
+        <= candidate.error
+        < candidate.estimand.tolerance
     )
 
 
@@ -87,42 +87,45 @@ def test_errors_cover_the_bias_and_leave_room_for_sampling(seed, target, relativ
     amount = float(portfolio["exposure"].mean())
     measures = [VAR, {"type": "tail", "threshold": amount}, {"type": "expected_loss"}]
     measures += [{"type": "tranche", "attach": amount / 3, "detach": 2 * amount}]
-    draft = compiled(portfolio, measures[seed % 4], target, accuracy={"relative": relative})
-    assert abs(draft.reading.value - draft.question.truth.value) <= draft.error + 1e-12
-    assert draft.error <= 0.6 * draft.question.tolerance
+    candidate = compiled(portfolio, measures[seed % 4], target, accuracy={"relative": relative})
+    assert (
+        abs(candidate.valuation.value - candidate.estimand.reference.value)
+        <= candidate.error + 1e-12
+    )
+    assert candidate.error <= 0.6 * candidate.estimand.tolerance
 
 
 def test_nearly_equal_obligors_are_pooled_and_keep_their_expected_loss():
     portfolio = book(2000)
-    draft = compiled(portfolio, VAR, "ft")
-    pooled = draft.question.subject
+    candidate = compiled(portfolio, VAR, "ft")
+    pooled = candidate.estimand.subject
     assert len(pooled.factors.pd) < 1000
     assert pooled.expected_loss == pytest.approx(portfolio["exposure"] @ portfolio["pd"])
 
 
 def test_rounding_carries_remainders_so_that_the_total_is_kept():
     portfolio = book(50)
-    draft = compiled(portfolio, VAR, circuit={"loss_unit": 7.0})
-    assert draft.expectation.unit == 7
-    assert abs(7 * draft.expectation.largest_units - portfolio["exposure"].sum()) <= 3.5
+    candidate = compiled(portfolio, VAR, circuit={"loss_unit": 7.0})
+    assert candidate.expectation.unit == 7
+    assert abs(7 * candidate.expectation.largest_units - portfolio["exposure"].sum()) <= 3.5
 
 
 def test_losses_are_divided_by_their_common_unit():
-    draft = compiled(book(20, exposure=[1.2, 0.6, 3.0]), VAR)
-    assert draft.expectation.unit == pytest.approx(0.6)
-    assert set(draft.expectation.obligors.loss) == {1, 2, 5}
+    candidate = compiled(book(20, exposure=[1.2, 0.6, 3.0]), VAR)
+    assert candidate.expectation.unit == pytest.approx(0.6)
+    assert set(candidate.expectation.obligors.loss) == {1, 2, 5}
 
 
 def test_identical_obligors_become_one_binomial_count():
-    draft = compiled(
+    candidate = compiled(
         [{"exposure": 1, "pd": 0.02, "rho": 0.1, "count": 1000}], VAR, circuit={"tilt": "none"}
     )
-    (tally,) = draft.expectation.tallies
-    (factor,) = (each for each in draft.expectation.draws if each.stage == "factor")
+    (tally,) = candidate.expectation.tallies
+    (factor,) = (each for each in candidate.expectation.draws if each.stage == "factor")
     middle = len(factor.nodes) - 1
     pd = ndtr((ndtri(0.02) - 0.1**0.5 * factor.nodes[middle]) / 0.9**0.5)
     assert tally.probabilities[middle] @ np.arange(2**tally.bits) == pytest.approx(1000 * pd)
-    assert draft.lowered.width < 30
+    assert candidate.lowered.width < 30
 
 
 @pytest.mark.parametrize("copula", ["gaussian", {"type": "nig", "skewness": 1, "kurtosis": 6}])

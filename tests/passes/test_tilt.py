@@ -7,12 +7,12 @@ from scipy import stats
 import qcompile
 from qcompile.backends.backend import Encoded
 from qcompile.measures.planner import Planner
+from qcompile.passes.candidate import Goal
 from qcompile.passes.choose import Chooser
-from qcompile.passes.draft import Goal
 from qcompile.passes.pipeline import compile_plan
 from qcompile.passes.tilting import twist
 from qcompile.spec import load
-from qcompile.verification.checks import verify_draft
+from qcompile.verification.checks import verify_candidate
 from tests.backends.by_qiskit import probability_of_good
 from tests.cases import EXPECTED, case
 from tests.oracle import random_case
@@ -50,21 +50,21 @@ def forms(monkeypatch):
     chosen = Chooser.chosen
 
     def compiled(spec, target):
-        drafts = []
+        candidates = []
         for place in itertools.count():
             offered = []
 
-            def forced(self, all_drafts, place=place, offered=offered):
-                offered += [each for each in all_drafts if each.expectation.tilt]
+            def forced(self, all_candidates, place=place, offered=offered):
+                offered += [each for each in all_candidates if each.expectation.tilt]
                 return chosen(self, offered[place : place + 1])
 
             monkeypatch.setattr(Chooser, "chosen", forced)
             (plan,) = Planner(load(spec)).plans()
-            drafts += compile_plan(
+            candidates += compile_plan(
                 plan, Goal(target, "t-count" if target == "ft" else "two-qubit")
             )[0]
             if place + 1 == len(offered):
-                return drafts
+                return candidates
 
     return compiled
 
@@ -83,14 +83,17 @@ def test_a_tilted_file_simulated_by_qiskit_gives_the_brute_force_value(name):
 @pytest.mark.parametrize("name", [*MEASURES, "var"])
 def test_every_form_verifies_and_its_gates_give_its_amplitude(forms, name, target):
     measure = MEASURES[name][0] if name in MEASURES else {"type": "var", "level": 0.998}
-    drafts = forms(small(measure), target)
-    assert any(draft.expectation.tilt.slack for draft in drafts)
-    for draft in drafts:
-        assert verify_draft("m", draft, 128, 0).passed
-        amplitude, size = Encoded("", draft, 0).amplitude, 2**14
-        found = chance_of_good(draft.lowered, size)
+    candidates = forms(small(measure), target)
+    assert any(candidate.expectation.tilt.geometric for candidate in candidates)
+    for candidate in candidates:
+        assert verify_candidate("m", candidate, 128, 0).passed
+        amplitude, size = Encoded("", candidate, 0).amplitude, 2**14
+        found = chance_of_good(candidate.lowered, size)
         assert abs(found - amplitude) < 4.5 * np.sqrt(amplitude * (1 - amplitude) / size)
-        assert abs(draft.reading.value - draft.question.truth.value) <= draft.error + 1e-12
+        assert (
+            abs(candidate.valuation.value - candidate.estimand.reference.value)
+            <= candidate.error + 1e-12
+        )
 
 
 @pytest.mark.parametrize("multiple", [0.4, 1.7])
@@ -110,9 +113,9 @@ def test_a_wrong_twist_costs_amplitude_and_leaves_the_value(forms, monkeypatch, 
 
 
 def test_verify_fails_on_one_changed_angle_of_the_slack(forms):
-    *_, draft = forms(small(MEASURES["tail"][0], sum="carry_save"), "nisq")
-    draft.expectation.registers["slack0"].probabilities[0] = 0.123, 0.877
-    assert not verify_draft("m", draft, 128, 0).passed
+    *_, candidate = forms(small(MEASURES["tail"][0], sum="carry_save"), "nisq")
+    candidate.expectation.registers["geometric0"].probabilities[0] = 0.123, 0.877
+    assert not verify_candidate("m", candidate, 128, 0).passed
 
 
 @pytest.mark.parametrize("pins", [{"tilt": "none"}, {"sum": "ripple"}, {"rotation": "taylor1"}])

@@ -83,7 +83,7 @@ class Expanded(Listing):
         return Expanded(self.circuit, [changes.get(i, g) for i, g in enumerate(self.streams)])
 
 
-def failed_on_paths(listing, draft, paths=256):
+def failed_on_paths(listing, candidate, paths=256):
     """The name of the check that fails with no help from the full state, if one does."""
-    last = outcomes(path_checks(listing, draft, paths, 0, lambda gates: None))[-1]
+    last = outcomes(path_checks(listing, candidate, paths, 0, lambda gates: None))[-1]
     return None if last.passed else last.name

@@ -9,7 +9,7 @@ import pytest
 
 from qcompile.ir.block import Wiring
 from qcompile.passes.lowering.layout import Layout
-from qcompile.verification.checks import outcomes, verify_draft
+from qcompile.verification.checks import outcomes, verify_candidate
 from qcompile.verification.whole import state_checks
 from tests.backends.books import random_spec
 from tests.backends.simulator import Sparse
@@ -27,10 +27,10 @@ TARGETS = ["nisq", "ft"]
 
 @cache
 def subject(name, target):
-    draft = compiled(SPECS[name], target)
-    listing = Expanded(draft.lowered)
-    assert failed_on_paths(listing, draft) is None
-    return draft, listing
+    candidate = compiled(SPECS[name], target)
+    listing = Expanded(candidate.lowered)
+    assert failed_on_paths(listing, candidate) is None
+    return candidate, listing
 
 
 def simulated_chances(listing):
@@ -52,8 +52,8 @@ def assert_harmless(mutant, listing):
     assert simulated_chances(mutant) == pytest.approx(right_chances(listing), abs=1e-6)
 
 
-def assert_found_or_harmless(mutants, draft, listing):
-    missed = [mutant for mutant in mutants if not failed_on_paths(mutant, draft)]
+def assert_found_or_harmless(mutants, candidate, listing):
+    missed = [mutant for mutant in mutants if not failed_on_paths(mutant, candidate)]
     assert len(missed) < len(mutants) / 2
     for mutant in missed:
         assert_harmless(mutant, listing)
@@ -63,68 +63,72 @@ def assert_found_or_harmless(mutants, draft, listing):
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("name", ["step", "ramp", "trained"])
 def test_paths_alone_find_every_fault_that_does_harm(name, target, fault):
-    draft, listing = subject(name, target)
+    candidate, listing = subject(name, target)
     mutants = [listing.with_fault(fault, seed) for seed in range(8)]
-    assert_found_or_harmless(mutants, draft, listing)
+    assert_found_or_harmless(mutants, candidate, listing)
 
 
 @pytest.mark.parametrize("fault", ["dropped gate", "swapped control"])
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("name", ["step", "ramp"])
 def test_paths_alone_find_a_fault_that_q_undoes_faithfully(name, target, fault):
-    draft, listing = subject(name, target)
+    candidate, listing = subject(name, target)
     mutants = [listing.with_repeated_fault(fault, seed) for seed in range(10)]
-    assert_found_or_harmless(mutants, draft, listing)
+    assert_found_or_harmless(mutants, candidate, listing)
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("target", TARGETS)
 def test_faults_are_found_in_a_circuit_too_wide_to_simulate(target, fault):
     """Not all of them: the top carries of a sum, for one, are never set."""
-    draft, listing = subject("wide", target)
-    assert sum(bool(failed_on_paths(listing.with_fault(fault, s), draft)) for s in range(20)) >= 18
+    candidate, listing = subject("wide", target)
+    assert (
+        sum(bool(failed_on_paths(listing.with_fault(fault, s), candidate)) for s in range(20)) >= 18
+    )
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("target", TARGETS)
 def test_the_full_state_alone_finds_every_fault_that_does_harm(target, fault):
-    draft, listing = subject("step", target)
+    candidate, listing = subject("step", target)
     for seed in range(4):
         mutant = listing.with_fault(fault, seed)
-        if outcomes(state_checks(mutant, draft.expectation, None))[-1].passed:
+        if outcomes(state_checks(mutant, candidate.expectation, None))[-1].passed:
             assert_harmless(mutant, listing)
 
 
-def failures(draft):
-    return {check.name for check in verify_draft("m", draft, 256, 0).checks if not check.passed}
+def failures(candidate):
+    return {
+        check.name for check in verify_candidate("m", candidate, 256, 0).checks if not check.passed
+    }
 
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_gates_are_held_to_the_model_and_not_to_their_own_tables(target):
-    draft, _ = subject("step", target)
-    (cohort,) = draft.expectation.cohorts
+    candidate, _ = subject("step", target)
+    (cohort,) = candidate.expectation.cohorts
     (table,) = cohort.tables
     angles = table.angles.copy()
     angles[-1, -1] += 1e-4
     cohort = replace(cohort, tables=(replace(table, angles=angles),))
-    other = replace(draft, expectation=replace(draft.expectation, cohorts=(cohort,)))
+    other = replace(candidate, expectation=replace(candidate.expectation, cohorts=(cohort,)))
     assert "rotations" in failures(other)
 
 
 @pytest.mark.parametrize("shift", [-1, 1])
 def test_a_threshold_that_is_off_by_one_in_hundreds_is_found(shift):
-    draft = compiled(case("family-125"), "nisq")
-    step, unit = draft.expectation.payoff, draft.expectation.unit
+    candidate = compiled(case("family-125"), "nisq")
+    step, unit = candidate.expectation.payoff, candidate.expectation.unit
     payoff = replace(step, threshold=step.threshold + shift * unit)
     assert "payoff" in failures(
-        replace(draft, expectation=replace(draft.expectation, payoff=payoff))
+        replace(candidate, expectation=replace(candidate.expectation, payoff=payoff))
     )
 
 
 def test_a_random_wire_that_is_not_reflected_is_found():
-    draft, _ = subject("wide", "nisq")
-    circuit = replace(draft.lowered, drawn=draft.lowered.drawn[:-1])
-    assert failures(replace(draft, circuit=circuit))
+    candidate, _ = subject("wide", "nisq")
+    circuit = replace(candidate.lowered, drawn=candidate.lowered.drawn[:-1])
+    assert failures(replace(candidate, circuit=circuit))
 
 
 def test_a_draw_on_an_earlier_blocks_work_qubit_is_found(monkeypatch):
@@ -139,6 +143,6 @@ def test_a_draw_on_an_earlier_blocks_work_qubit_is_found(monkeypatch):
 
 
 def test_a_value_beyond_its_errors_is_found():
-    draft, _ = subject("ramp", "nisq")
-    assert not np.isclose(draft.reading.value, draft.question.truth.value)
-    assert failures(replace(draft, errors=())) == {"value"}
+    candidate, _ = subject("ramp", "nisq")
+    assert not np.isclose(candidate.valuation.value, candidate.estimand.reference.value)
+    assert failures(replace(candidate, errors=())) == {"value"}

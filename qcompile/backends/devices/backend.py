@@ -1,4 +1,4 @@
-"""A device as a back end of `run`, and the rehearsal of a run on it."""
+"""A device as a back end of `run`, and the emulated run of a run on it."""
 
 import hashlib
 import math
@@ -23,7 +23,7 @@ from qcompile.estimators import Calibration, Exhausted, Forecast, Noise, Request
 from qcompile.estimators.noise.rounds import GREATEST_STRETCH
 from qcompile.ir.circuit import Circuit
 from qcompile.ir.counts import Meter
-from qcompile.passes.draft import Draft, Goal
+from qcompile.passes.candidate import Candidate, Goal
 
 LEAST_SHOTS, MOST_SHOTS = 64, 2**16
 """The bounds of the allowance of shots for one circuit."""
@@ -51,7 +51,7 @@ def service_of(option: str, name: str, seed: int) -> Service:
 
 @dataclass
 class DeviceBackend(Backend):
-    """`fill` counts each order's good shots. Without it this is a rehearsal, which answers with
+    """`fill` counts each order's good shots. Without it this is an emulated run, which answers with
     the counts that the decay model expects. Either way it lists its `rounds`.
 
     Whatever depends on the day's calibration data is noted in the journal, and recalled from it.
@@ -77,9 +77,9 @@ class DeviceBackend(Backend):
     def goal(self, asked: Goal) -> Goal:
         return replace(asked, price=self._price)
 
-    def adopted(self, measure: str, draft: Draft) -> Draft:
+    def adopted(self, measure: str, candidate: Candidate) -> Candidate:
         paid = {key: self.journal.recall(f"route {key}")["encodes"] for key in self._paid_keys}
-        return adopted(Encoded(measure, draft, 0.0), paid)
+        return adopted(Encoded(measure, candidate, 0.0), paid)
 
     @property
     def _paid_keys(self) -> set[str]:

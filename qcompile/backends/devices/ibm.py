@@ -197,7 +197,7 @@ class IbmService:
         )
 
     def _patiently(
-        self, purpose: str, call: Callable[[], T], mend: str = _RESUME, lost: str | None = None
+        self, purpose: str, call: Callable[[], T], hint: str = _RESUME, lost: str | None = None
     ) -> T:
         """Retry passing errors with back-off. The job `lost` is so if it stays absent."""
         failure: Exception
@@ -213,7 +213,7 @@ class IbmService:
                     continue
                 kind = "" if isinstance(error, Absent) else f"{type(error).__name__}: "
                 text = scrubbed(f"{kind}{error}", self._token)
-                failure = RunError(f"{self._name}: could not {purpose} ({text}).\n{mend}")
+                failure = RunError(f"{self._name}: could not {purpose} ({text}).\n{hint}")
                 if not is_passing(error):
                     break
         # Raised outside the handler, so that the original is not attached to it.

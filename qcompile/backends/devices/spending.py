@@ -83,10 +83,10 @@ class Spending:
         unbilled = [job for job in self._jobs if self._charged_s(job) is None]
         if not unbilled or self._caps.broken_by(self.spent + self.expected(Use.of(jobs))):
             return f"the next job would pass {cap}"
-        mend = "Run the same command again later" if self._pending else "Raise the cap to go on"
+        hint = "Run the same command again later" if self._pending else "Raise the cap to go on"
         return (
             f"the next job might pass {cap}: with no final bill for "
-            f"{counted(len(unbilled), 'job')}, up to {self._held_s:,.0f} s may be spent. {mend}"
+            f"{counted(len(unbilled), 'job')}, up to {self._held_s:,.0f} s may be spent. {hint}"
         )
 
     def expected(self, use: Use) -> Use:

@@ -19,7 +19,7 @@ _CALLS_AND_PUTS = {"call": (1, 0), "put": (0, 1), "forward": (1, -1)}
 
 
 @dataclass(frozen=True, eq=False)
-class Mark:
+class MarkToMarket:
     """The positions alive on one date, in order of `strikes`, which are discounted to that date.
 
     By put-call parity a call and a put share one time value, the price of whichever is out of the
@@ -82,7 +82,7 @@ class Positions:
     calls: Floats
     puts: Floats
 
-    def mark(self, market: Market, time: float) -> Mark:
+    def mark(self, market: Market, time: float) -> MarkToMarket:
         """What is left at `time`. A trade counts up to and on its maturity."""
         alive = np.flatnonzero(self.maturities >= time * (1 - _SAME_DATE))
         maturities = self.maturities[alive]
@@ -91,7 +91,9 @@ class Positions:
         strikes = self.strikes[alive] * (discount[:-1] / discount[-1])
         order = np.argsort(strikes, kind="stable")
         deviations = market.volatility * np.sqrt(maturities[order] - time)
-        return Mark(strikes[order], deviations, self.calls[alive[order]], self.puts[alive[order]])
+        return MarkToMarket(
+            strikes[order], deviations, self.calls[alive[order]], self.puts[alive[order]]
+        )
 
 
 def net_positions(trades: Iterable[Trade]) -> Positions:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from qcompile import limits, progress
-from qcompile.classical.cva.marks import Mark, Positions, net_positions
+from qcompile.classical.cva.marks import MarkToMarket, Positions, net_positions
 from qcompile.classical.cva.quadrature import panel_edges, positive_mean
 from qcompile.deferred import ndtr, ndtri
 from qcompile.errors import InputError
@@ -55,7 +55,7 @@ class Profile:
             values[date] = self.mark(date).value(row)
         return values
 
-    def mark(self, date: int) -> Mark:
+    def mark(self, date: int) -> MarkToMarket:
         return self.positions.mark(self.market, self.times[date])
 
     def values_at_scores(self, date: int, scores: Floats) -> Floats:

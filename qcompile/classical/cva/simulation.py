@@ -16,7 +16,7 @@ _UNSHIFTED_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class SimulatedCva:
     """`unshifted_draws` is the mean number of prices drawn from their true law on each date."""
 
     value: float
@@ -61,14 +61,16 @@ def monte_carlo_exposure(profile: Profile, paths: int, seed: int | None) -> tupl
     return np.array([m.mean for m in moments]), np.array([m.standard_error for m in moments])
 
 
-def monte_carlo_cva(profile: Profile, paths: int, seed: int | None) -> Estimate:
+def monte_carlo_cva(profile: Profile, paths: int, seed: int | None) -> SimulatedCva:
     """The CVA from `paths` valuations on every date."""
     exposure, errors = monte_carlo_exposure(profile, paths, seed)
     error = float(np.linalg.norm(profile.weights * errors))
-    return Estimate(float(profile.weights @ exposure), error, np.full(exposure.size, float(paths)))
+    return SimulatedCva(
+        float(profile.weights @ exposure), error, np.full(exposure.size, float(paths))
+    )
 
 
-def importance_cva(profile: Profile, paths: int, seed: int | None) -> Estimate:
+def importance_cva(profile: Profile, paths: int, seed: int | None) -> SimulatedCva:
     """The CVA from `paths` valuations in all, each at a date and score drawn from `_proposal`."""
     rng = _generator(paths, seed)
     shares, shifts = _proposal(profile)
@@ -84,7 +86,7 @@ def importance_cva(profile: Profile, paths: int, seed: int | None) -> Estimate:
                 exposure = np.maximum(profile.values_at_scores(date, scores), 0)
                 running.add(profile.weights[date] * exposure / density_ratio)
                 advance(scores.size)
-    return Estimate(running.mean, running.standard_error, paths * shares[:, 0])
+    return SimulatedCva(running.mean, running.standard_error, paths * shares[:, 0])
 
 
 def _proposal(profile: Profile) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from qcompile import progress
-from qcompile.classical.evt.likelihood import Likelihood, reduced_quantile
+from qcompile.classical.evt.likelihood import GevLikelihood, reduced_quantile
 from qcompile.errors import InputError, require
 from qcompile.files import replacing
 from qcompile.ir.arrays import Floats
@@ -108,7 +108,7 @@ def write_qubo(fit: EvtFit, path: str | os.PathLike[str]) -> None:
         stream.write("\n")
 
 
-def _likelihood(losses: Floats, expected_loss: float) -> tuple[Likelihood, float]:
+def _likelihood(losses: Floats, expected_loss: float) -> tuple[GevLikelihood, float]:
     """The likelihood in a unit that frees the search from the size of the book, and that unit."""
     distinct, counts = np.unique(np.asarray(losses, dtype=float), return_counts=True)
     if not (np.isfinite(distinct).all() and math.isfinite(expected_loss)):
@@ -126,7 +126,7 @@ def _likelihood(losses: Floats, expected_loss: float) -> tuple[Likelihood, float
         )
     excess, shares = distinct - expected_loss, counts / counts.sum()
     unit = max(float(shares @ np.abs(excess)), -float(excess[0]) / 20)
-    return Likelihood(excess / unit, shares), unit
+    return GevLikelihood(excess / unit, shares), unit
 
 
 def _grid(point: Floats, radius: float) -> tuple[Floats, Floats]:

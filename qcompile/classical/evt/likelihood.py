@@ -26,7 +26,7 @@ def reduced_quantile(shape: float, level: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
+class GevLikelihood:
     """Distinct losses less the median, and the share of the sample at each."""
 
     excess: Floats

@@ -14,10 +14,10 @@ from qcompile.classical.exact.method_choice import (
     exact_is_affordable,
     sampled_cells,
 )
-from qcompile.classical.ladders import Ladders, ladders_of
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.mixture import Mixture
-from qcompile.classical.terms import Groups, Probabilities, Scenarios, Span, Tally
+from qcompile.classical.outcome_tables import OutcomeTables, outcome_tables_of
+from qcompile.classical.terms import ConditionalMixture, Groups, Probabilities, Span, Tally
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.grouping import common_unit, distinct_rows, totals_by
 from qcompile.ir.obligors import Obligors
@@ -31,7 +31,8 @@ _FEW_OUTCOMES = 160
 class Book:
     """Obligors prepared for many evaluations: row i is counts[i] obligors of class classes[i].
 
-    `ladders` are those with other outcomes than a plain default. All are counted from `origin`.
+    `outcome_tables` are those with other outcomes than a plain default. All are counted from
+    `origin`.
     """
 
     def __init__(
@@ -39,7 +40,7 @@ class Book:
         losses: ArrayLike,
         counts: ArrayLike,
         classes: ArrayLike,
-        ladders: Sequence[Ladders] = (),
+        outcome_tables: Sequence[OutcomeTables] = (),
         origin: float = 0.0,
         is_smooth: bool = False,
     ) -> None:
@@ -48,35 +49,50 @@ class Book:
         loss, kind = loss[kept], np.asarray(classes, dtype=np.int64)[kept]
         example, group = distinct_rows(-loss, kind)
         merged = totals_by(group, count[kept])
-        scale = max([float(loss.max(initial=0.0)), *(float(x.sizes[0]) for x in ladders)]) or 1.0
+        scale = (
+            max([float(loss.max(initial=0.0)), *(float(x.sizes[0]) for x in outcome_tables)]) or 1.0
+        )
         self.groups = Groups(loss[example], merged, kind[example], scale)
-        self.ladders, self.origin, self.is_smooth = ladders, origin, is_smooth and bool(ladders)
+        self.outcome_tables, self.origin, self.is_smooth = (
+            outcome_tables,
+            origin,
+            is_smooth and bool(outcome_tables),
+        )
 
     @classmethod
     def of(cls, rows: Obligors) -> "Book":
         if rows.is_plain.all():
             return cls(rows.loss, rows.count, rows.kind, origin=rows.base)
-        plain, (ladders, least) = rows.where(rows.is_plain), ladders_of(rows.where(~rows.is_plain))
-        return cls(plain.loss, plain.count, plain.kind, ladders, rows.base + least, rows.is_smooth)
+        plain, (outcome_tables, least) = (
+            rows.where(rows.is_plain),
+            outcome_tables_of(rows.where(~rows.is_plain)),
+        )
+        return cls(
+            plain.loss, plain.count, plain.kind, outcome_tables, rows.base + least, rows.is_smooth
+        )
 
     @cached_property
     def unit(self) -> float | None:
-        amounts = [self.groups.losses, *(each.levels.ravel() for each in self.ladders)]
+        amounts = [self.groups.losses, *(each.levels.ravel() for each in self.outcome_tables)]
         return None if self.is_smooth else common_unit(np.concatenate(amounts))
 
     @cached_property
     def obligors(self) -> float:
-        return float(self.groups.counts.sum() + sum(each.counts.sum() for each in self.ladders))
+        return float(
+            self.groups.counts.sum() + sum(each.counts.sum() for each in self.outcome_tables)
+        )
 
     @cached_property
     def total(self) -> float:
         """The greatest loss, less `origin`."""
-        return self.groups.total + sum(float(each.counts @ each.sizes) for each in self.ladders)
+        return self.groups.total + sum(
+            float(each.counts @ each.sizes) for each in self.outcome_tables
+        )
 
     @property
     def is_plain(self) -> bool:
         """Whether the loss is a sum of defaults and nothing else."""
-        return not (self.ladders or self.origin)
+        return not (self.outcome_tables or self.origin)
 
     @property
     def largest(self) -> float:
@@ -88,10 +104,10 @@ class Book:
         return Book(np.minimum(self.groups.losses, cap), self.groups.counts, self.groups.classes)
 
     def by_class(self, classes: int, power: int = 1) -> Floats:
-        """Each class's sum over its rungs of the size of their steps, to the power 0 or 1."""
+        """Each class's sum over its thresholds of the size of their steps, to the power 0 or 1."""
         groups = self.groups
         sums = totals_by(groups.classes, groups.counts * groups.losses**power, classes)
-        for each in self.ladders:
+        for each in self.outcome_tables:
             steps = np.abs(np.diff(each.levels)) * each.shares
             steps = steps if power else steps / steps.sum(axis=1, keepdims=True)
             sums += totals_by(each.classes.ravel(), (steps * each.counts[:, None]).ravel(), classes)
@@ -104,28 +120,32 @@ class Book:
     def reweighted(self, multiples: Floats) -> tuple["Book", Ints]:
         """Each class so many times over, and the classes that are left, which are numbered anew.
 
-        A ladder goes by the class of its last rung.
+        An outcome table goes by the class of its last threshold.
         """
         groups = self.groups.where(multiples[self.groups.classes] > 0)
-        times = [multiples[each.classes[:, -1]] for each in self.ladders]
-        pairs = [(each, own) for each, own in zip(self.ladders, times, strict=True) if own.any()]
+        times = [multiples[each.classes[:, -1]] for each in self.outcome_tables]
+        pairs = [
+            (each, own) for each, own in zip(self.outcome_tables, times, strict=True) if own.any()
+        ]
         classes = np.unique(
             np.concatenate([groups.classes, *(x.classes[own > 0].ravel() for x, own in pairs)])
         )
-        ladders = [each.renumbered(classes, own) for each, own in pairs]
+        outcome_tables = [each.renumbered(classes, own) for each, own in pairs]
         counts, kind = (
             groups.counts * multiples[groups.classes],
             np.searchsorted(classes, groups.classes),
         )
-        return Book(groups.losses, counts, kind, ladders), classes
+        return Book(groups.losses, counts, kind, outcome_tables), classes
 
     @cached_property
     def work(self) -> float:
         """About the seconds that one scenario of a sample takes."""
-        groups, ladders = self.groups, sum(map(len, self.ladders))
+        groups, outcome_tables = self.groups, sum(map(len, self.outcome_tables))
         cells = min(sampled_cells(self.obligors), self.total / (self.unit or 1e-300) + 32)
-        on_lattice = 1e-7 * cells + 4e-7 * min(len(groups), 256) + 1e-8 * cells * min(ladders, 128)
-        cumulants = 4e-8 * groups.power_sums.shape[1] + 2e-7 * ladders
+        on_lattice = (
+            1e-7 * cells + 4e-7 * min(len(groups), 256) + 1e-8 * cells * min(outcome_tables, 128)
+        )
+        cumulants = 4e-8 * groups.power_sums.shape[1] + 2e-7 * outcome_tables
         return cumulants + on_lattice * (1 if self.obligors < 500 else 0.1)
 
     def moments(self, p: Floats) -> tuple[Floats, Floats]:
@@ -133,7 +153,7 @@ class Book:
         sums, scale = self.groups.power_sums, self.groups.scale
         own = p[:, : sums.shape[1]]
         mean, variance = own @ sums[1] * scale, (own * (1 - own)) @ sums[2] * scale**2
-        for more in (each.moments(p) for each in self.ladders):
+        for more in (each.moments(p) for each in self.outcome_tables):
             mean, variance = mean + more[0], variance + more[1]
         return mean, variance
 
@@ -158,12 +178,20 @@ class Book:
             np.asarray(weights, dtype=float),
             span and (span[0] - self.origin, span[1] - self.origin),
         )
-        scenarios = Scenarios(
-            self.groups, p, weights, tallies, summary, coarse, self.ladders, self.is_smooth, span
+        scenarios = ConditionalMixture(
+            self.groups,
+            p,
+            weights,
+            tallies,
+            summary,
+            coarse,
+            self.outcome_tables,
+            self.is_smooth,
+            span,
         )
         return replace(self._law(scenarios), origin=self.origin)
 
-    def _law(self, scenarios: Scenarios) -> LossLaw:
+    def _law(self, scenarios: ConditionalMixture) -> LossLaw:
         outcomes = outcomes_of(scenarios)
         if outcomes and sum(outcomes.half_sizes) <= _FEW_OUTCOMES:
             return enumerated_law(scenarios, outcomes)

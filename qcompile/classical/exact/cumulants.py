@@ -3,7 +3,7 @@
 import numpy as np
 
 from qcompile.classical.mixture import Mixture
-from qcompile.classical.terms import ORDERS, Scenarios
+from qcompile.classical.terms import ORDERS, ConditionalMixture
 from qcompile.deferred import gammaincc, ndtr
 from qcompile.ir.arrays import Floats, Ints, chunks
 from qcompile.models.score_tables import normal_density
@@ -77,7 +77,7 @@ def _gamma_tails(x: Floats, standardised: Floats) -> Floats:
 
 
 def add_by_cumulants(
-    mixture: Mixture, scenarios: Scenarios, rows: Ints, unit: float | None
+    mixture: Mixture, scenarios: ConditionalMixture, rows: Ints, unit: float | None
 ) -> None:
     """Add scenarios to the mixture, each on a lattice that suits its width."""
     rows = rows[scenarios.weights[rows] > 0]

@@ -11,9 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from qcompile.classical.ladders import Ladders
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.terms import Scenarios, binomial_pmf
+from qcompile.classical.outcome_tables import OutcomeTables
+from qcompile.classical.terms import ConditionalMixture, binomial_pmf
 from qcompile.ir.arrays import Floats, Ints, chunks
 from qcompile.ir.grouping import totals_by
 from qcompile.ir.payoffs import ROUNDING
@@ -25,7 +25,7 @@ MOST_OUTCOMES = 2**20
 class Outcomes:
     """Term j has sizes[j] outcomes: its amounts, or the multiples of its one amount.
 
-    Groups come first, then tallies, then each obligor with a ladder.
+    Groups come first, then tallies, then each obligor with an outcome table.
     """
 
     amounts: tuple[tuple[float, ...], ...]
@@ -37,13 +37,15 @@ class Outcomes:
         return [math.prod(self.sizes[term] for term in half) for half in self.halves]
 
 
-def outcomes_of(scenarios: Scenarios) -> Outcomes | None:
+def outcomes_of(scenarios: ConditionalMixture) -> Outcomes | None:
     """The outcomes, unless they are too many to list."""
     groups, tallies = scenarios.groups, scenarios.tallies
-    terms = len(groups) + sum(x.counts.sum() for x in scenarios.ladders)
+    terms = len(groups) + sum(x.counts.sum() for x in scenarios.outcome_tables)
     if terms > math.log2(MOST_OUTCOMES) or scenarios.is_smooth:
         return None
-    levels = [tuple(x.levels[row, :size].tolist()) for x, row, size in _each_ladder(scenarios)]
+    levels = [
+        tuple(x.levels[row, :size].tolist()) for x, row, size in _each_outcome_table(scenarios)
+    ]
     sizes = [int(count) + 1 for count in groups.counts] + [t.pmf.shape[1] for t in tallies]
     sizes += map(len, levels)
     if math.prod(sizes) > MOST_OUTCOMES:
@@ -57,14 +59,16 @@ def outcomes_of(scenarios: Scenarios) -> Outcomes | None:
     )
 
 
-def _each_ladder(scenarios: Scenarios) -> Iterator[tuple[Ladders, int, int]]:
+def _each_outcome_table(scenarios: ConditionalMixture) -> Iterator[tuple[OutcomeTables, int, int]]:
     """For each obligor, its row and the number of its outcomes."""
-    for ladders in scenarios.ladders:
-        for row in np.repeat(np.arange(len(ladders)), ladders.counts.astype(int)).tolist():
-            yield ladders, row, 1 + int(np.count_nonzero(ladders.shares[row]))
+    for outcome_tables in scenarios.outcome_tables:
+        for row in np.repeat(
+            np.arange(len(outcome_tables)), outcome_tables.counts.astype(int)
+        ).tolist():
+            yield outcome_tables, row, 1 + int(np.count_nonzero(outcome_tables.shares[row]))
 
 
-def enumerated_law(scenarios: Scenarios, outcomes: Outcomes) -> LossLaw:
+def enumerated_law(scenarios: ConditionalMixture, outcomes: Outcomes) -> LossLaw:
     groups = scenarios.groups
     joint = np.zeros(outcomes.half_sizes)
     for rows in chunks(len(scenarios), sum(outcomes.half_sizes), 2**18):
@@ -73,7 +77,7 @@ def enumerated_law(scenarios: Scenarios, outcomes: Outcomes) -> LossLaw:
             binomial_pmf(int(count), p[:, column])
             for count, column in zip(groups.counts, groups.classes, strict=True)
         ] + [tally.pmf[rows] for tally in scenarios.tallies]
-        pmfs += [x.chances(row, p)[:, :size] for x, row, size in _each_ladder(scenarios)]
+        pmfs += [x.chances(row, p)[:, :size] for x, row, size in _each_outcome_table(scenarios)]
         halves = [weights, np.ones_like(weights)]
         for side, half in enumerate(outcomes.halves):
             for term in half:

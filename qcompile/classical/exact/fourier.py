@@ -16,9 +16,9 @@ from itertools import pairwise
 import numpy as np
 
 from qcompile.classical.exact.cumulants import cell_masses, lattice_steps
-from qcompile.classical.ladders import Ladders
 from qcompile.classical.mixture import Mixture
-from qcompile.classical.terms import Groups, Scenarios, Tally
+from qcompile.classical.outcome_tables import OutcomeTables
+from qcompile.classical.terms import ConditionalMixture, Groups, Tally
 from qcompile.deferred import irfft, next_fast_len, rfft
 from qcompile.ir.arrays import Floats, Ints, chunks
 from qcompile.ir.grouping import distinct_rows
@@ -30,8 +30,8 @@ _DOMINANT = 12
 """Largest groups, whose sharing between two points is exact rather than by fractional counts."""
 _FEW_DEFAULTS, _LIKELY = 8.0, 0.04
 _MARGIN_CELLS = 12
-_LADDER_PAIRS = 2**15
-"""Of a scenario and a ladder."""
+_OUTCOME_TABLE_PAIRS = 2**15
+"""Of a scenario and an outcome table."""
 _FEW_SMALL = 64
 """Obligors smaller than two steps, up to which they are placed like the others."""
 
@@ -64,13 +64,13 @@ class LatticePlan:
     giants: int
 
 
-def exact_sizes(scenarios: Scenarios, unit: float) -> Floats:
+def exact_sizes(scenarios: ConditionalMixture, unit: float) -> Floats:
     """The points that each scenario needs on the lattice of the unit."""
     low, high = scenarios.windows
     return np.ceil(high / unit) - np.floor(low / unit) + 1
 
 
-def add_exactly(mixture: Mixture, scenarios: Scenarios, unit: float) -> None:
+def add_exactly(mixture: Mixture, scenarios: ConditionalMixture, unit: float) -> None:
     starts = np.floor(scenarios.windows[0] / unit).astype(np.int64)
     needed = exact_sizes(scenarios, unit)
     bands = np.ceil(np.log2(np.maximum(needed, 256)))
@@ -83,7 +83,7 @@ def add_exactly(mixture: Mixture, scenarios: Scenarios, unit: float) -> None:
 
 
 def add_on_lattices(
-    mixture: Mixture, scenarios: Scenarios, plan: LatticePlan, unit: float | None
+    mixture: Mixture, scenarios: ConditionalMixture, plan: LatticePlan, unit: float | None
 ) -> None:
     groups, rows, cells = scenarios.groups, plan.rows, plan.cells
     low, high = (bound[rows] for bound in scenarios.windows)
@@ -104,13 +104,23 @@ def add_on_lattices(
             mixture.add(step, starts, masses, scenarios.weights[part], none_lost)
 
 
-def _batches(scenarios: Scenarios, rows: Ints, lattice: _Lattice, placed: int) -> list[Ints]:
+def _batches(
+    scenarios: ConditionalMixture, rows: Ints, lattice: _Lattice, placed: int
+) -> list[Ints]:
     width = max(lattice.size, 4 * placed, scenarios.classes // 8)
-    return [rows[part] for part in chunks(len(rows), width, 2**18 if scenarios.ladders else 2**17)]
+    return [
+        rows[part]
+        for part in chunks(len(rows), width, 2**18 if scenarios.outcome_tables else 2**17)
+    ]
 
 
 def _masses(
-    scenarios: Scenarios, rows: Ints, lattice: _Lattice, starts: Ints, placed: int, giants: int = 0
+    scenarios: ConditionalMixture,
+    rows: Ints,
+    lattice: _Lattice,
+    starts: Ints,
+    placed: int,
+    giants: int = 0,
 ) -> Floats:
     """(rows, size) masses of the points from each start upwards."""
     pds, whole = scenarios.pds(rows), scenarios.groups
@@ -134,17 +144,19 @@ def _masses(
     for tally in scenarios.tallies:
         spectrum *= rfft(_tally_masses(tally, rows, lattice))
     small = []
-    for ladders in scenarios.ladders:
-        count = placed_ladders(scenarios)
-        shifts = shifts + _multiply_ladders(spectrum, ladders.part(0, count), pds, lattice)
-        if count < len(ladders):
-            small.append(ladders.part(count, len(ladders)))
+    for outcome_tables in scenarios.outcome_tables:
+        count = placed_outcome_tables(scenarios)
+        shifts = shifts + _multiply_outcome_tables(
+            spectrum, outcome_tables.part(0, count), pds, lattice
+        )
+        if count < len(outcome_tables):
+            small.append(outcome_tables.part(count, len(outcome_tables)))
     if len(rest) or small:
         summary = rest.summary(pds) + sum(each.summary(pds, whole.scale) for each in small)
         step = lattice.step / whole.scale
         # Sharing a fractional shift between two points would blur; cumulants carry it exactly.
         summary[:, 0] += shifts * step
-        least = -np.inf if scenarios.ladders else -_MARGIN_CELLS
+        least = -np.inf if scenarios.outcome_tables else -_MARGIN_CELLS
         first = np.maximum(np.floor(summary[:, 0] / step) - lattice.size // 2, least)
         spectrum *= rfft(cell_masses(summary, step, first.astype(np.int64), lattice.size))
         shifts = first
@@ -237,26 +249,27 @@ def _multiply_directly(
     spectrum[:, alive] = live
 
 
-def placed_ladders(scenarios: Scenarios) -> int:
-    """How many of an array's ladders go on a lattice. Smaller ones enter by their cumulants."""
-    return min(max(_LADDER_PAIRS // len(scenarios), 24), 256)
+def placed_outcome_tables(scenarios: ConditionalMixture) -> int:
+    """How many of an array's outcome tables go on a lattice. Smaller ones enter by their
+    cumulants."""
+    return min(max(_OUTCOME_TABLE_PAIRS // len(scenarios), 24), 256)
 
 
-def _multiply_ladders(
-    spectrum: np.ndarray, ladders: Ladders, p: Floats, lattice: _Lattice
+def _multiply_outcome_tables(
+    spectrum: np.ndarray, outcome_tables: OutcomeTables, p: Floats, lattice: _Lattice
 ) -> float:
     """Multiply by each row's transform about its likeliest level, and return those levels' sum.
 
     Only the rarer outcomes are then shared between two points.
     """
-    (slot, classes), size, shift = ladders.slots, lattice.size, 0.0
+    (slot, classes), size, shift = outcome_tables.slots, lattice.size, 0.0
     alive = np.flatnonzero(np.abs(spectrum).max(axis=0) > np.exp(_DEAD))
     live, usual = spectrum[:, alive], p.mean(axis=0, keepdims=True)
-    for row, count in enumerate(ladders.counts.tolist()):
-        centre = ladders.levels[row, np.argmax(ladders.chances(row, usual))]
-        points, shares = lattice.place(ladders.levels[row] - centre)
+    for row, count in enumerate(outcome_tables.counts.tolist()):
+        centre = outcome_tables.levels[row, np.argmax(outcome_tables.chances(row, usual))]
+        points, shares = lattice.place(outcome_tables.levels[row] - centre)
         masses = np.zeros((classes.shape[1] + 1) * size)
-        rows, rises = size * np.append(0, slot[row] + 1), np.append(1.0, ladders.shares[row])
+        rows, rises = size * np.append(0, slot[row] + 1), np.append(1.0, outcome_tables.shares[row])
         for side, share in ((0, 1 - shares), (1, shares)):
             places = (points + side) % size
             np.add.at(masses, rows + places, rises * share)

@@ -12,7 +12,7 @@ from qcompile.classical.exact.quadrature import (
     Axis,
     hermite_product,
 )
-from qcompile.classical.terms import ORDERS, Scenarios
+from qcompile.classical.terms import ORDERS, ConditionalMixture
 from qcompile.ir.arrays import Floats
 from qcompile.models.factors import FactorModel
 
@@ -117,7 +117,7 @@ def _law_on(
 
 def _scenarios(
     minor: Floats, main: Floats, factors: FactorModel, book: Book, time: float | None
-) -> Scenarios:
+) -> ConditionalMixture:
     """Equally weighted scenarios, one for each entry of `main`, whose PDs are made on demand."""
     first = factors.axis_law(0).value(main).ravel()
     others = factors.levels(np.pad(minor, [(0, 0), (1, 0)]))[:, 1:]
@@ -127,7 +127,7 @@ def _scenarios(
         axes = np.column_stack([first[rows], others[point]])
         return factors.conditional_pds(axes, time)
 
-    return Scenarios(book.groups, pds, np.full(first.size, 1 / first.size), ())
+    return ConditionalMixture(book.groups, pds, np.full(first.size, 1 / first.size), ())
 
 
 def _interpolated_summary(

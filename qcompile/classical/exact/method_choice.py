@@ -9,10 +9,10 @@ from qcompile.classical.exact.fourier import (
     LatticePlan,
     add_on_lattices,
     exact_sizes,
-    placed_ladders,
+    placed_outcome_tables,
 )
 from qcompile.classical.mixture import Mixture
-from qcompile.classical.terms import Scenarios
+from qcompile.classical.terms import ConditionalMixture
 from qcompile.ir.arrays import Floats, Ints
 
 _MOST_EXACT_OBLIGORS = 2 * 10**6
@@ -28,7 +28,7 @@ _MANY_SCENARIOS = 512
 _MOST_GIANTS = 12
 
 
-def add_approximately(mixture: Mixture, scenarios: Scenarios, unit: float | None) -> None:
+def add_approximately(mixture: Mixture, scenarios: ConditionalMixture, unit: float | None) -> None:
     """Add every scenario to the mixture, on a lattice or by its cumulants.
 
     A lattice wide enough for a few giants would be too coarse for the other obligors. The outcomes
@@ -47,10 +47,10 @@ def add_approximately(mixture: Mixture, scenarios: Scenarios, unit: float | None
         add_approximately(mixture, survivors, unit)
 
 
-def _giants(scenarios: Scenarios) -> int:
+def _giants(scenarios: ConditionalMixture) -> int:
     """How many of the largest groups dwarf both the other losses and their sum in a bad year."""
     groups, means = scenarios.groups, scenarios.summary[:, 0]
-    if not len(groups) or scenarios.ladders:
+    if not len(groups) or scenarios.outcome_tables:
         return 0
     giants = int(np.searchsorted(-groups.losses, -groups.losses[0] / 8))
     if giants > _MOST_GIANTS or (giants == len(groups) and not scenarios.tallies):
@@ -64,25 +64,26 @@ def sampled_cells(obligors: float) -> int:
     return 512 if obligors > 128 else 1024 if obligors > 40 else 4096
 
 
-def _point_budget(scenarios: Scenarios) -> tuple[int, int]:
+def _point_budget(scenarios: ConditionalMixture) -> tuple[int, int]:
     """Lattice points for one scenario and for all. A small book's law is lumpy, and gets more."""
-    obligors = scenarios.groups.counts.sum() + sum(x.counts.sum() for x in scenarios.ladders)
+    obligors = scenarios.groups.counts.sum() + sum(x.counts.sum() for x in scenarios.outcome_tables)
     if scenarios.span is not None:
         cells = sampled_cells(obligors)
         return cells, cells * len(scenarios)
     if scenarios.is_smooth:
         grain = max(
-            float(np.abs(np.diff(x.levels))[x.shares < 1].max(initial=0)) for x in scenarios.ladders
+            float(np.abs(np.diff(x.levels))[x.shares < 1].max(initial=0))
+            for x in scenarios.outcome_tables
         )
         return 2 ** int(np.clip(np.log2(scenarios.largest / (grain + 1e-300)), 12, 15)), 2**22
-    if scenarios.ladders and obligors <= 128:
+    if scenarios.outcome_tables and obligors <= 128:
         return 2**14, 2**21
     if obligors > 128 or scenarios.tallies:
         return 2**13, 2**22
     return (2**14, 2**22) if obligors > 40 else (2**16, 2**23)
 
 
-def _cells(scenarios: Scenarios, rows: Ints) -> Ints:
+def _cells(scenarios: ConditionalMixture, rows: Ints) -> Ints:
     """Points for each of these scenarios: more where it makes up more of the tail that it is in."""
     most, total = _point_budget(scenarios)
     if scenarios.coarse:
@@ -95,11 +96,14 @@ def _cells(scenarios: Scenarios, rows: Ints) -> Ints:
     return 2 ** np.rint(np.log2(cells)).astype(np.int64)
 
 
-def exact_is_affordable(scenarios: Scenarios, unit: float) -> bool:
+def exact_is_affordable(scenarios: ConditionalMixture, unit: float) -> bool:
     groups = scenarios.groups
-    if groups.counts.sum() + sum(x.counts.sum() for x in scenarios.ladders) > _MOST_EXACT_OBLIGORS:
+    if (
+        groups.counts.sum() + sum(x.counts.sum() for x in scenarios.outcome_tables)
+        > _MOST_EXACT_OBLIGORS
+    ):
         return False
-    if any(len(each) > placed_ladders(scenarios) for each in scenarios.ladders):
+    if any(len(each) > placed_outcome_tables(scenarios) for each in scenarios.outcome_tables):
         return False
     if len(scenarios) * len(groups) > _MOST_PAIRS and len(groups) > _FEW_GROUPS:
         return False
@@ -110,7 +114,7 @@ def exact_is_affordable(scenarios: Scenarios, unit: float) -> bool:
     return bool(exact_sizes(scenarios, unit).mean() <= allowed)
 
 
-def _plan(scenarios: Scenarios) -> tuple[np.ndarray, int]:
+def _plan(scenarios: ConditionalMixture) -> tuple[np.ndarray, int]:
     """Which scenarios go on a lattice, and how many of the largest groups are placed on it.
 
     The lattice is right for any book, and cumulants are far cheaper. They take first the scenarios
@@ -126,8 +130,8 @@ def _plan(scenarios: Scenarios) -> tuple[np.ndarray, int]:
         on_lattice = (smoothed > _SMOOTH) | (rough > 3 * _SMOOTH)
         on_lattice &= (weights > 0) & (high >= scenarios.span[0]) & (low <= scenarios.span[1])
         return on_lattice, min(groups, _FEW_GROUPS if groups > 4 * _FEW_GROUPS else groups)
-    rungs = sum(16 * len(each) for each in scenarios.ladders)
-    if on_lattice.sum() * max(groups + rungs, _FEW_GROUPS) > _CHEAP_PAIRS:
+    thresholds = sum(16 * len(each) for each in scenarios.outcome_tables)
+    if on_lattice.sum() * max(groups + thresholds, _FEW_GROUPS) > _CHEAP_PAIRS:
         on_lattice &= rough > _SMOOTH
     if groups <= _FEW_GROUPS:
         return on_lattice, groups

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcompile.classical.exact.book import Book
+from qcompile.classical.sampled.design_points import proposal_for
 from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.sampled.moment_proxy import MomentProxy
 from qcompile.classical.sampled.proposal import CELLS
-from qcompile.classical.sampled.sketch import Sketch
-from qcompile.classical.sampled.ways import proposal_for
 from qcompile.classical.tail_start import TailStart
 from qcompile.classical.terms import Groups
 from qcompile.deferred import expit, logit, ndtr, ndtri, softmax
@@ -29,7 +29,7 @@ _PILOT_CLASSES = 4096
 
 
 @dataclass(frozen=True)
-class Tilt:
+class MeanShift:
     """The mean of the axes' normal scores, and the loss, if any, that PDs are twisted to reach."""
 
     shift: tuple[float, ...]
@@ -92,7 +92,7 @@ class _Pilot:
 
 def tilt_towards(
     tail_start: TailStart, factors: FactorModel, book: Book, time: float
-) -> Tilt | None:
+) -> MeanShift | None:
     """The tilt for a tail, or None where plain sampling is as good.
 
     Along the line on which losses grow fastest, a Poisson law with the conditional mean and
@@ -132,23 +132,29 @@ def tilt_towards(
     )
     shift = radius * direction
     if not pays or len(groups) > _MOST_TWISTED_GROUPS or not tail_start.one_date:
-        return Tilt(tuple(shift.tolist()), None)
+        return MeanShift(tuple(shift.tolist()), None)
     target = min(target, groups.total - float(groups.losses[-1]) / 2)
     if len(groups) <= _FEW_GROUPS:
         shift = pilot.refined(shift, target)
-    return Tilt(tuple(shift.tolist()), target)
+    return MeanShift(tuple(shift.tolist()), target)
 
 
-def _shift_towards(start: TailStart, factors: FactorModel, book: Book, time: float) -> Tilt | None:
+def _shift_towards(
+    start: TailStart, factors: FactorModel, book: Book, time: float
+) -> MeanShift | None:
     """For any model: the mean of the factors along the likeliest way into the tail."""
     if not factors.axes:
         return None
     proposal, focus = proposal_for(
-        Sketch.of(factors, book, time), Focus(start.amount, level=start.level)
+        MomentProxy.of(factors, book, time), Focus(start.amount, level=start.level)
     )
     way = np.argmax(proposal.shares)
     shift = proposal.directions[way] * (proposal.masses[way] @ CELLS)
-    return Tilt(tuple(shift.tolist()), None) if focus.upper and proposal.shares[way] > 0.5 else None
+    return (
+        MeanShift(tuple(shift.tolist()), None)
+        if focus.upper and proposal.shares[way] > 0.5
+        else None
+    )
 
 
 def twisted(p: Floats, groups: Groups, target: float) -> tuple[Floats, Floats, Floats]:

@@ -1,4 +1,5 @@
-"""Contributions by simulation. Every rung is drawn, so that each loss is known by its group."""
+"""Contributions by simulation. Every threshold is drawn, so that each loss is known by its
+group."""
 
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from qcompile.ir.arrays import Floats, Ints, chunks
 from qcompile.ir.obligors import Obligors
 from qcompile.ir.problem import Grouping, Model, Portfolio
 from qcompile.models.factors import factor_model
-from qcompile.models.outcomes import rungs_of
+from qcompile.models.outcomes import thresholds_of
 from qcompile.progress import task
 
 _FEWEST_HITS = 20
@@ -65,9 +66,9 @@ def _paths(
     importance: bool,
 ) -> tuple[Floats, Floats]:
     """[path, group] losses, and likelihood ratios."""
-    rungs = rungs_of(book, grouping.index)
-    factors = factor_model(rungs.book, model)
-    rows = replace(rungs.obligors, kind=factors.class_of)
+    thresholds = thresholds_of(book, grouping.index)
+    factors = factor_model(thresholds.book, model)
+    rows = replace(thresholds.obligors, kind=factors.class_of)
     tilt = (
         tilt_towards(start, factors, Book.of(rows.where(rows.loss != 0)), book.horizon)
         if importance
@@ -77,7 +78,7 @@ def _paths(
         np.array(tilt.shift) if tilt else np.zeros(factors.axes),
         np.random.default_rng(seed),
     )
-    losses, weights = np.tile(rungs.bases, (paths, 1)), np.empty(paths)
+    losses, weights = np.tile(thresholds.bases, (paths, 1)), np.empty(paths)
     with task("Simulating", paths) as advance:
         for batch in chunks(paths, len(rows.starts) + len(factors.pd), 2**18):
             size = batch.stop - batch.start
@@ -89,7 +90,7 @@ def _paths(
                 PLAIN_SHARE + (1 - PLAIN_SHARE) * np.exp(scores @ shift - shift @ shift / 2)
             )
             p = factors.conditional_pds(factors.levels(scores))
-            losses[batch] += _climbed(rows, rungs.groups, len(rungs.bases), p, rng)
+            losses[batch] += _climbed(rows, thresholds.groups, len(thresholds.bases), p, rng)
             advance(size)
     return losses, weights
 
@@ -97,7 +98,7 @@ def _paths(
 def _climbed(
     rows: Obligors, groups: Ints, count: int, p: Floats, rng: np.random.Generator
 ) -> Floats:
-    """Those who have reached a rung try the next, until none is left."""
+    """Those who have reached a threshold try the next, until none is left."""
     path, row = np.repeat(np.arange(len(p)), len(rows.starts)), np.tile(rows.starts, len(p))
     left, before, losses = rows.count[row], np.ones(len(row)), np.zeros(len(p) * count)
     goes_on = np.append(rows.depth[1:] > 0, False)

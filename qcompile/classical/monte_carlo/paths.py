@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcompile.classical.exact.book import Book
-from qcompile.classical.monte_carlo.importance import PLAIN_SHARE, Tilt, twisted
-from qcompile.classical.monte_carlo.ladders import ladder_losses
+from qcompile.classical.monte_carlo.importance import PLAIN_SHARE, MeanShift, twisted
+from qcompile.classical.monte_carlo.outcome_tables import outcome_table_losses
 from qcompile.classical.terms import Groups
 from qcompile.ir.arrays import Floats, Ints, chunks
 from qcompile.ir.grouping import distinct_rows
@@ -153,11 +153,11 @@ def _candidates(chances: Floats, sizes: Ints, rng: np.random.Generator) -> tuple
     return np.concatenate([cell[first], every_cell]), np.concatenate([place[first], every_place])
 
 
-class Sampler:
+class PathSampler:
     """Draws the loss by each of `dates`, plainly or under a tilt."""
 
     def __init__(
-        self, factors: FactorModel, book: Book, dates: tuple[float, ...], tilt: Tilt | None
+        self, factors: FactorModel, book: Book, dates: tuple[float, ...], tilt: MeanShift | None
     ) -> None:
         groups = book.groups
         self._factors, self._groups, self._tilt = factors, groups, tilt
@@ -171,7 +171,9 @@ class Sampler:
         self._each = _EachGroup(factors, groups.where(~single), dates)
         self._buckets = _Buckets(factors, groups.where(single), dates) if single.any() else None
         self._work = self._each.work + len(dates) + (self._buckets.work if self._buckets else 0)
-        self._work += sum(map(len, book.ladders)) + len(factors.pd) * bool(book.ladders)
+        self._work += sum(map(len, book.outcome_tables)) + len(factors.pd) * bool(
+            book.outcome_tables
+        )
 
     def batches(self, paths: int, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
         """(batch, dates) losses and their likelihood ratios."""
@@ -183,16 +185,20 @@ class Sampler:
         return self._losses(self._factors.sample(rng, size), rng), np.ones(size)
 
     def _losses(self, levels: Floats, rng: np.random.Generator) -> Floats:
-        """Ladders are drawn afresh at each date, which leaves each date's own law right."""
+        """Outcome tables are drawn afresh at each date, which leaves each date's own law right."""
         factors, losses = self._factors, self._each.losses(self._each.pds(levels), rng)
         if self._buckets:
             losses = losses + self._buckets.losses(levels @ factors.loadings.T, rng)
-        for column, date in enumerate(self._dates if self._book.ladders else ()):
+        for column, date in enumerate(self._dates if self._book.outcome_tables else ()):
             p = factors.conditional_pds(levels, date)
-            losses[:, column] += sum(ladder_losses(each, p, rng) for each in self._book.ladders)
+            losses[:, column] += sum(
+                outcome_table_losses(each, p, rng) for each in self._book.outcome_tables
+            )
         return losses + self._book.origin
 
-    def _tilted(self, size: int, tilt: Tilt, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def _tilted(
+        self, size: int, tilt: MeanShift, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
         shift, moved = np.array(tilt.shift), rng.random((size, 1)) >= PLAIN_SHARE
         scores = rng.standard_normal((size, len(shift))) + moved * shift
         levels = self._factors.levels(scores)

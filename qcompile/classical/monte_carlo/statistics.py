@@ -89,7 +89,7 @@ class _Worst:
 
 
 @dataclass(frozen=True)
-class Sample:
+class PathSample:
     """The paths of a run. `heaviest` bounds their weights, and is 1 if they are drawn plainly."""
 
     paths: int
@@ -111,7 +111,7 @@ class Statistic(Protocol):
 class Mean:
     """The mean of an `outcome` of the (paths, dates) losses, which lies between 0 and `top`."""
 
-    def __init__(self, sample: Sample, outcome: Callable[[Floats], Floats], top: float) -> None:
+    def __init__(self, sample: PathSample, outcome: Callable[[Floats], Floats], top: float) -> None:
         self._sample, self._outcome = sample, outcome
         self._sums = Sums(top * sample.heaviest)
 
@@ -129,7 +129,7 @@ class Mean:
 class Tail:
     """The paths beyond the quantile at `level`, of a loss that lies within `loss_range`."""
 
-    def __init__(self, sample: Sample, level: float, loss_range: tuple[float, float]) -> None:
+    def __init__(self, sample: PathSample, level: float, loss_range: tuple[float, float]) -> None:
         self._sample, self._level, (self._least, self._most) = sample, level, loss_range
         self._worst = _Worst(1.5 * (1 - level) * sample.paths + 100 * sample.heaviest)
 
@@ -139,7 +139,7 @@ class Tail:
     def quantile(self) -> Floats:
         """The losses at which the tail's estimate, and each end of its interval, pass 1 - level."""
         (losses, weights), heaviest = self._worst.falling(), self._sample.heaviest
-        ladder = np.concatenate([[self._most], losses, [self._least]])
+        outcome_table = np.concatenate([[self._most], losses, [self._least]])
         running = [np.append(0.0, np.cumsum(weights**power)) for power in (1, 2)]
         largest = np.append(0.0, np.maximum.accumulate(weights))
         # A tilt makes the first few hits very light, so they are no guide to an unseen one.
@@ -152,7 +152,7 @@ class Tail:
 
             return bisect_left(range(len(losses) + 1), True, key=passed)
 
-        return ladder[[crossing(end) for end in range(3)]]
+        return outcome_table[[crossing(end) for end in range(3)]]
 
     def shortfall(self) -> Floats:
         """ES is the least value of x + E[max(L - x, 0)] / (1 - level), reached at x = VaR."""

@@ -1,7 +1,7 @@
-"""Paths on which the one way into the tail is integrated exactly.
+"""Paths on which the one design point into the tail is integrated exactly.
 
-Given all else, each obligor defaults beyond some distance along that way. Sorting the distances
-gives the loss at every distance, and so a whole law from each path.
+Given all else, each obligor defaults beyond some distance along that design point. Sorting the
+distances gives the loss at every distance, and so a whole law from each path.
 """
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from qcompile.classical.exact.book import Book
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.mixture import Mixture
-from qcompile.classical.sampled.blocks import Blocks
-from qcompile.classical.sampled.design import Design
+from qcompile.classical.sampled.replicates import Replicates
+from qcompile.classical.sampled.sampling_plan import SamplingPlan
 from qcompile.deferred import ndtr
 from qcompile.ir.arrays import chunks
 from qcompile.models.factors import FactorModel
@@ -19,27 +19,31 @@ _OBLIGORS = range(200, 50_000)
 _CELLS = 2**12
 
 
-def crossing_blocks(design: Design, factors: FactorModel, book: Book, stream: int) -> Blocks | None:
-    """None unless the book is Gaussian and of middling size, and all worsens along the way."""
-    groups, (way, *others) = book.groups, design.proposal.directions
-    if others or design.dates or not factors.is_gaussian or not book.is_plain:
+def crossing_replicates(
+    sampling_plan: SamplingPlan, factors: FactorModel, book: Book, stream: int
+) -> Replicates | None:
+    """None unless the book is Gaussian and of middling size, and all worsens along the design
+    point.
+    """
+    groups, (design_point, *others) = book.groups, sampling_plan.proposal.directions
+    if others or sampling_plan.dates or not factors.is_gaussian or not book.is_plain:
         return None
     if not _OBLIGORS.start <= groups.counts.sum() < _OBLIGORS.stop:
         return None
     rows = np.repeat(np.arange(len(groups)), groups.counts.astype(int))
     classes, losses = groups.classes[rows], groups.losses[rows]
     slopes, driver = factors.slopes[classes], factors.driver[classes]
-    speeds = -slopes * (factors.loadings @ way)[driver]
+    speeds = -slopes * (factors.loadings @ design_point)[driver]
     if speeds.min() < 0:
         return None
     speeds, intercepts = np.maximum(speeds, 1e-12), factors.intercepts()[classes]
     unit = book.unit or groups.total / _CELLS
     step = unit * 2.0 ** max(np.ceil(np.log2(groups.total / _CELLS / unit)), 0)
 
-    def law_of(block: int, start: int, stop: int) -> LossLaw:
-        scores = design.points(stream, block, start, stop).scores
-        drivers = (scores - np.outer(scores @ way, way)) @ factors.loadings.T
-        rng = np.random.default_rng([stream, block, start])
+    def law_of(replicate: int, start: int, stop: int) -> LossLaw:
+        scores = sampling_plan.points(stream, replicate, start, stop).scores
+        drivers = (scores - np.outer(scores @ design_point, design_point)) @ factors.loadings.T
+        rng = np.random.default_rng([stream, replicate, start])
         masses, none_lost = np.zeros(_CELLS + 2), 0.0
         for rows in chunks(len(scores), len(losses), 2**16):
             own = rng.standard_normal((rows.stop - rows.start, len(losses)))
@@ -60,4 +64,4 @@ def crossing_blocks(design: Design, factors: FactorModel, book: Book, stream: in
         )
         return mixture.approximate_law(book.unit, sampled=True)
 
-    return Blocks(law_of, 7e-8 * len(losses))
+    return Replicates(law_of, 7e-8 * len(losses))

@@ -1,4 +1,4 @@
-"""The part of the loss's range that a question reads, and a closed-form guess at its payoff."""
+"""The part of the loss's range that an estimand reads, and a closed-form guess at its payoff."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Focus:
     level: float | None = None
     upper: bool = True
     lift: float = 0.0
-    """What the sketch adds to the loss, to keep its mean above 0."""
+    """What the moment proxy adds to the loss, to keep its mean above 0."""
 
     def guess(self, mean: Floats, variance: Floats) -> Floats:
         """In proportion to the payoff, were the loss a multiple of a Poisson count.

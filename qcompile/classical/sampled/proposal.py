@@ -1,4 +1,5 @@
-"""Points for the factors, drawn from a mixture with one part for each way into the tail."""
+"""Points for the factors, drawn from a mixture with one part for each design point into the
+tail."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache

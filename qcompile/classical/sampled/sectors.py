@@ -1,7 +1,7 @@
 """Sectors that are independent given at most one common factor, whose laws are convolved.
 
-Each factor is integrated by an even rule with a random shift. That is unbiased, so blocks of such
-rules give an interval as blocks of points do, and a far narrower one.
+Each factor is integrated by an even rule with a random shift. That is unbiased, so replicates of
+such rules give an interval as replicates of points do, and a far narrower one.
 """
 
 import math
@@ -10,8 +10,8 @@ import numpy as np
 
 from qcompile.classical.exact.book import Book
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.sampled.blocks import Blocks
-from qcompile.classical.sampled.design import Design
+from qcompile.classical.sampled.replicates import Replicates
+from qcompile.classical.sampled.sampling_plan import SamplingPlan
 from qcompile.deferred import irfft, rfft
 from qcompile.ir.arrays import Floats, chunks
 from qcompile.models.factors import FactorModel
@@ -22,10 +22,12 @@ _SECTOR_NODES = 96
 _MOST_POINTS, _MOST_COST = 2**14, 4e-3
 
 
-def sector_blocks(design: Design, factors: FactorModel, book: Book, stream: int) -> Blocks | None:
+def sector_replicates(
+    sampling_plan: SamplingPlan, factors: FactorModel, book: Book, stream: int
+) -> Replicates | None:
     """None unless the book is of that form, with losses on a short lattice."""
     groups, unit = book.groups, book.unit
-    if design.dates or not book.is_plain or not unit or groups.total > _MOST_POINTS * unit:
+    if sampling_plan.dates or not book.is_plain or not unit or groups.total > _MOST_POINTS * unit:
         return None
     reads = np.array([factors.moved_by(axis)[groups.classes] for axis in range(factors.axes)])
     common = int(np.argmax(reads.sum(axis=1))) if reads.sum(axis=0).max() > 1 else None
@@ -59,8 +61,8 @@ def sector_blocks(design: Design, factors: FactorModel, book: Book, stream: int)
             irfft(np.einsum("ij,ijk->ik", weights, spectrum.reshape(*scores.shape, -1)), length)
         )
 
-    def law_of(block: int, start: int, stop: int) -> LossLaw:
-        rng, masses = np.random.default_rng([stream, block, start]), np.zeros(size)
+    def law_of(replicate: int, start: int, stop: int) -> LossLaw:
+        rng, masses = np.random.default_rng([stream, replicate, start]), np.zeros(size)
         first, weights, nodes = np.zeros(1), np.ones(1), stop - start
         if common is not None:
             (scores,), (weights,) = _shifted_rule(rng, 1, nodes)
@@ -71,7 +73,7 @@ def sector_blocks(design: Design, factors: FactorModel, book: Book, stream: int)
         kept = masses > 1e-16
         return LossLaw(unit * np.flatnonzero(kept).astype(float), masses[kept], exact=False)
 
-    return Blocks(law_of, cost)
+    return Replicates(law_of, cost)
 
 
 def _shifted_rule(rng: np.random.Generator, rules: int, nodes: int) -> tuple[Floats, Floats]:

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from qcompile.estimators.belief import Belief, Counts
-from qcompile.estimators.goal import Goal, Interval
+from qcompile.estimators.belief import Belief, ShotCounts
+from qcompile.estimators.goal import Interval, StoppingRule
 from qcompile.estimators.response import RIGHT_ANGLE
 from qcompile.estimators.sampler import Request, Sampler
 from qcompile.ir.arrays import Floats
@@ -36,11 +36,11 @@ Tuner = Callable[[int, Interval], tuple[float, ...] | None]
 
 
 def rounds(
-    sampler: Sampler, goal: Goal, shots: int | None, tune: Tuner | None = None
+    sampler: Sampler, goal: StoppingRule, shots: int | None, tune: Tuner | None = None
 ) -> Iterator[Interval]:
     """Yield the interval after each job. `tune` may give the chosen power other phases."""
     drop = goal.drop + SMALL_COUNTS
-    belief, counts, interval = Belief(drop), Counts(), Interval()
+    belief, counts, interval = Belief(drop), ShotCounts(), Interval()
     while True:
         aim = goal.aim(interval)
         wanted = _shots(interval.half_width / aim, drop)

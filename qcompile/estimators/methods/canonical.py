@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qcompile.estimators.belief import Belief, tempering
-from qcompile.estimators.goal import Goal, Interval
+from qcompile.estimators.goal import Interval, StoppingRule
 from qcompile.estimators.sampler import Sampler
 from qcompile.ir.arrays import Floats
 
@@ -38,7 +38,7 @@ def phase_shots(alpha: float) -> int:
     return math.ceil(SHOTS_PER_DROP * (1 - math.log(alpha)))
 
 
-def rounds(sampler: Sampler, goal: Goal, shots: int | None) -> Iterator[Interval]:
+def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[Interval]:
     """Yield the interval after each circuit."""
     belief, outcomes, interval, bits = Belief(goal.drop), _Outcomes(), Interval(), 0
     taken = shots or phase_shots(math.exp(-goal.drop))

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qcompile.estimators.goal import Goal, Interval
+from qcompile.estimators.goal import Interval, StoppingRule
 from qcompile.estimators.methods import bayes
 from qcompile.estimators.noise import rounds as noisy
 from qcompile.estimators.response import initial_state, shift_phase
@@ -29,13 +29,13 @@ _NODES = np.array([-1.0, 0.0, 1.0]) * math.sqrt(3)
 _WEIGHTS = np.array([1.0, 4.0, 1.0]) / 6
 
 
-def rounds(sampler: Sampler, goal: Goal, shots: int | None) -> Iterator[Interval]:
+def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[Interval]:
     return bayes.rounds(sampler, goal, shots, lambda power, seen: best_phases(power, seen, 1.0))
 
 
-def deepen(interval: Interval, deepest: int, reach: int, fidelity: float) -> list[noisy.Circuit]:
-    rungs = noisy.climb(interval, deepest, reach, fidelity)
-    return [(power, best_phases(power, interval, fidelity**power)) for power, _ in rungs]
+def deepen(interval: Interval, deepest: int, reach: int, fidelity: float) -> list[noisy.Power]:
+    powers = noisy.climb(interval, deepest, reach, fidelity)
+    return [(power, best_phases(power, interval, fidelity**power)) for power, _ in powers]
 
 
 def best_phases(power: int, interval: Interval, fidelity: float) -> tuple[float, ...] | None:

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from qcompile.estimators.binomial import clopper_pearson
-from qcompile.estimators.goal import Goal, Interval
-from qcompile.estimators.noise.rounds import Circuit
+from qcompile.estimators.goal import Interval, StoppingRule
+from qcompile.estimators.noise.rounds import Power
 from qcompile.estimators.response import RIGHT_ANGLE
 from qcompile.estimators.sampler import Request, Sampler
 
@@ -22,7 +22,7 @@ SHOTS_PER_DROP = 6
 _TRIED = 512
 
 
-def rounds(sampler: Sampler, goal: Goal, shots: int | None) -> Iterator[Interval]:
+def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[Interval]:
     """Yield the interval after each job."""
     interval, power, unspent = Interval(), 0, goal.alpha
     while True:
@@ -49,7 +49,7 @@ def rounds(sampler: Sampler, goal: Goal, shots: int | None) -> Iterator[Interval
                 break
 
 
-def deepen(interval: Interval, deepest: int, reach: int, fidelity: float) -> list[Circuit]:
+def deepen(interval: Interval, deepest: int, reach: int, fidelity: float) -> list[Power]:
     """Under noise the powers are chosen in the same way, and the shared fit gives the interval."""
     power = _monotone_power(interval, max(2 * deepest, deepest + 1), reach)
     return [] if power is None else [(power, None)]

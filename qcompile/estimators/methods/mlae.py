@@ -2,15 +2,15 @@
 
 The schedule cannot know the amplitude, so it is sized for the worst one, 1/2. The powers grow by
 half, not double, which leaves fewer aliases. Should the interval still be too wide, another job
-repeats the schedule. A step of a search climbs the same ladder a few rungs a job, to stop early.
+repeats the schedule. A step of a search climbs the same schedule a few powers a job, to stop early.
 """
 
 import math
 from collections.abc import Iterator
 
-from qcompile.estimators.belief import Belief, Counts
-from qcompile.estimators.goal import Goal, Interval
-from qcompile.estimators.noise.rounds import ladder
+from qcompile.estimators.belief import Belief, ShotCounts
+from qcompile.estimators.goal import Interval, StoppingRule
+from qcompile.estimators.noise.rounds import power_schedule
 from qcompile.estimators.sampler import Request, Sampler
 
 SHOTS_PER_DROP = 12
@@ -18,18 +18,18 @@ MARGIN = 1.15
 """Narrows the planned interval, so that a second job is rare."""
 
 
-def rounds(sampler: Sampler, goal: Goal, shots: int | None) -> Iterator[Interval]:
+def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[Interval]:
     """Yield the interval after each job."""
-    belief, counts, interval, rungs = Belief(goal.drop), Counts(), Interval(), ladder()
+    belief, counts, interval, powers = Belief(goal.drop), ShotCounts(), Interval(), power_schedule()
     taken = shots or math.ceil(SHOTS_PER_DROP * (goal.drop + 1))
     while True:
         aim = goal.epsilon if goal.boundary is None and not counts.circuits else goal.aim(interval)
         missing = (MARGIN * goal.deviations / aim) ** 2 - counts.information
         requests: list[Request] = []
         while missing > 0:
-            requests.append(Request(next(rungs), taken))
+            requests.append(Request(next(powers), taken))
             missing -= 4 * taken * (2 * requests[-1].power + 1) ** 2
-        # A deeper rung cannot close an alias that the shallow ones left open. More shots can.
+        # A deeper power cannot close an alias that the shallow ones left open. More shots can.
         requests = requests or [Request(power, taken) for power, _ in counts.circuits]
         counts.add(requests, sampler.sample(requests))
         interval = belief.update(counts)

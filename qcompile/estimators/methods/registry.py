@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from qcompile.errors import InputError
-from qcompile.estimators.goal import Goal, Interval
+from qcompile.estimators.goal import Interval, StoppingRule
 from qcompile.estimators.methods import bayes, canonical, elf, iqae, mlae, unamplified, window
 from qcompile.estimators.noise import rounds as noisy
 from qcompile.estimators.sampler import Noise, Sampler
@@ -15,8 +15,8 @@ from qcompile.estimators.sampler import Noise, Sampler
 class Method:
     """Each form runs jobs on the sampler, and yields the interval after each until told no more."""
 
-    ideal: Callable[[Sampler, Goal, int | None], Iterator[Interval]]
-    noisy: Callable[[Sampler, Noise, Goal, int | None], Iterator[Interval]] | None
+    ideal: Callable[[Sampler, StoppingRule, int | None], Iterator[Interval]]
+    noisy: Callable[[Sampler, Noise, StoppingRule, int | None], Iterator[Interval]] | None
 
 
 METHODS = {
@@ -32,7 +32,9 @@ DEFAULT_METHOD, WINDOW = "bayes", "window"
 """Where no method is named, `ft` takes the cheaper of the two, and all else the first."""
 
 
-def start(name: str | None, sampler: Sampler, goal: Goal, shots: int | None) -> Iterator[Interval]:
+def start(
+    name: str | None, sampler: Sampler, goal: StoppingRule, shots: int | None
+) -> Iterator[Interval]:
     """The rounds of the named method, in the form that suits the sampler."""
     method = METHODS[name or DEFAULT_METHOD]
     if sampler.noise is None:

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 from qcompile import limits
 from qcompile.estimators.binomial import clopper_pearson
-from qcompile.estimators.goal import Goal, Interval
-from qcompile.estimators.noise.rounds import Circuit
+from qcompile.estimators.goal import Interval, StoppingRule
+from qcompile.estimators.noise.rounds import Power
 from qcompile.estimators.sampler import Request, Sampler
 
 FIRST_SHOTS = 1000
@@ -18,7 +18,7 @@ PILOT_SHARE = 0.05
 LAST_SHARE = 0.75
 
 
-def rounds(sampler: Sampler, goal: Goal, shots: int | None) -> Iterator[Interval]:
+def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[Interval]:
     """Yield the interval after each batch. Given `shots`, there is one batch of that size."""
     if shots:
         yield clopper_pearson(sampler.sample([Request(0, shots)])[0], shots, goal.alpha)
@@ -35,7 +35,7 @@ def rounds(sampler: Sampler, goal: Goal, shots: int | None) -> Iterator[Interval
         most = taken * (16 if goal.boundary is None else 4)
 
 
-def deepen(interval: Interval, deepest: int, reach: int, fidelity: float) -> list[Circuit]:
+def deepen(interval: Interval, deepest: int, reach: int, fidelity: float) -> list[Power]:
     return [(0, None)] if deepest < 0 else []
 
 

@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator
 from typing import cast
 
-from qcompile.estimators.goal import Goal, Interval
+from qcompile.estimators.goal import Interval, StoppingRule
 from qcompile.estimators.response import RIGHT_ANGLE
 from qcompile.estimators.sampler import Sampler, WindowSampler
 from qcompile.estimators.windows import Shots, shots_for
@@ -25,7 +25,7 @@ _PILOT_COST = 1.05
 """A pilot's iterates times its half-width."""
 
 
-def rounds(sampler: Sampler, goal: Goal, shots: int | None) -> Iterator[Interval]:
+def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[Interval]:
     """Yield the interval after each circuit."""
     machine, unspent = cast(WindowSampler, sampler), goal.alpha
     proved = likely = Interval()

@@ -19,16 +19,16 @@ _NUDGE = 1e-6
 _NUDGES = _NUDGE * np.eye(decay.PARAMETERS + 1, decay.PARAMETERS, -1)
 
 
-Run = tuple[int, tuple[float, ...] | None, int]
+Setting = tuple[int, tuple[float, ...] | None, int]
 """A power, its phases and its stretch."""
-Tally = dict[Run, tuple[int, int]]
+CountsBySetting = dict[Setting, tuple[int, int]]
 """The good outcomes and the shots of each."""
 
 
 class Fit:
     """Penalised generalised least squares over the runs and the calibrations, at each angle."""
 
-    def __init__(self, noise: Noise, tally: Tally) -> None:
+    def __init__(self, noise: Noise, tally: CountsBySetting) -> None:
         self._noise, self._runs = noise, list(tally)
         rows = [(power, stretch, *count) for (power, _, stretch), count in tally.items()]
         rows += [(0, 0, each.good, each.shots) for each in noise.calibrations]

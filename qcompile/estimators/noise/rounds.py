@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from qcompile.estimators.belief import Belief
-from qcompile.estimators.goal import Goal, Interval
+from qcompile.estimators.goal import Interval, StoppingRule
 from qcompile.estimators.noise import decay
-from qcompile.estimators.noise.fit import Fit, Tally
+from qcompile.estimators.noise.fit import CountsBySetting, Fit
 from qcompile.estimators.response import angle_of, good_probability
 from qcompile.estimators.sampler import Noise, Request, Sampler
 
@@ -23,18 +23,18 @@ GREATEST_STRETCH = 5
 TOTAL_SHOTS = 2**20
 MOST_JOBS = 30
 
-Circuit = tuple[int, tuple[float, ...] | None]
+Power = tuple[int, tuple[float, ...] | None]
 """A power, and its phases."""
 
-Deepen = Callable[[Interval, int, int, float], list[Circuit]]
+Deepen = Callable[[Interval, int, int, float], list[Power]]
 """New circuits, from the interval, the deepest power so far (-1 at first), the greatest power
 worth opening now, and the predicted fidelity of an iterate."""
 
 
-def ladder() -> Iterator[int]:
+def power_schedule() -> Iterator[int]:
     """Powers that grow by half.
 
-    >>> list(itertools.islice(ladder(), 9))
+    >>> list(itertools.islice(power_schedule(), 9))
     [0, 1, 2, 3, 4, 6, 9, 13, 19]
     """
     power = 0
@@ -43,20 +43,20 @@ def ladder() -> Iterator[int]:
         power = max(power + 1, power * 3 // 2)
 
 
-def climb(interval: Interval, deepest: int, reach: int, fidelity: float) -> list[Circuit]:
-    """The rungs of the ladder past `deepest`, up to `reach`."""
-    rungs = itertools.takewhile(lambda power: power <= reach, ladder())
-    return [(power, None) for power in rungs if power > deepest]
+def climb(interval: Interval, deepest: int, reach: int, fidelity: float) -> list[Power]:
+    """The powers of the schedule past `deepest`, up to `reach`."""
+    powers = itertools.takewhile(lambda power: power <= reach, power_schedule())
+    return [(power, None) for power in powers if power > deepest]
 
 
 def rounds(
-    sampler: Sampler, noise: Noise, goal: Goal, shots: int | None, deepen: Deepen
+    sampler: Sampler, noise: Noise, goal: StoppingRule, shots: int | None, deepen: Deepen
 ) -> Iterator[Interval]:
     """Yield the interval after each job."""
-    tally: Tally = {}
+    tally: CountsBySetting = {}
     interval, deepest, level, used = Interval(), -1, FIRST_SHOTS, 0
     for _ in range(MOST_JOBS):
-        # Stay short of aliases and of what the goal needs, but allow the next rung.
+        # Stay short of aliases and of what the goal needs, but allow the next power.
         useful = min(1 / interval.half_width, _degree(goal, goal.aim(interval), shots or level))
         reach = min(max(int(useful - 1) // 2, deepest * 3 // 2, deepest + 1), noise.max_power)
         opened = deepen(interval, deepest, reach, noise.iterate_fidelity)
@@ -72,18 +72,22 @@ def rounds(
         yield interval
 
 
-def one_batch(sampler: Sampler, noise: Noise, goal: Goal, shots: int | None) -> Iterator[Interval]:
-    """The ladder of useful powers in a single job, with shots for the worst amplitude."""
+def one_batch(
+    sampler: Sampler, noise: Noise, goal: StoppingRule, shots: int | None
+) -> Iterator[Interval]:
+    """The schedule of useful powers in a single job, with shots for the worst amplitude."""
     reach = min(int(_degree(goal, goal.epsilon, shots or FIRST_SHOTS)) // 2, noise.max_power)
-    rungs = climb(Interval(), -1, reach, noise.iterate_fidelity)
-    signal = sum(((2 * power + 1) * decay.fidelity(noise, power)) ** 2 for power, _ in rungs)
+    powers = climb(Interval(), -1, reach, noise.iterate_fidelity)
+    signal = sum(((2 * power + 1) * decay.fidelity(noise, power)) ** 2 for power, _ in powers)
     # Thrice the ideal deviation, as the decay is fitted from the same shots.
     needed = max((1.5 * goal.deviations / goal.epsilon) ** 2 / max(signal, 1e-12), FIRST_SHOTS)
-    most = min(TOTAL_SHOTS // len(_open(noise, rungs, 1)), _enough(noise, 0))
-    yield _run(sampler, noise, goal, {}, _open(noise, rungs, shots or math.ceil(min(needed, most))))
+    most = min(TOTAL_SHOTS // len(_open(noise, powers, 1)), _enough(noise, 0))
+    yield _run(
+        sampler, noise, goal, {}, _open(noise, powers, shots or math.ceil(min(needed, most)))
+    )
 
 
-def _open(noise: Noise, circuits: list[Circuit], shots: int) -> list[Request]:
+def _open(noise: Noise, circuits: list[Power], shots: int) -> list[Request]:
     """Each circuit and its stretched copies. Those of A keep enough signal to show the curve."""
     return [
         Request(power, min(shots, noise.circuit_shots), phases, stretch)
@@ -93,7 +97,7 @@ def _open(noise: Noise, circuits: list[Circuit], shots: int) -> list[Request]:
     ]
 
 
-def _degree(goal: Goal, aim: float, shots: int) -> float:
+def _degree(goal: StoppingRule, aim: float, shots: int) -> float:
     """The 2k + 1 at which these shots would reach `aim` with half of the signal left."""
     return goal.deviations / (aim * math.sqrt(shots))
 
@@ -104,7 +108,7 @@ def _enough(noise: Noise, power: int) -> int:
     return math.ceil(min((1.5 / max(error, 1e-9)) ** 2, noise.circuit_shots))
 
 
-def _top_up(noise: Noise, tally: Tally, level: int, shots: int | None) -> list[Request]:
+def _top_up(noise: Noise, tally: CountsBySetting, level: int, shots: int | None) -> list[Request]:
     """Circuits that keep level with each other can share a job."""
     most = noise.circuit_shots
     return [
@@ -115,7 +119,11 @@ def _top_up(noise: Noise, tally: Tally, level: int, shots: int | None) -> list[R
 
 
 def _run(
-    sampler: Sampler, noise: Noise, goal: Goal, tally: Tally, requests: list[Request]
+    sampler: Sampler,
+    noise: Noise,
+    goal: StoppingRule,
+    tally: CountsBySetting,
+    requests: list[Request],
 ) -> Interval:
     for request, good in zip(requests, sampler.sample(requests), strict=True):
         run = request.power, request.phases, request.stretch

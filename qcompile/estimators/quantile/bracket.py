@@ -66,14 +66,14 @@ class Bracket(Span):
         if not self._close:
             return self.inside(self._narrow())
         if len(self._close) == 1:
-            flank = self.inside(self._flank(self.thresholds[self._close[0]]))
-            if flank != self._close[0]:
-                return flank
+            side = self.inside(self._beside(self.thresholds[self._close[0]]))
+            if side != self._close[0]:
+                return side
         if self.epsilon <= self._finest:
             return self._trim()
         self.epsilon = max(self.epsilon / SHARPENING, self._finest)
         self._close = []
-        return self.inside(self._flank(self._root()))
+        return self.inside(self._beside(self._root()))
 
     def _narrow(self) -> int:
         if self.below not in self._steps:
@@ -82,7 +82,7 @@ class Bracket(Span):
             return self._gallop(self._first, self.below, self.above)
         if len(self._sizes) > PATIENCE and 2 * self._sizes[-1] > self._sizes[-1 - PATIENCE] + 1:
             return (self.below + self.above) // 2
-        return self._flank(self._root())
+        return self._beside(self._root())
 
     def _gallop(self, origin: int, start: int, end: int) -> int:
         """An index between `start` and `end`: further from `origin`, but at most half-way."""
@@ -106,7 +106,7 @@ class Bracket(Span):
         root = centre - gap * (weights @ (losses - centre) ** 2) / rise if rise > 0 else centre
         return float(np.clip(root, self.thresholds[self.below + 1], self.thresholds[self.above]))
 
-    def _flank(self, root: float) -> int:
+    def _beside(self, root: float) -> int:
         """A probe as far from `root` as the tolerance allows, on the side with more room."""
         low, high = self.thresholds[self.below + 1], self.thresholds[self.above]
         tolerance = self.tolerance

@@ -25,7 +25,7 @@ _SLOPES = 0.22 * np.sinh(np.linspace(-4.2, 4.2, 17))
 _ROOTS = 121
 
 
-class Reading(NamedTuple):
+class CurvePoint(NamedTuple):
     """`gap` is the height's angle less the level's: negative below the quantile."""
 
     loss: float
@@ -39,7 +39,7 @@ class Curve:
         self._sign = 1 if crossing.level >= 0.5 else -1
         self._tail = 1 - crossing.height if self._sign > 0 else crossing.height
         self._least, self._guess, self._slope = least, guess, slope
-        self.readings: list[Reading] = []
+        self.readings: list[CurvePoint] = []
         self.root, self.spread = guess, GUESS_ERROR / slope
 
     def fit(self, low: float, high: float) -> None:
@@ -55,13 +55,13 @@ class Curve:
             if max(abs(self.root - centre), step) < 2 * self.spread:
                 return
 
-    def gap(self, loss: float) -> Reading:
+    def gap(self, loss: float) -> CurvePoint:
         """What a shot there is expected to read. The model yields to a reading from there."""
         gaps = self._gaps(loss).ravel()
         order = gaps.argsort()
         shares = self._weights.ravel()[order].cumsum()
         lower, gap, upper = np.interp([0.16, 0.5, 0.84], shares, gaps[order]).tolist()
-        expected = Reading(loss, gap, math.hypot((upper - lower) / 2, MISFIT * gap))
+        expected = CurvePoint(loss, gap, math.hypot((upper - lower) / 2, MISFIT * gap))
         own = next((each for each in reversed(self.readings) if each.loss == loss), None)
         if own is None:
             return expected
@@ -83,7 +83,7 @@ class Curve:
             weights /= weights.max()
         self._weights = weights / weights.sum()
 
-    def _likelihood(self, reading: Reading) -> Floats:
+    def _likelihood(self, reading: CurvePoint) -> Floats:
         loss, gap, deviation = reading
         error = math.hypot(deviation, MISFIT * gap)
         squares = ((self._gaps(loss) - gap) / error) ** 2

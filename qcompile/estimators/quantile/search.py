@@ -8,11 +8,11 @@ from typing import cast
 from qcompile import progress
 from qcompile.errors import InputError
 from qcompile.estimators.amplitude import check_settings, pursue
-from qcompile.estimators.goal import Goal
+from qcompile.estimators.goal import StoppingRule
 from qcompile.estimators.methods.registry import WINDOW
 from qcompile.estimators.quantile.bracket import Bracket
 from qcompile.estimators.quantile.crossing import Crossing
-from qcompile.estimators.quantile.flanks import Flanks
+from qcompile.estimators.quantile.one_sided import OneSidedSearch
 from qcompile.estimators.quantile.span import Span
 from qcompile.estimators.sampler import Sampler, WindowSampler
 from qcompile.estimators.usage import Usage
@@ -69,9 +69,9 @@ def search_quantile(
     steps: list[Usage] = []
     with progress.task("Searching for the quantile") as advance:
         if method == WINDOW and not span.is_narrow and crossing.height < 1:
-            flanks = Flanks(span, crossing, alpha, first, slope)
-            flanks.narrow(cast(Callable[[int], WindowSampler], sampler_at), shots, advance)
-            alpha, first, steps = flanks.alpha, flanks.likeliest, flanks.steps
+            one_sided = OneSidedSearch(span, crossing, alpha, first, slope)
+            one_sided.narrow(cast(Callable[[int], WindowSampler], sampler_at), shots, advance)
+            alpha, first, steps = one_sided.alpha, one_sided.likeliest, one_sided.steps
         bracket = Bracket(span, crossing, first)
         samplers: dict[int, Sampler] = {}
         bounds: dict[int, tuple[float, float]] = {}
@@ -79,7 +79,9 @@ def search_quantile(
             sampler = samplers.pop(index) if index in samplers else sampler_at(index)
             # These shares sum to alpha.
             share = alpha * USUAL_STEPS / (rank * (rank + 1))
-            step = pursue(sampler, Goal(bracket.epsilon, share, crossing.boundary), method, shots)
+            step = pursue(
+                sampler, StoppingRule(bracket.epsilon, share, crossing.boundary), method, shots
+            )
             bracket.record(index, crossing.heights(step))
             if bracket.below < index < bracket.above:
                 samplers[index] = sampler

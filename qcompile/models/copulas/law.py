@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from qcompile.deferred import ndtr, ndtri
 from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats
-from qcompile.models.score_tables import Table, tabulate
+from qcompile.models.score_tables import ScoreTable, tabulate
 
 Shape = int | tuple[int, ...]
 Forms = dict[tuple[str, ...], Callable[..., "Law"]]
@@ -55,7 +55,7 @@ class Law(ABC):
         return None
 
     @cached_property
-    def _table(self) -> Table:
+    def _table(self) -> ScoreTable:
         return tabulate(lambda offset: np.exp(self.log_density(offset)), self.centre, self.detail)
 
     def score(self, x: Floats) -> Floats:

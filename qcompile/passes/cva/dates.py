@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qcompile import limits
-from qcompile.accuracy.question import Error
+from qcompile.accuracy.estimand import Error
 from qcompile.classical.cva.profile import Exposures, Profile, exposure_profile
 from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Address, Draw, Expectation
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
 
 MOST_CHOSEN_QUBITS, _MOST_PINNED_QUBITS = 18, 22
 """Of the date and the price together. A rotation has an angle for each of their values."""
@@ -41,13 +41,15 @@ def bits_for(count: int) -> int:
     return (count - 1).bit_length()
 
 
-def time_qubits(draft: Draft) -> int:
-    return draft.pins.time_qubits or bits_for(draft.question.subject.profile.times.size)
+def time_qubits(candidate: Candidate) -> int:
+    return candidate.pins.time_qubits or bits_for(candidate.estimand.subject.profile.times.size)
 
 
-def price_qubits(draft: Draft, schedule: Schedule, most_in_all: int = MOST_CHOSEN_QUBITS) -> range:
+def price_qubits(
+    candidate: Candidate, schedule: Schedule, most_in_all: int = MOST_CHOSEN_QUBITS
+) -> range:
     """The sizes to try, the smallest first."""
-    pinned = draft.pins.price_qubits
+    pinned = candidate.pins.price_qubits
     if pinned is None:
         return range(1, max(min(most_in_all - schedule.bits, limits.PRICE_QUBITS), 1) + 1)
     if schedule.bits + pinned > _MOST_PINNED_QUBITS:
@@ -58,24 +60,25 @@ def price_qubits(draft: Draft, schedule: Schedule, most_in_all: int = MOST_CHOSE
     return range(pinned, pinned + 1)
 
 
-def scheduled(draft: Draft, bits: int) -> tuple[Draft, Schedule]:
+def scheduled(candidate: Candidate, bits: int) -> tuple[Candidate, Schedule]:
     """Fit the dates into `bits` qubits. If they are too many, 2^bits coarser dates stand in."""
-    subject: Exposures = draft.question.subject
-    draft = replace(
-        draft, allowances={**draft.allowances, "discretisation": draft.allowances["factor"]}
+    subject: Exposures = candidate.estimand.subject
+    candidate = replace(
+        candidate,
+        allowances={**candidate.allowances, "discretisation": candidate.allowances["factor"]},
     )
     wanted = subject.profile.times.size
     if wanted <= 2**bits:
-        return draft, Schedule(subject.profile, bits)
+        return candidate, Schedule(subject.profile, bits)
     coarse = exposure_profile(subject.netting_set, 2**bits)
     shift = coarse.cva - subject.profile.cva
     warning = (
         f"the date register holds {2**bits} dates in place of the measure's {wanted}, which moves "
         f"the CVA by {shift:+.3g}. All of them need time_qubits: {bits_for(wanted)}."
     )
-    errors = (*draft.errors, Error("dates", abs(shift), "measured"))
-    draft = replace(draft, errors=errors, warnings=(*draft.warnings, warning))
-    return draft, Schedule(coarse, bits)
+    errors = (*candidate.errors, Error("dates", abs(shift), "measured"))
+    candidate = replace(candidate, errors=errors, warnings=(*candidate.warnings, warning))
+    return candidate, Schedule(coarse, bits)
 
 
 def ancilla(name: str, chances: Floats, given: Address) -> Draw:
@@ -90,13 +93,13 @@ def discretisation_error(profile: Profile, exposure: Floats) -> float:
 
 
 def discretised(
-    draft: Draft, expectation: Expectation, error: float, constants: dict[str, float]
-) -> Draft:
+    candidate: Candidate, expectation: Expectation, error: float, constants: dict[str, float]
+) -> Candidate:
     """Swap in a construction's exact circuit, charge its `error`, and open the error report.
 
     `constants` holds the scaling constant of each ancilla.
     """
-    errors = (*draft.errors, Error("discretisation", error, "measured"))
+    errors = (*candidate.errors, Error("discretisation", error, "measured"))
     report = {
         "time_qubits": expectation.registers["date"].bits,
         "price_qubits": expectation.registers["price"].bits,
@@ -108,7 +111,7 @@ def discretised(
         "amplitude_error": 0.0,
         "amplitude_error_bound": 0.0,
     }
-    reading = draft.question.read_exactly(expectation)
+    valuation = candidate.estimand.read_exactly(expectation)
     return replace(
-        draft, expectation=expectation, reading=reading, errors=errors, diagnostics=report
+        candidate, expectation=expectation, valuation=valuation, errors=errors, diagnostics=report
     )

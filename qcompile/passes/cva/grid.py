@@ -16,6 +16,7 @@ from qcompile.classical.cva.profile import Profile
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Draw, Expectation
 from qcompile.ir.payoffs import AllOnes
+from qcompile.passes.candidate import Candidate
 from qcompile.passes.cva.dates import (
     MOST_CHOSEN_QUBITS,
     Schedule,
@@ -26,18 +27,17 @@ from qcompile.passes.cva.dates import (
     scheduled,
     time_qubits,
 )
-from qcompile.passes.draft import Draft
 from qcompile.passes.ties import first_least
 from qcompile.training import TRAINABLE_QUBITS
 
 _REACHES = np.geomspace(1, 38, 28)
 """The half-widths to try for the grid, in normal scores."""
-_SLACK = 1.1
+_NEAR_LEAST = 1.1
 _LARGEST_LOG = 300.0
 _LEAST_DEVIATION = 1e-9
 
 
-class _Grid(NamedTuple):
+class _PriceGrid(NamedTuple):
     """`chances` and `exposures` are [date, price]."""
 
     prices: Floats
@@ -46,30 +46,30 @@ class _Grid(NamedTuple):
     error: float
 
 
-def grid(draft: Draft) -> Iterator[Draft]:
+def grid(candidate: Candidate) -> Iterator[Candidate]:
     """Where a trained circuit is too small for both, dates are given up for prices."""
-    pins, needed = draft.pins, time_qubits(draft)
+    pins, needed = candidate.pins, time_qubits(candidate)
     trained = [TRAINABLE_QUBITS[k] for k in (pins.loader, pins.function) if k in TRAINABLE_QUBITS]
     if not trained or pins.time_qubits:
-        yield _sized(draft, needed, min(trained, default=MOST_CHOSEN_QUBITS))
+        yield _sized(candidate, needed, min(trained, default=MOST_CHOSEN_QUBITS))
         return
     most = min(trained)
     room = max(most - (pins.price_qubits or 1), 1)
     tried = []
     for bits in range(min(needed, room), 0, -1) or [0]:
-        tried.append(_sized(draft, bits, most))
+        tried.append(_sized(candidate, bits, most))
         if pins.price_qubits or tried[-1].error <= tried[-1].allowances["discretisation"]:
             break
-    yield first_least(tried, lambda each: each.error, 1e-6 * draft.question.tolerance)
+    yield first_least(tried, lambda each: each.error, 1e-6 * candidate.estimand.tolerance)
 
 
-def _sized(draft: Draft, date_bits: int, most_in_all: int) -> Draft:
-    draft, schedule = scheduled(draft, date_bits)
-    sizes = price_qubits(draft, schedule, most_in_all)
-    return draft.first_acceptable(_gridded(draft, schedule, bits) for bits in sizes)
+def _sized(candidate: Candidate, date_bits: int, most_in_all: int) -> Candidate:
+    candidate, schedule = scheduled(candidate, date_bits)
+    sizes = price_qubits(candidate, schedule, most_in_all)
+    return candidate.first_acceptable(_gridded(candidate, schedule, bits) for bits in sizes)
 
 
-def _gridded(draft: Draft, schedule: Schedule, bits: int) -> Draft:
+def _gridded(candidate: Candidate, schedule: Schedule, bits: int) -> Candidate:
     profile = schedule.profile
     chosen = _best_grid(profile, 2**bits)
     tables = {
@@ -93,10 +93,10 @@ def _gridded(draft: Draft, schedule: Schedule, bits: int) -> Draft:
         f"{chosen.prices[-1]:.4g}: error {chosen.error:.3g}. The exposure, the discount and the "
         "default probability each rotate an ancilla, as published."
     )
-    return replace(discretised(draft, expectation, chosen.error, constants), reason=reason)
+    return replace(discretised(candidate, expectation, chosen.error, constants), reason=reason)
 
 
-def _best_grid(profile: Profile, nodes: int) -> _Grid:
+def _best_grid(profile: Profile, nodes: int) -> _PriceGrid:
     """The narrowest grid whose error is near the least, since a wider one has a larger C_v."""
     errors = []
     with progress.task(f"Placing {nodes:,} prices", _REACHES.size) as advance:
@@ -106,11 +106,11 @@ def _best_grid(profile: Profile, nodes: int) -> _Grid:
     return _grid(
         profile,
         nodes,
-        _REACHES[np.argmax(np.array(errors) <= _SLACK * min(errors) + 1e-12 * profile.cva)],
+        _REACHES[np.argmax(np.array(errors) <= _NEAR_LEAST * min(errors) + 1e-12 * profile.cva)],
     )
 
 
-def _grid(profile: Profile, nodes: int, reach: float) -> _Grid:
+def _grid(profile: Profile, nodes: int, reach: float) -> _PriceGrid:
     """Prices equally spaced in their logarithm, weighted on each date by its density."""
     deviations = np.maximum(profile.deviations, _LEAST_DEVIATION)[:, None]
     means = np.log(profile.forwards)[:, None] - deviations**2 / 2
@@ -122,4 +122,4 @@ def _grid(profile: Profile, nodes: int, reach: float) -> _Grid:
     chances /= chances.sum(axis=1, keepdims=True)
     exposures = np.maximum(profile.values(np.exp(logs)), 0)
     error = discretisation_error(profile, (chances * exposures).sum(axis=1))
-    return _Grid(np.exp(logs), chances, exposures, error)
+    return _PriceGrid(np.exp(logs), chances, exposures, error)

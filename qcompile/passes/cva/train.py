@@ -12,17 +12,17 @@ from typing import Literal
 import numpy as np
 
 from qcompile.ir.expectation import Draw
+from qcompile.passes.candidate import Candidate
 from qcompile.passes.cva.dates import ancilla
-from qcompile.passes.draft import Draft
 from qcompile.passes.portfolio.loaders import gates_of, store_of
 from qcompile.training import KL_GOAL, ROTATION_GOAL, ParameterStore, train_loader, train_rotation
 
 
-def train(draft: Draft) -> Iterator[Draft]:
-    loader, is_crca = draft.pins.loader, draft.pins.function == "crca"
-    store, trained, reasons = store_of(draft), draft, []
+def train(candidate: Candidate) -> Iterator[Candidate]:
+    loader, is_crca = candidate.pins.loader, candidate.pins.function == "crca"
+    store, trained, reasons = store_of(candidate), candidate, []
     if is_crca:
-        for draw in draft.expectation.draws:
+        for draw in candidate.expectation.draws:
             if draw.stage == "payoff":
                 trained = _with_rotation(trained, draw, store)
                 reasons.append(trained.reason)
@@ -30,41 +30,45 @@ def train(draft: Draft) -> Iterator[Draft]:
         trained = _with_loader(trained, loader, store)
         reasons.append(trained.reason)
     figures = trained.diagnostics
-    error = abs(trained.reading.value - draft.reading.value)
+    error = abs(trained.valuation.value - candidate.valuation.value)
     bound = math.sqrt(2 * figures["kl_divergence"]) + 2 * sum(figures["rotation_errors"].values())
     report = {
         "circuit_error": error,
-        "amplitude_error": error / draft.expectation.scale,
+        "amplitude_error": error / candidate.expectation.scale,
         "amplitude_error_bound": bound,
     }
     yield replace(
-        trained, diagnostics={**figures, **report}, reason=" ".join(reasons) or draft.reason
+        trained, diagnostics={**figures, **report}, reason=" ".join(reasons) or candidate.reason
     )
 
 
-def _with_rotation(draft: Draft, exact: Draw, store: ParameterStore) -> Draft:
-    found = train_rotation(exact.probabilities[:, 1], draft.goal.seed, store)
+def _with_rotation(candidate: Candidate, exact: Draw, store: ParameterStore) -> Candidate:
+    found = train_rotation(exact.probabilities[:, 1], candidate.goal.seed, store)
     swapped = replace(
         ancilla(exact.name, found.probabilities, exact.given), gates=gates_of(found.ansatz)
     )
-    draws = tuple(swapped if draw is exact else draw for draw in draft.expectation.draws)
+    draws = tuple(swapped if draw is exact else draw for draw in candidate.expectation.draws)
     outcome = f"crca rotates the {exact.name} ancilla with an error of {found.error:.3g}"
-    change = draft.changed("function", replace(draft.expectation, draws=draws), f"{outcome}.")
-    errors = {**draft.diagnostics["rotation_errors"], exact.name: found.error}
-    change = replace(change, diagnostics={**draft.diagnostics, "rotation_errors": errors})
+    change = candidate.changed(
+        "function", replace(candidate.expectation, draws=draws), f"{outcome}."
+    )
+    errors = {**candidate.diagnostics["rotation_errors"], exact.name: found.error}
+    change = replace(change, diagnostics={**candidate.diagnostics, "rotation_errors": errors})
     return change if found.error <= ROTATION_GOAL else _missed(change, outcome, ROTATION_GOAL)
 
 
-def _with_loader(draft: Draft, kind: Literal["qcbm", "mps"], store: ParameterStore) -> Draft:
+def _with_loader(
+    candidate: Candidate, kind: Literal["qcbm", "mps"], store: ParameterStore
+) -> Candidate:
     """One register, `scenario`, takes the place of the price and, above it, the date."""
-    date, price, *ancillas = draft.expectation.draws
+    date, price, *ancillas = candidate.expectation.draws
     joint = (date.probabilities.T * price.probabilities).ravel()
-    found = train_loader(kind, joint, draft.goal.seed, store)
+    found = train_loader(kind, joint, candidate.goal.seed, store)
     scenario = Draw("scenario", found.probabilities[None], gates=gates_of(found.ansatz))
     draws = scenario, *(_readdressed(draw, scenario.bits) for draw in ancillas)
     outcome = f"{kind} loads the date and the price with a KL divergence of {found.kl:.3g}"
-    change = draft.changed("loader", replace(draft.expectation, draws=draws), f"{outcome}.")
-    change = replace(change, diagnostics={**draft.diagnostics, "kl_divergence": found.kl})
+    change = candidate.changed("loader", replace(candidate.expectation, draws=draws), f"{outcome}.")
+    change = replace(change, diagnostics={**candidate.diagnostics, "kl_divergence": found.kl})
     return change if found.kl <= KL_GOAL else _missed(change, outcome, KL_GOAL)
 
 
@@ -79,6 +83,6 @@ def _readdressed(draw: Draw, scenario_bits: int) -> Draw:
     return replace(draw, probabilities=probabilities, given=("scenario",), gates=gates)
 
 
-def _missed(draft: Draft, outcome: str, goal: float) -> Draft:
+def _missed(candidate: Candidate, outcome: str, goal: float) -> Candidate:
     warning = f"training missed its goal of {goal:g}: {outcome}. Pin fewer qubits, or use exact."
-    return replace(draft, warnings=(*draft.warnings, warning))
+    return replace(candidate, warnings=(*candidate.warnings, warning))

@@ -8,9 +8,9 @@ import numpy as np
 
 from qcompile.ir.arrays import Floats
 from qcompile.ir.blocks.phased import rounded_angles
-from qcompile.ir.expectation import Cohort, Draw, Expectation, Stage, Table
+from qcompile.ir.expectation import Cohort, Draw, Expectation, PdTable, Stage
 from qcompile.ir.payoffs import Linear, Ramp
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
 from qcompile.passes.lowering.lower import rotations_to_synthesise
 
 _BITS = range(4, 49)
@@ -21,24 +21,28 @@ _FEW_ROTATIONS = 400
 _MOST_CARRIED_CLASSES = 4096
 
 
-def angles(draft: Draft) -> Iterator[Draft]:
-    if draft.goal.target != "ft":
-        yield draft
+def angles(candidate: Candidate) -> Iterator[Candidate]:
+    if candidate.goal.target != "ft":
+        yield candidate
         return
-    if draft.goal.narrow and rotations_to_synthesise(draft.expectation) <= _FEW_ROTATIONS:
-        yield replace(draft, reason="Each rotation is synthesised, which needs no work qubit.")
+    if candidate.goal.narrow and rotations_to_synthesise(candidate.expectation) <= _FEW_ROTATIONS:
+        yield replace(candidate, reason="Each rotation is synthesised, which needs no work qubit.")
         return
-    stages = [stage for stage in _STAGES if _has_angles(draft.expectation, stage)]
+    stages = [stage for stage in _STAGES if _has_angles(candidate.expectation, stage)]
     reasons = []
     for stage in stages:
         part = 1 / len(stages)
-        draft = draft.coarsest(
-            _BITS[_SAMPLED_FROM[stage] :] if draft.reading.sample else _BITS,
-            partial(_change, draft, stage, part),
+        candidate = candidate.coarsest(
+            _BITS[_SAMPLED_FROM[stage] :] if candidate.valuation.sample else _BITS,
+            partial(_change, candidate, stage, part),
             part,
         )
-        reasons.append(draft.reason)
-    yield replace(draft, reason=f"Bits of an angle: {', '.join(reasons)}.") if stages else draft
+        reasons.append(candidate.reason)
+    yield (
+        replace(candidate, reason=f"Bits of an angle: {', '.join(reasons)}.")
+        if stages
+        else candidate
+    )
 
 
 def with_angle_bits(expectation: Expectation, bits: int) -> Expectation:
@@ -51,8 +55,8 @@ def with_angle_bits(expectation: Expectation, bits: int) -> Expectation:
     return _with_payoff_bits(replace(expectation, draws=tuple(draws), cohorts=tuple(cohorts)), bits)
 
 
-def _change(draft: Draft, stage: Stage, part: float, bits: int) -> Draft:
-    expectation = draft.expectation
+def _change(candidate: Candidate, stage: Stage, part: float, bits: int) -> Candidate:
+    expectation = candidate.expectation
     draws = tuple(
         _rounded_draw(draw, bits) if draw.stage == stage and draw.gates is None else draw
         for draw in expectation.draws
@@ -64,14 +68,15 @@ def _change(draft: Draft, stage: Stage, part: float, bits: int) -> Draft:
         cohorts = tuple(_rounded_cohort(c, at_risk[c.classes], bits) for c in expectation.cohorts)
         rounded = replace(rounded, cohorts=cohorts)
     elif stage == "payoff":
-        rounded, like = _with_payoff_bits(rounded, bits), draft.reading
-    return draft.changed(
-        "angles", rounded, f"{stage} {bits}", draft.question.read(rounded, like), part
+        rounded, like = _with_payoff_bits(rounded, bits), candidate.valuation
+    return candidate.changed(
+        "angles", rounded, f"{stage} {bits}", candidate.estimand.read(rounded, like), part
     )
 
 
 def _at_risk(expectation: Expectation) -> Floats:
-    """A chained rung's angle weighs on no other's rounding, as its effect depends on theirs."""
+    """A chained threshold's angle weighs on no other's rounding, as its effect depends on
+    theirs."""
     at_risk, parents = expectation.obligors.at_risk(), expectation.parents
     return at_risk if parents is None else at_risk * (parents[: len(at_risk)] < 0)
 
@@ -102,7 +107,7 @@ def _rounded_draw(draw: Draw, bits: int) -> Draw:
 def _rounded_cohort(cohort: Cohort, at_risk: Floats, bits: int) -> Cohort:
     carry = len(cohort.tables) == 1 and len(at_risk) <= _MOST_CARRIED_CLASSES
     tables = tuple(
-        Table(
+        PdTable(
             t.address,
             _carried(t.angles, at_risk, bits) if carry else rounded_angles(t.angles, bits),
         )

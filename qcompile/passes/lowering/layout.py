@@ -11,7 +11,7 @@ from qcompile.ir.blocks.multiplexer import Multiplexed, is_exact
 from qcompile.ir.blocks.phased import Phased
 from qcompile.ir.blocks.rotations import AngleTable, Rotations
 from qcompile.ir.expectation import Address
-from qcompile.passes.draft import Goal
+from qcompile.passes.candidate import Goal
 
 Term = tuple[Ints, Floats]
 """The wires of an address, and the half-angle of each class at each of its values."""

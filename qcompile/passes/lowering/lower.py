@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qcompile import limits
-from qcompile.accuracy.question import Error
+from qcompile.accuracy.estimand import Error
 from qcompile.errors import InputError
 from qcompile.ir.arrays import NO_WIRES, Ints
 from qcompile.ir.block import Call
@@ -15,7 +15,7 @@ from qcompile.ir.blocks.gradient import Gradient
 from qcompile.ir.circuit import Circuit
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import AllOnes, Dithered, Step
-from qcompile.passes.draft import Draft, Goal
+from qcompile.passes.candidate import Candidate, Goal
 from qcompile.passes.lowering.drivers import Drivers
 from qcompile.passes.lowering.layout import Layout
 from qcompile.passes.lowering.payoff import (
@@ -31,43 +31,51 @@ _MOST_SYNTHESIS_ERROR = 1e-7
 """In probability. T gates grow only with its logarithm, so it is kept out of sight."""
 
 
-def lower(draft: Draft) -> Iterator[Draft]:
-    errors, slack = draft.errors, _synthesis_slack(draft)
-    if draft.goal.target == "ft" and not draft.question.certain:
-        errors += (_synthesis_error(draft, slack),)
-    if draft.question.level is not None and not draft.question.certain:
-        draft = replace(draft, expectation=_at_threshold(draft, draft.reading.value))
-    circuit = circuit_of(draft.expectation, draft.goal, slack)
+def lower(candidate: Candidate) -> Iterator[Candidate]:
+    errors, synthesis_error = candidate.errors, _synthesis_allowance(candidate)
+    if candidate.goal.target == "ft" and not candidate.estimand.certain:
+        errors += (_synthesis_error(candidate, synthesis_error),)
+    if candidate.estimand.level is not None and not candidate.estimand.certain:
+        candidate = replace(
+            candidate, expectation=_at_threshold(candidate, candidate.valuation.value)
+        )
+    circuit = circuit_of(candidate.expectation, candidate.goal, synthesis_error)
     reason = "Q undoes A, reflects about the random qubits alone, and does A again."
-    yield replace(draft, circuit=circuit, errors=errors, reason=reason)
+    yield replace(candidate, circuit=circuit, errors=errors, reason=reason)
 
 
-def search_step(draft: Draft, threshold: float) -> Circuit:
+def search_step(candidate: Candidate, threshold: float) -> Circuit:
     """A quantile's circuit for P[L <= threshold]. Only its comparison differs from step to step."""
-    return circuit_of(_at_threshold(draft, threshold), draft.goal, _synthesis_slack(draft))
+    return circuit_of(
+        _at_threshold(candidate, threshold), candidate.goal, _synthesis_allowance(candidate)
+    )
 
 
-def _at_threshold(draft: Draft, threshold: float) -> Expectation:
-    expectation, tilt = draft.expectation, draft.expectation.tilt
+def _at_threshold(candidate: Candidate, threshold: float) -> Expectation:
+    expectation, tilt = candidate.expectation, candidate.expectation.tilt
     if tilt and tilt.floor:
         threshold = max(threshold, tilt.floor * expectation.unit * (1 - 1e-9))
     return replace(expectation, payoff=Step(threshold, above=tilt is not None))
 
 
-def _synthesis_slack(draft: Draft) -> float:
-    question = draft.question
-    if question.level is not None:
-        return min(_MOST_SYNTHESIS_ERROR, 1e-5 * draft.rare_chance / abs(draft.expectation.scale))
-    slack = 1e-3 * question.tolerance / abs(draft.expectation.scale)
-    return min(max(slack, 1e-13), _MOST_SYNTHESIS_ERROR)
+def _synthesis_allowance(candidate: Candidate) -> float:
+    estimand = candidate.estimand
+    if estimand.level is not None:
+        return min(
+            _MOST_SYNTHESIS_ERROR, 1e-5 * candidate.rare_chance / abs(candidate.expectation.scale)
+        )
+    synthesis_error = 1e-3 * estimand.tolerance / abs(candidate.expectation.scale)
+    return min(max(synthesis_error, 1e-13), _MOST_SYNTHESIS_ERROR)
 
 
-def _synthesis_error(draft: Draft, slack: float) -> Error:
-    if draft.question.level is None:
-        return Error("synthesis", slack * abs(draft.expectation.scale), "bounded")
-    margin = draft.reading.margin / abs(draft.expectation.scale)
+def _synthesis_error(candidate: Candidate, synthesis_error: float) -> Error:
+    if candidate.estimand.level is None:
+        return Error("synthesis", synthesis_error * abs(candidate.expectation.scale), "bounded")
+    margin = candidate.valuation.margin / abs(candidate.expectation.scale)
     return Error(
-        "synthesis", draft.question.tolerance * slack / margin if margin else 0.0, "estimated"
+        "synthesis",
+        candidate.estimand.tolerance * synthesis_error / margin if margin else 0.0,
+        "estimated",
     )
 
 
@@ -95,9 +103,9 @@ def _payoff_rotations(expectation: Expectation) -> int:
 
 
 def circuit_of(
-    expectation: Expectation, goal: Goal, slack: float = _MOST_SYNTHESIS_ERROR
+    expectation: Expectation, goal: Goal, synthesis_error: float = _MOST_SYNTHESIS_ERROR
 ) -> Circuit:
-    """On `ft`, synthesis moves the good outcome's probability by at most `slack`.
+    """On `ft`, synthesis moves the good outcome's probability by at most `synthesis_error`.
 
     Half goes to rotations, whose errors add and then count twice. Half goes to the gradients, whose
     errors count only as squares, because a wrong gradient never interferes with the right one.
@@ -108,7 +116,7 @@ def circuit_of(
             f"the limit is {limits.OBLIGOR_QUBITS:,}.\n"
             "Loosen the accuracy, or unpin the sum and the loss unit."
         )
-    precision = slack / (4 * max(rotations_to_synthesise(expectation), 1))
+    precision = synthesis_error / (4 * max(rotations_to_synthesise(expectation), 1))
     layout = Layout(goal, precision if goal.target == "ft" else None)
     with layout.stage("factor"):
         lower_draws(layout, expectation, "factor")
@@ -128,13 +136,13 @@ def circuit_of(
             objective = lower_table(layout, expectation, wires, losses * expectation.unit)
         else:
             objective = with_conditions(layout, lower_payoff(layout, expectation, payoff))
-    return _finished(layout, objective, obligor_rows, slack)
+    return _finished(layout, objective, obligor_rows, synthesis_error)
 
 
-def _finished(layout: Layout, objective: Ints, rows: Ints, slack: float) -> Circuit:
+def _finished(layout: Layout, objective: Ints, rows: Ints, synthesis_error: float) -> Circuit:
     gradients = np.concatenate([NO_WIRES, *(each.ravel() for each in layout.gradients)])
     # A power of two lets circuits share their synthesised words.
-    precision = 2.0 ** math.floor(math.log2(slack / (2 * max(len(gradients), 1))) / 2)
+    precision = 2.0 ** math.floor(math.log2(synthesis_error / (2 * max(len(gradients), 1))) / 2)
     setup = tuple(Call(Gradient(each.shape[1], precision), each) for each in layout.gradients)
     drawn = np.concatenate([NO_WIRES, *layout.drawn])
     spare = layout.wiring.width - len(drawn)

@@ -21,13 +21,13 @@ _STEP_ANGLE_BITS = 1
 def summands(layout: Layout, expectation: Expectation, obligor_rows: Ints) -> tuple[Ints, Floats]:
     """Every qubit that stands for a loss, and that loss in units, which is above 0.
 
-    A rung's qubit is first joined to the one before it, and a gain's is flipped.
+    A threshold's qubit is first joined to the one before it, and a gain's is flipped.
     """
     rows, tallies = expectation.obligors, expectation.tallies
     own, losses = _reached(layout, rows, obligor_rows), rows.loss[obligor_rows]
     layout.wiring.layer("x", own[losses < 0])
-    if rows.portion:
-        _compare_portion(layout, rows.portion, own, losses, rows.marks[obligor_rows])
+    if rows.group_loss:
+        _compare_group_loss(layout, rows.group_loss, own, losses, rows.marks[obligor_rows])
     wires = [own, *(layout.registers[draw.name] for draw in tallies)]
     counted = [draw.loss * 2.0 ** np.arange(draw.bits) for draw in tallies]
     return np.concatenate(wires), np.concatenate([np.abs(losses), *counted])
@@ -42,26 +42,30 @@ def _reached(layout: Layout, rows: Obligors, obligor_rows: Ints) -> Ints:
     return wires
 
 
-def _compare_portion(
-    layout: Layout, portion: tuple[float, float], wires: Ints, losses: Floats, marked: Bits
+def _compare_group_loss(
+    layout: Layout, group_loss: tuple[float, float], wires: Ints, losses: Floats, marked: Bits
 ) -> None:
-    """The register `portion` says if the marked loss exceeds its low end plus a uniform number."""
-    bits, copy = round(math.log2(portion[1] - portion[0])), layout.wiring.fresh(int(marked.sum()))
+    """The register `group_loss` says if the marked loss exceeds its low end plus a uniform
+    number."""
+    bits, copy = (
+        round(math.log2(group_loss[1] - group_loss[0])),
+        layout.wiring.fresh(int(marked.sum())),
+    )
     layout.wiring.layer("cx", wires[marked], copy)
     dither = layout.registers["portion_dither"] = layout.uniform(bits)
     weights = np.append(np.rint(np.abs(losses[marked])), 2 ** np.arange(bits)).astype(np.int64)
     total = layout.wiring.call(CarrySaveSum(weights), copy, dither) if len(weights) else NO_WIRES
-    start = round(portion[0] - np.minimum(losses[marked], 0).sum())
+    start = round(group_loss[0] - np.minimum(losses[marked], 0).sum())
     layout.registers["portion"] = _exceeds(layout, total, start + 2**bits - 1)
 
 
 def lower_sum(layout: Layout, expectation: Expectation, wires: Ints, losses: Floats) -> None:
     """The register `loss` gets the sum. A dithered payoff adds its uniform register in too."""
     payoff, weights = expectation.payoff, np.rint(losses).astype(np.int64)
-    if expectation.tilt and expectation.tilt.slack:
+    if expectation.tilt and expectation.tilt.geometric:
         wires = _added(layout, expectation, wires, weights)
         weights = 2 ** np.arange(len(wires))
-        _compare_with_slack(layout, expectation, expectation.tilt, wires)
+        _compare_with_geometric(layout, expectation, expectation.tilt, wires)
         if isinstance(payoff, Step):
             layout.registers["loss"] = wires
             return
@@ -98,15 +102,17 @@ def _added(
     return layout.wiring.call(RippleSum(weights, bits), wires)
 
 
-def _compare_with_slack(layout: Layout, expectation: Expectation, tilt: Tilt, total: Ints) -> None:
+def _compare_with_geometric(
+    layout: Layout, expectation: Expectation, tilt: Tilt, total: Ints
+) -> None:
     """The register `within` says if L <= pivot + G. Added to L is 2^bits - 1 - G."""
-    draws = [draw for draw in expectation.draws if draw.name in (*tilt.slack, *tilt.free)]
+    draws = [draw for draw in expectation.draws if draw.name in (*tilt.geometric, *tilt.free)]
     angles = np.array([next(draw.angles())[:, 0] for draw in draws])
     wires = layout.draw(
         [(layout.wires(tilt.given), angles)], draws[0].angle_bits, np.ones(len(draws), int)
     )
     layout.registers |= {draw.name: wires[[index]] for index, draw in enumerate(draws)}
-    bits, copy = len(tilt.slack), layout.wiring.fresh(len(total))
+    bits, copy = len(tilt.geometric), layout.wiring.fresh(len(total))
     layout.wiring.layer("cx", total, copy)
     weights = np.concatenate([2 ** np.arange(len(total)), 2 ** np.arange(bits)])
     both = layout.wiring.call(CarrySaveSum(weights), copy, wires[:bits])
@@ -118,7 +124,9 @@ def _compare_with_slack(layout: Layout, expectation: Expectation, tilt: Tilt, to
 
 
 def with_conditions(layout: Layout, objective: Ints) -> Ints:
-    """The outcome is good only if a tilt's slack and a portion's comparison allow it."""
+    """The outcome is good only if a tilt's geometric register and a group loss's comparison allow
+    it.
+    """
     for name in ("within", "portion"):
         if name in layout.registers:
             objective = _both(layout, objective, layout.registers[name])

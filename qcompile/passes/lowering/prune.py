@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Address, Expectation, Table
-from qcompile.passes.draft import Draft
+from qcompile.ir.expectation import Address, Expectation, PdTable
+from qcompile.passes.candidate import Candidate
 
 
-def prune(draft: Draft) -> Iterator[Draft]:
-    before = draft.expectation
+def prune(candidate: Candidate) -> Iterator[Candidate]:
+    before = candidate.expectation
     cohorts = tuple(
         replace(cohort, tables=tuple(_narrowed(before, table) for table in cohort.tables))
         for cohort in before.cohorts
@@ -24,10 +24,10 @@ def prune(draft: Draft) -> Iterator[Draft]:
     draws = tuple(draw for draw in before.draws if draw.stage != "factor" or draw.name in read)
     after = replace(before, draws=draws, drivers=drivers, cohorts=cohorts)
     dropped = len(before.registers) - len(after.registers)
-    yield draft.rewritten(after, f"Registers that nothing reads are dropped: {dropped}.")
+    yield candidate.rewritten(after, f"Registers that nothing reads are dropped: {dropped}.")
 
 
-def _narrowed(expectation: Expectation, table: Table) -> Table:
+def _narrowed(expectation: Expectation, table: PdTable) -> PdTable:
     angles: Floats = table.angles
     address: Address = ()
     for name in table.address:
@@ -42,4 +42,4 @@ def _narrowed(expectation: Expectation, table: Table) -> Table:
             address += (name,)
         else:
             angles = split[:, :, 0].reshape(len(angles), -1)
-    return Table(address, angles)
+    return PdTable(address, angles)

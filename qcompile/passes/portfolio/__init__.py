@@ -1,1 +1,1 @@
-"""The passes that turn a question about a portfolio into a complete expectation."""
+"""The passes that turn an estimand about a portfolio into a complete expectation."""

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcompile.accuracy.lines import AxisRule, Lines, measured_error, sketched_lines
+from qcompile.accuracy.estimand import Error
+from qcompile.accuracy.lines import AxisRule, Lines, measured_error, proxy_lines
 from qcompile.accuracy.node_sample import NodeSample
-from qcompile.accuracy.question import Error
-from qcompile.accuracy.reading import Reading
-from qcompile.accuracy.valuation import book_of, mean_payoff, model_pds
+from qcompile.accuracy.scenarios import book_of, mean_payoff, model_pds
+from qcompile.accuracy.valuation import Valuation
 from qcompile.classical.loss_law import LossLaw
 from qcompile.ir.arrays import Floats
 from qcompile.ir.payoffs import AllOnes
 from qcompile.models.copulas.law import Law
 from qcompile.models.score_tables import normal_density
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
 from qcompile.passes.portfolio import rules
 from qcompile.passes.portfolio.rules import Rule, with_nodes
 from qcompile.passes.ties import first_least
@@ -28,58 +28,64 @@ _WORK = 0.6
 _SCORES = np.linspace(-7.5, 7.5, 151)
 
 
-def by_axis(draft: Draft) -> Draft:
-    """A sketch chooses, and the conditional law has the last word. If it objects, choose finer."""
-    chooser, tried = _Chooser(draft), []
-    for turn in range(1 if draft.pins.factor_qubits else _TRIES):
+def by_axis(candidate: Candidate) -> Candidate:
+    """A moment proxy chooses, and the conditional law has the last word. If it objects, choose
+    finer.
+    """
+    chooser, tried = _Chooser(candidate), []
+    for turn in range(1 if candidate.pins.factor_qubits else _TRIES):
         tried.append(chooser.change(turn))
-        if draft.overspend(tried[-1]) <= 1:
+        if candidate.overspend(tried[-1]) <= 1:
             break
-    change = draft.first_acceptable(tried)
-    expectation, question = change.expectation, draft.question
+    change = candidate.first_acceptable(tried)
+    expectation, estimand = change.expectation, candidate.estimand
     if np.prod([2.0**draw.bits for draw in expectation.draws]) > _MOST_LISTED:
-        question = replace(question, nodes=NodeSample(chooser.design, expectation.draws))
-    found = question.read(expectation, pds=model_pds(draft.model))
-    if isinstance(found, Reading):
-        return replace(change, reading=found)
-    change = replace(change, question=question, reading=replace(change.reading, sample=found))
+        estimand = replace(estimand, nodes=NodeSample(chooser.sampling_plan, expectation.draws))
+    found = estimand.read(expectation, pds=model_pds(candidate.model))
+    if isinstance(found, Valuation):
+        return replace(change, valuation=found)
+    change = replace(change, estimand=estimand, valuation=replace(change.valuation, sample=found))
     return replace(change, unconfirmed=change)
 
 
 class _Chooser:
-    def __init__(self, draft: Draft) -> None:
-        self.draft, self.question, self.pins = draft, draft.question, draft.pins
-        self.design = self.question.subject.sampled.design(self.question.focus, self.question.dates)
-        self.lines, guessed = sketched_lines(self.design, draft.model.axes)
-        # On the lines of a large book the conditional law is sharper than its sketch.
-        self.slack = (
+    def __init__(self, candidate: Candidate) -> None:
+        self.candidate, self.estimand, self.pins = candidate, candidate.estimand, candidate.pins
+        self.sampling_plan = self.estimand.subject.sampled.sampling_plan(
+            self.estimand.focus, self.estimand.dates
+        )
+        self.lines, guessed = proxy_lines(self.sampling_plan, candidate.model.axes)
+        # On the lines of a large book the conditional law is sharper than its moment proxy.
+        self.allowance = (
             (0.2 if any(each.smoothing for each in self.lines) else 0.35)
             * guessed
-            * draft.relative_slack("factor")
+            * candidate.relative_allowance("factor")
         )
-        self.bits = [0] * draft.model.axes
+        self.bits = [0] * candidate.model.axes
 
-    def change(self, turn: int) -> Draft:
-        draft, model = self.draft, self.draft.model
+    def change(self, turn: int) -> Candidate:
+        candidate, model = self.candidate, self.candidate.model
         claims = np.sqrt([each.variations.sum() + 1e-300 for each in self.lines])
         shares = 0.8 * claims / claims.sum() + 0.2 / len(claims)
         chosen = [self._rule(axis, share, turn) for axis, share in enumerate(shares)]
         judged = [_judged(model.axis_law(axis), rule) for axis, rule in enumerate(chosen)]
-        book = book_of(draft.expectation.obligors)
-        shift, doubt = measured_error(
-            self.design, model, book, judged, self._read, _WORK * 1.5**turn
+        book = book_of(candidate.expectation.obligors)
+        shift, half_width = measured_error(
+            self.sampling_plan, model, book, judged, self._read, _WORK * 1.5**turn
         )
-        size, reading = self._moved(shift, doubt)
+        size, valuation = self._moved(shift, half_width)
         sizes = ", ".join(str(len(rule.nodes)) for rule in chosen)
         reason = f"The factors have {sizes} nodes, each judged along its own axis."
-        return draft.charged(
-            Error("factor", size, "estimated"), with_nodes(draft, chosen), reason, reading
+        return candidate.charged(
+            Error("factor", size, "estimated"), with_nodes(candidate, chosen), reason, valuation
         )
 
     def _rule(self, axis: int, share: float, turn: int) -> Rule:
-        """The smallest within its share. From the third turn all grow, whatever the sketch says."""
-        lines, law = self.lines[axis], self.draft.model.axis_law(axis)
-        slack = share * self.slack / 4**turn
+        """The smallest within its share. From the third turn all grow, whatever the moment proxy
+        says.
+        """
+        lines, law = self.lines[axis], self.candidate.model.axis_law(axis)
+        allowance = share * self.allowance / 4**turn
         least = min(max(self.bits[axis] + (turn > 1), 1), _MOST_BITS)
 
         def error(rule: Rule) -> float:
@@ -88,18 +94,18 @@ class _Chooser:
             noise = 2 * np.sqrt(len(errors)) * errors.std()
             return float(max(abs(errors.sum()) - noise, 0) + np.sqrt(share) * noise)
 
-        windows = _windows(lines, slack, 0.15 * (1 + turn))
+        windows = _windows(lines, allowance, 0.15 * (1 + turn))
         for bits in (
             [self.pins.factor_qubits] if self.pins.factor_qubits else range(least, _MOST_BITS + 1)
         ):
-            best = first_least(self._rules(law, 2**bits, windows), error, 1e-6 * slack)
-            if error(best) <= slack:
+            best = first_least(self._rules(law, 2**bits, windows), error, 1e-6 * allowance)
+            if error(best) <= allowance:
                 break
         self.bits[axis] = bits
         return best
 
     def _rules(self, law: Law, size: int, windows: list[tuple[float, float]]) -> Iterator[Rule]:
-        if (self.pins.factor_range or self.pins.taylor_order) and law is self.draft.model.law:
+        if (self.pins.factor_range or self.pins.taylor_order) and law is self.candidate.model.law:
             yield rules.even(law, size, self.pins.factor_range or rules.usual_reach(size))
             return
         if size <= _MOST_GAUSS_NODES:
@@ -112,30 +118,35 @@ class _Chooser:
 
     @property
     def _law(self) -> LossLaw:
-        assert self.question.truth.law is not None
-        return self.question.truth.law
+        assert self.estimand.reference.law is not None
+        return self.estimand.reference.law
 
     @property
     def _var(self) -> float:
-        return self.question.truth.value
+        return self.estimand.reference.value
 
     def _read(self, law: LossLaw) -> Floats:
-        payoff = self.question.start.payoff
+        payoff = self.estimand.start.payoff
         assert not isinstance(payoff, AllOnes)
-        if self.question.level is None:
+        if self.estimand.level is None:
             return np.array([mean_payoff(payoff, law)])
         return np.array([law.tail(self._var - 1e-9 * abs(self._var)), law.tail(self._var)])
 
-    def _moved(self, shift: Floats, doubt: Floats) -> tuple[float, Reading]:
+    def _moved(self, shift: Floats, half_width: Floats) -> tuple[float, Valuation]:
         """The error in the answer, and the reading after it."""
-        reading, level = self.draft.reading, self.question.level
+        valuation, level = self.candidate.valuation, self.estimand.level
         if level is None:
-            scale = self.question.start.scale
-            return abs(scale) * float(abs(shift[0]) + doubt[0]), reading.moved(scale * shift, None)
-        up, down = max(float((shift + doubt).max()), 0.0), max(float((doubt - shift).max()), 0.0)
+            scale = self.estimand.start.scale
+            return abs(scale) * float(abs(shift[0]) + half_width[0]), valuation.moved(
+                scale * shift, None
+            )
+        up, down = (
+            max(float((shift + half_width).max()), 0.0),
+            max(float((half_width - shift).max()), 0.0),
+        )
         levels = np.clip([level + up, level - down, level + shift.mean()], 0, 1)
         *ends, likely = (self._law.quantile(each) - self._var for each in levels.tolist())
-        return max(map(abs, ends)), reading.moved(np.array([likely, -down, -up]), None)
+        return max(map(abs, ends)), valuation.moved(np.array([likely, -down, -up]), None)
 
 
 def _judged(law: Law, rule: Rule) -> AxisRule:
@@ -144,7 +155,7 @@ def _judged(law: Law, rule: Rule) -> AxisRule:
     return AxisRule(scores, rule.nodes, rule.weights, span)
 
 
-def _windows(lines: Lines, slack: float, spare: float) -> list[tuple[float, float]]:
+def _windows(lines: Lines, allowance: float, spare: float) -> list[tuple[float, float]]:
     """Ranges of score outside which the payoff hardly varies on any line.
 
     Each is widened by a `spare` share at both ends, for the lines that were not drawn.
@@ -158,7 +169,7 @@ def _windows(lines: Lines, slack: float, spare: float) -> list[tuple[float, floa
             _SCORES[order][max(int(np.argmax(np.append(lost[:-1], np.inf) > trim)) - 1, 0)]
         )
 
-    trims = slack / 4, 2 * slack, 12 * slack
+    trims = allowance / 4, 2 * allowance, 12 * allowance
     ends = [(edge(slice(None), trim), edge(slice(None, None, -1), trim)) for trim in trims]
     spares = (
         (low, high, min(spare * (high - low), 4 * spare)) for low, high in dict.fromkeys(ends)

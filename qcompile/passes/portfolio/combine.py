@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcompile.accuracy.valuation import guessed_payoffs
+from qcompile.accuracy.scenarios import guessed_payoffs
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Draw, Driver
 from qcompile.models.score_tables import normal_density
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
 
 _UNUSED = 1e-9
 _MOST_DROPPED = 7
@@ -34,14 +34,14 @@ class _Part(NamedTuple):
 
 
 class Combiner:
-    def __init__(self, draft: Draft) -> None:
-        self._model, self._axes = draft.model, draft.expectation.axes
-        self._spare = 0 if draft.pins.factor_encoding else 1
-        question, self._dates = draft.question, draft.question.dates
-        scenarios = question.scenarios(draft.expectation)
+    def __init__(self, candidate: Candidate) -> None:
+        self._model, self._axes = candidate.model, candidate.expectation.axes
+        self._spare = 0 if candidate.pins.factor_encoding else 1
+        estimand, self._dates = candidate.estimand, candidate.estimand.dates
+        scenarios = estimand.scenarios(candidate.expectation)
         self._levels = scenarios.levels()
-        focus = question.placed_focus
-        guesses = guessed_payoffs(focus, self._model, scenarios, draft.expectation.obligors)
+        focus = estimand.placed_focus
+        guesses = guessed_payoffs(focus, self._model, scenarios, candidate.expectation.obligors)
         if focus.high is None and scenarios.weights @ guesses > 0.7:
             guesses = 1 - guesses
         self._masses = scenarios.weights * (guesses + 1e-300)

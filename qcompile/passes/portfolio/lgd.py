@@ -9,39 +9,39 @@ import numpy as np
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.ir.grouping import totals_by
 from qcompile.models.random_lgd import gauss_outcomes
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
 from qcompile.passes.portfolio.simpler import simplified
 
 _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 
 
-def lgd(draft: Draft) -> Iterator[Draft]:
-    model: UnroundedModel = draft.question.subject
+def lgd(candidate: Candidate) -> Iterator[Candidate]:
+    model: UnroundedModel = candidate.estimand.subject
     if not model.obligors.is_smooth:
-        yield draft
+        yield candidate
         return
-    tried: list[Draft] = []
+    tried: list[Candidate] = []
     for count in _COUNTS:
         if tried and count >= model.obligors.lengths.max():
             break
         coarser = model.simpler(("lgd", count), partial(_coarser, model, count))
         reason = f"A random LGD becomes its Gauss rule, of at most {count} outcomes."
         if change := simplified(
-            draft, "lgd", coarser, reason, must=count == _COUNTS[-1] or not tried
+            candidate, "lgd", coarser, reason, must=count == _COUNTS[-1] or not tried
         ):
             tried.append(change)
-            if draft.overspend(change) <= 1:
+            if candidate.overspend(change) <= 1:
                 break
-    yield draft.first_acceptable(tried)
+    yield candidate.first_acceptable(tried)
 
 
 def _coarser(model: UnroundedModel, count: int) -> UnroundedModel:
     """The widest LGD gets `count` outcomes, and narrower ones fewer."""
     rows = model.obligors
-    ladder = np.repeat(np.arange(len(rows.starts)), rows.lengths)
+    outcome_table = np.repeat(np.arange(len(rows.starts)), rows.lengths)
     is_random = rows.shares < 1
-    sizes = np.bincount(ladder[is_random], minlength=len(rows.starts))
-    widths = totals_by(ladder, np.abs(rows.loss) * is_random)
+    sizes = np.bincount(outcome_table[is_random], minlength=len(rows.starts))
+    widths = totals_by(outcome_table, np.abs(rows.loss) * is_random)
     counts = np.minimum(
         np.maximum(np.ceil(count * (widths / widths.max()) ** 0.7), min(count, 3)), sizes + 1
     )
@@ -49,10 +49,10 @@ def _coarser(model: UnroundedModel, count: int) -> UnroundedModel:
     parts = [(fixed, rows.loss[fixed], rows.shares[fixed])]
     for wanted in np.unique(counts[sizes > 0]).astype(int).tolist():
         own = np.flatnonzero((counts == wanted) & (sizes > 0))
-        rung = np.arange(sizes[own].max())
+        threshold = np.arange(sizes[own].max())
         index, is_real = (
-            np.minimum(firsts[own, None] + rung, len(ladder) - 1),
-            rung < sizes[own, None],
+            np.minimum(firsts[own, None] + threshold, len(outcome_table) - 1),
+            threshold < sizes[own, None],
         )
         values = np.pad(np.cumsum(rows.loss[index] * is_real, axis=1), [(0, 0), (1, 0)])
         masses = np.maximum(-np.diff(rows.shares[index] * is_real, prepend=1.0, append=0.0), 0)

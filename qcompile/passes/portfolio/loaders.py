@@ -7,44 +7,44 @@ from typing import TYPE_CHECKING
 
 from qcompile.ir.expectation import Draw
 from qcompile.ir.gates import Gate
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
 
 if TYPE_CHECKING:
     from qcompile.training import Ansatz, ParameterStore
 
 
-def loaders(draft: Draft) -> Iterator[Draft]:
-    kind = draft.pins.loader
+def loaders(candidate: Candidate) -> Iterator[Candidate]:
+    kind = candidate.pins.loader
     if kind is None or kind == "exact":
-        yield draft
+        yield candidate
         return
     from qcompile.training import KL_GOAL, train_loader
 
-    store, divergence = store_of(draft), 0.0
+    store, divergence = store_of(candidate), 0.0
     draws: list[Draw] = []
-    for draw in draft.expectation.draws:
+    for draw in candidate.expectation.draws:
         if draw.stage != "factor" or not draw.bits or draw.name == "date":
             draws.append(draw)
             continue
-        trained = train_loader(kind, draw.probabilities[0], draft.goal.seed, store)
+        trained = train_loader(kind, draw.probabilities[0], candidate.goal.seed, store)
         gates = gates_of(trained.ansatz)
         draws.append(replace(draw, probabilities=trained.probabilities[None], gates=gates))
         divergence += trained.kl
-    change = draft.changed(
+    change = candidate.changed(
         "loader",
-        replace(draft.expectation, draws=tuple(draws)),
+        replace(candidate.expectation, draws=tuple(draws)),
         f"A trained {kind} circuit does the loading, as pinned: KL divergence {divergence:.3g}.",
     )
     if divergence > KL_GOAL * len(draws):
         missed = f"the {kind} loader stopped at a KL divergence of {divergence:.3g}."
         change = replace(change, warnings=(*change.warnings, missed))
-    yield replace(change, diagnostics={**draft.diagnostics, "kl_divergence": divergence})
+    yield replace(change, diagnostics={**candidate.diagnostics, "kl_divergence": divergence})
 
 
-def store_of(draft: Draft) -> "ParameterStore":
+def store_of(candidate: Candidate) -> "ParameterStore":
     from qcompile.training import ParameterStore
 
-    return ParameterStore(Path(draft.pins.trained) if draft.pins.trained else None)
+    return ParameterStore(Path(candidate.pins.trained) if candidate.pins.trained else None)
 
 
 def gates_of(ansatz: "Ansatz") -> tuple[Gate, ...]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from qcompile.ir.payoffs import Dithered, Linear, Ramp
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
 
 _MOST_TABLE_BITS = 10
 _MOST_FRACTION_BITS = 20
@@ -13,23 +13,23 @@ _LINEAR_SHARE = 10
 """The linear form's bias is dear to cut, so it may take this many allowances."""
 
 
-def payoff(draft: Draft) -> Iterator[Draft]:
-    expectation = draft.expectation
+def payoff(candidate: Candidate) -> Iterator[Candidate]:
+    expectation = candidate.expectation
     ramp = expectation.payoff
     if not isinstance(ramp, Ramp):
-        yield draft
-    elif draft.pins.payoff == "linear":
-        yield _linear(draft, ramp)
+        yield candidate
+    elif candidate.pins.payoff == "linear":
+        yield _linear(candidate, ramp)
     else:
         if expectation.sum == "none" or expectation.largest_units < 2**_MOST_TABLE_BITS:
-            yield draft.rewritten(expectation, "The payoff is an exact table of arcsines.")
+            yield candidate.rewritten(expectation, "The payoff is an exact table of arcsines.")
         if expectation.sum != "none":
             fractions = range(_MOST_FRACTION_BITS + 1)
-            yield draft.first_acceptable(_dithered(draft, ramp, bits) for bits in fractions)
+            yield candidate.first_acceptable(_dithered(candidate, ramp, bits) for bits in fractions)
 
 
-def _dithered(draft: Draft, ramp: Ramp, fraction_bits: int) -> Draft:
-    expectation = draft.expectation
+def _dithered(candidate: Candidate, ramp: Ramp, fraction_bits: int) -> Candidate:
+    expectation = candidate.expectation
     step = expectation.unit / 2**fraction_bits
     origin = expectation.origin
     start = round((ramp.low - origin) / step)
@@ -42,16 +42,16 @@ def _dithered(draft: Draft, ramp: Ramp, fraction_bits: int) -> Draft:
     changes = []
     for each in (whole, dithered):
         changed = replace(expectation, payoff=each, scale=scale)
-        reading = draft.question.read(changed, draft.reading)
-        changes.append(draft.changed("payoff", changed, reason, reading))
-    return draft.first_acceptable(changes)
+        valuation = candidate.estimand.read(changed, candidate.valuation)
+        changes.append(candidate.changed("payoff", changed, reason, valuation))
+    return candidate.first_acceptable(changes)
 
 
-def _linear(draft: Draft, ramp: Ramp) -> Draft:
-    expectation = draft.expectation
+def _linear(candidate: Candidate, ramp: Ramp) -> Candidate:
+    expectation = candidate.expectation
     unit = None if expectation.sum == "none" else expectation.unit
 
-    def change_at(c: float) -> Draft:
+    def change_at(c: float) -> Candidate:
         scale = expectation.scale / (2 * c)
         changed = replace(
             expectation,
@@ -59,11 +59,13 @@ def _linear(draft: Draft, ramp: Ramp) -> Draft:
             scale=scale,
             offset=expectation.offset - scale * (0.5 - c),
         )
-        reading = draft.question.read(changed, draft.reading)
-        return draft.changed("payoff", changed, f"The payoff is linear, with c = {c:.4g}.", reading)
+        valuation = candidate.estimand.read(changed, candidate.valuation)
+        return candidate.changed(
+            "payoff", changed, f"The payoff is linear, with c = {c:.4g}.", valuation
+        )
 
-    if draft.pins.payoff_scale:
-        return change_at(draft.pins.payoff_scale)
-    return draft.coarsest(
+    if candidate.pins.payoff_scale:
+        return change_at(candidate.pins.payoff_scale)
+    return candidate.coarsest(
         range(40), lambda k: change_at(math.pi / 4 * 2 ** (-k / 2)), _LINEAR_SHARE
     )

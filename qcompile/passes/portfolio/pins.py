@@ -8,13 +8,14 @@ from qcompile.ir.problem import Pins
 def check_pins(rows: Obligors, pins: Pins) -> None:
     has_gains = rows.base or (rows.loss < 0).any()
     is_linear = pins.payoff == "linear"
-    has_rungs = rows.depth.any() or (rows.shares < 1).any()
+    has_thresholds = rows.depth.any() or (rows.shares < 1).any()
     clashes = {
         f"rotation: {pins.rotation} gives one angle an obligor, so it cannot draw a migration, a "
-        "random LGD or a borrower's groups": pins.taylor_order and has_rungs,
+        "random LGD or a borrower's groups": pins.taylor_order and has_thresholds,
         "payoff: linear reads a loss of 0 or more, and so no short or upgrade": is_linear
         and has_gains,
-        "sum: none has no adder, and contributions need one": pins.sum == "none" and rows.portion,
+        "sum: none has no adder, and contributions need one": pins.sum == "none"
+        and rows.group_loss,
     }
     for message, clashes_here in clashes.items():
         if clashes_here:

@@ -12,10 +12,10 @@ _MOST_PIECES = 1024
 
 
 def in_units(rows: Obligors, unit: float, units: Obligors, pd: Floats) -> Obligors:
-    """`units`, which are the `rows` rounded, with their base and portion in units too.
+    """`units`, which are the `rows` rounded, with their base and group loss in units too.
 
-    The base makes up for the rounding of rungs that are usually reached, so that a book in which
-    nothing happens still loses exactly nothing.
+    The base makes up for the rounding of thresholds that are usually reached, so that a book in
+    which nothing happens still loses exactly nothing.
     """
 
     def usual(each: Obligors, among: np.ndarray | bool = True) -> float:
@@ -23,13 +23,13 @@ def in_units(rows: Obligors, unit: float, units: Obligors, pd: Floats) -> Obligo
 
     base = (rows.base + usual(rows)) / unit - usual(units) if rows.base else 0.0
     units = replace(units, base=round(base, 9))
-    if rows.portion is None:
+    if rows.group_loss is None:
         return units
     moved = usual(units, units.marks) - usual(rows, rows.marks) / unit if rows.base else 0.0
-    low, high = (end / unit + moved for end in rows.portion)
+    low, high = (end / unit + moved for end in rows.group_loss)
     return replace(
         units,
-        portion=(
+        group_loss=(
             round(low),
             round(low) + 2 ** int(np.ceil(high - round(low) - 1e-9) - 1).bit_length(),
         ),
@@ -51,10 +51,10 @@ def carried(rows: Obligors, unit: float, keep_rows: bool) -> Obligors:
         owner=None,
     )
     if not rows.is_alone.all():
-        ladders = _apart(rows.where(~rows.is_alone))
-        lower = np.floor(ladders.loss / unit + 1e-9)
-        owed = np.maximum(ladders.loss / unit - lower, 0)
-        both = both.joined(replace(ladders, loss=lower + _raised(ladders, owed)))
+        outcome_tables = _apart(rows.where(~rows.is_alone))
+        lower = np.floor(outcome_tables.loss / unit + 1e-9)
+        owed = np.maximum(outcome_tables.loss / unit - lower, 0)
+        both = both.joined(replace(outcome_tables, loss=lower + _raised(outcome_tables, owed)))
     return both.where((both.loss != 0) & (both.count > 0)).merged()
 
 
@@ -66,13 +66,15 @@ def _raised(rows: Obligors, owed: Floats) -> np.ndarray:
 
 
 def _apart(rows: Obligors) -> Obligors:
-    """Alike ladders as many rows, so that they can be rounded differently."""
+    """Alike outcome tables as many rows, so that they can be rounded differently."""
     counts = rows.count[rows.starts]
     pieces = np.minimum(counts, _MOST_PIECES)
-    ladder = np.repeat(np.arange(len(counts)), pieces)
-    sizes = (counts[ladder] + ranks_within(pieces)) // pieces[ladder]
-    lengths = rows.lengths[ladder]
-    copies = rows.where(np.repeat(rows.starts[ladder], lengths) + ranks_within(lengths))
+    outcome_table = np.repeat(np.arange(len(counts)), pieces)
+    sizes = (counts[outcome_table] + ranks_within(pieces)) // pieces[outcome_table]
+    lengths = rows.lengths[outcome_table]
+    copies = rows.where(np.repeat(rows.starts[outcome_table], lengths) + ranks_within(lengths))
     return replace(
-        copies, count=np.repeat(sizes, lengths), owner=np.repeat(np.arange(len(ladder)), lengths)
+        copies,
+        count=np.repeat(sizes, lengths),
+        owner=np.repeat(np.arange(len(outcome_table)), lengths),
     )

@@ -15,7 +15,7 @@ from qcompile.models.copulas.gaussian import Gaussian
 from qcompile.models.copulas.law import Law
 from qcompile.models.gauss_rules import gauss_rule
 from qcompile.models.score_tables import normal_density
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
 
 
 class Rule(NamedTuple):
@@ -82,16 +82,16 @@ def _beyond(edge: float, step: float) -> tuple[float, float]:
     return float(scores @ masses / masses.sum()), float(masses.sum())
 
 
-def with_nodes(draft: Draft, rules: Sequence[Rule]) -> Expectation:
+def with_nodes(candidate: Candidate, rules: Sequence[Rule]) -> Expectation:
     """The expectation with a register for each axis, after one for any dates."""
     draws = [
         Draw(f"factor{axis}", rule.weights[None], nodes=rule.nodes)
         for axis, rule in enumerate(rules)
     ]
-    if draft.question.dates is not None:
-        times, weights = draft.question.dates
+    if candidate.estimand.dates is not None:
+        times, weights = candidate.estimand.dates
         padding = 0, 2 ** (len(times) - 1).bit_length() - len(times)
         draws.insert(
             0, Draw("date", np.pad(weights, padding)[None], nodes=np.pad(times, padding, "edge"))
         )
-    return replace(draft.expectation, draws=tuple(draws))
+    return replace(candidate.expectation, draws=tuple(draws))

@@ -2,53 +2,59 @@
 
 from dataclasses import replace
 
-from qcompile.accuracy.asking import sample_of
-from qcompile.accuracy.question import Error, Question
-from qcompile.accuracy.reading import Reading, Sample
+from qcompile.accuracy.estimand import Error, Estimand
+from qcompile.accuracy.loss_estimands import sample_of
 from qcompile.accuracy.unrounded import UnroundedModel
+from qcompile.accuracy.valuation import SampledFigures, Valuation
 from qcompile.classical.exact.ceiling import Ceiling
-from qcompile.classical.sampled.design import CHOOSING, CONFIRMING
+from qcompile.classical.sampled.sampling_plan import CHOOSING, CONFIRMING
 from qcompile.ir.expectation import Expectation
-from qcompile.passes.draft import Draft
+from qcompile.passes.candidate import Candidate
 
 _SCREENING_WORK, _CONFIRMING_WORK = 0.25, 8.0
 
 
-def reading_of(question: Question, model: UnroundedModel) -> Reading:
-    if question.level is None:
-        return model.integrated.mean(question.start, question.dates)
-    return question.read_law(question.start, model.integrated.law_at(Ceiling(level=question.level)))
+def valuation_of(estimand: Estimand, model: UnroundedModel) -> Valuation:
+    if estimand.level is None:
+        return model.integrated.mean(estimand.start, estimand.dates)
+    return estimand.read_law(estimand.start, model.integrated.law_at(Ceiling(level=estimand.level)))
 
 
 def simplified(
-    draft: Draft, source: str, model: UnroundedModel, reason: str, must: bool = False
-) -> Draft | None:
-    """The draft on a simpler model with the same axes. Unless it `must`, it may be ruled out."""
-    question, expectation = draft.question, replace(draft.expectation, obligors=model.obligors)
-    change: Draft | None
+    candidate: Candidate, source: str, model: UnroundedModel, reason: str, must: bool = False
+) -> Candidate | None:
+    """The candidate on a simpler model with the same axes. Unless it `must`, it may be ruled
+    out."""
+    estimand, expectation = (
+        candidate.estimand,
+        replace(candidate.expectation, obligors=model.obligors),
+    )
+    change: Candidate | None
     if model.is_sampled:
-        model.sampled.follow(question.subject.sampled)
-        change = confirmed(draft, source, expectation, reason, sample_of(question, model), must)
+        model.sampled.follow(estimand.subject.sampled)
+        change = confirmed(candidate, source, expectation, reason, sample_of(estimand, model), must)
     else:
-        change = draft.changed(source, expectation, reason, reading_of(question, model))
+        change = candidate.changed(source, expectation, reason, valuation_of(estimand, model))
     return change and replace(
-        change, question=replace(question, subject=model), factors=model.factors
+        change, estimand=replace(estimand, subject=model), factors=model.factors
     )
 
 
 def confirmed(
-    draft: Draft,
+    candidate: Candidate,
     source: str,
     expectation: Expectation,
     reason: str,
-    sample: Sample,
+    sample: SampledFigures,
     must: bool = False,
-) -> Draft | None:
+) -> Candidate | None:
     """None if a few points rule the change out. Otherwise its error is taken from other points."""
-    allowed = draft.allowances[source]
-    first = draft.distance_to(sample, allowed, CHOOSING, _SCREENING_WORK)
-    if not must and (first.size - 1.4 * first.doubt > allowed or first.doubt > 6 * allowed):
+    allowed = candidate.allowances[source]
+    first = candidate.distance_to(sample, allowed, CHOOSING, _SCREENING_WORK)
+    if not must and (
+        first.size - 1.4 * first.half_width > allowed or first.half_width > 6 * allowed
+    ):
         return None
-    moved = draft.distance_to(sample, allowed, CONFIRMING, _CONFIRMING_WORK)
-    reading = draft.reading.moved(moved.shift, sample)
-    return draft.charged(Error(source, moved.size, "estimated"), expectation, reason, reading)
+    moved = candidate.distance_to(sample, allowed, CONFIRMING, _CONFIRMING_WORK)
+    valuation = candidate.valuation.moved(moved.shift, sample)
+    return candidate.charged(Error(source, moved.size, "estimated"), expectation, reason, valuation)

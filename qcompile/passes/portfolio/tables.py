@@ -9,7 +9,7 @@ import numpy as np
 from qcompile import limits
 from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Draw, Table
+from qcompile.ir.expectation import Draw, PdTable
 from qcompile.models.factors import FactorModel
 
 
@@ -39,7 +39,7 @@ def angle_tables(
     date: Draw | None,
     order: int | None,
     scale: Draw | None = None,
-) -> tuple[Table, ...]:
+) -> tuple[PdTable, ...]:
     """Exact angles in one table or, given a Taylor `order`, one table for each of its terms.
 
     `scale` is the register by which a t copula multiplies the thresholds.
@@ -50,12 +50,12 @@ def angle_tables(
         intercepts = (intercepts[:, None] * scale.nodes[:, None, None]).reshape(len(classes), -1, 1)
     slopes = model.slopes[classes, None, None]
 
-    def table(read: Sequence[Source], angles: Floats) -> Table:
+    def table(read: Sequence[Source], angles: Floats) -> PdTable:
         address = (
             *(source.name for source in read),
             *(each.name for each in (date, scale) if each),
         )
-        return Table(address, angles.reshape(len(classes), -1))
+        return PdTable(address, angles.reshape(len(classes), -1))
 
     def joint(read: Sequence[Source]) -> Floats:
         size = intercepts.size * np.prod([s.amounts.shape[1] for s in read], dtype=object)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Address, Cohort, Draw, Expectation, Table
+from qcompile.ir.expectation import Address, Cohort, Draw, Expectation, PdTable
 from qcompile.models.twists import twisted_counts, twisted_pds
 
 STEEPEST = 20.0
@@ -13,7 +13,7 @@ STEEPEST = 20.0
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Subportfolio:
     """The obligors and the counts that read one address, with their laws at each of its values.
 
     The obligors are `rows` of the expectation's, in which each row has a class of its own.
@@ -27,7 +27,7 @@ class Part:
     tallies: tuple[Draw, ...]
 
     @classmethod
-    def of(cls, expectation: Expectation, address: Address, read: set[Address]) -> "Part":
+    def of(cls, expectation: Expectation, address: Address, read: set[Address]) -> "Subportfolio":
         """Those that read any of `read`, which is `address` itself or nothing."""
         size, obligors = 2 ** expectation.address_bits(address), expectation.obligors
         rows, pds = [np.zeros(0, dtype=np.int64)], [np.zeros((size, 0))]
@@ -79,4 +79,4 @@ class Part:
             Draw(tally.name, pmf, self.address, tally.stage, loss=tally.loss)
             for tally, (pmf, _) in zip(self.tallies, self._counts(thetas), strict=True)
         ]
-        return [Cohort(self.rows, (Table(self.address, angles),))] * bool(len(self.rows)), tallies
+        return [Cohort(self.rows, (PdTable(self.address, angles),))] * bool(len(self.rows)), tallies

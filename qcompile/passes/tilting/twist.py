@@ -14,9 +14,9 @@ from qcompile.accuracy.first_guess import threshold_guesser
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Cohort, Draw, Expectation, Tilt
 from qcompile.ir.payoffs import AllOnes, Dithered, Step, whole_units
-from qcompile.passes.draft import Draft
-from qcompile.passes.tilting.cumulant import STEEPEST, Part
-from qcompile.passes.tilting.slack import with_slack
+from qcompile.passes.candidate import Candidate
+from qcompile.passes.tilting.cumulant import STEEPEST, Subportfolio
+from qcompile.passes.tilting.geometric import with_geometric_register
 
 _MOST_ROWS = 2048
 _FAINT = 0.15
@@ -28,40 +28,40 @@ _MOST_AMPLITUDE, _MOST_EASED = 0.85, 40
 """Nearer 1, the normaliser would be the answer, and the gates would have nothing to add."""
 
 
-def twisted(draft: Draft) -> Draft | None:
+def twisted(candidate: Candidate) -> Candidate | None:
     """None where the factors are combined or dated, or an obligor is more than a default."""
-    rows = draft.expectation.obligors.merged()
-    expectation = replace(draft.expectation, obligors=rows)
+    rows = candidate.expectation.obligors.merged()
+    expectation = replace(candidate.expectation, obligors=rows)
     read = {cohort.tables[0].address for cohort in expectation.cohorts}
     read |= {tally.given for tally in expectation.tallies}
     is_plain = read <= {(), *((axis.name,) for axis in expectation.axes)}
     is_plain &= bool(rows.is_plain.all()) and not rows.base
-    if not is_plain or len(rows.count) > _MOST_ROWS or not (least := _least_paid(draft)):
+    if not is_plain or len(rows.count) > _MOST_ROWS or not (least := _least_paid(candidate)):
         return None
     has_adder = expectation.sum != "none" and isinstance(expectation.payoff, Step | Dithered)
     pivot_at = _pivots(expectation, least, has_adder)
     steepest = STEEPEST / max([rows.loss.max(initial=0.0), *(t.loss for t in expectation.tallies)])
     if has_adder and len(read - {()}) == 1:
         (given,) = read - {()}
-        parts = [Part.of(expectation, given, read)]
+        parts = [Subportfolio.of(expectation, given, read)]
         best = _by_node(parts[0], least, steepest)
     else:
-        parts, given = [Part.of(expectation, each, {each}) for each in sorted(read)], ()
+        parts, given = [Subportfolio.of(expectation, each, {each}) for each in sorted(read)], ()
         best = _shared(expectation, parts, pivot_at, steepest)
     if not best.any():
         return None
-    floor = least if draft.question.level is not None else 0.0
+    floor = least if candidate.estimand.level is not None else 0.0
     for eased in range(_MOST_EASED):
         thetas = aimed(best * 0.85**eased)
         tilted = _applied(
             expectation, parts, Tilt(1.0, given, thetas, pivot_at(thetas.max()), floor)
         )
-        if draft.rare_chance * abs(expectation.scale / tilted.scale) <= _MOST_AMPLITUDE:
+        if candidate.rare_chance * abs(expectation.scale / tilted.scale) <= _MOST_AMPLITUDE:
             break
     reason = f"PDs are twisted towards a loss of {least * expectation.unit:.6g}."
-    change = draft.changed("tilt", tilted, reason)
-    change = with_slack(change) if has_adder else change
-    return change if draft.overspend(change) <= 1 else None
+    change = candidate.changed("tilt", tilted, reason)
+    change = with_geometric_register(change) if has_adder else change
+    return change if candidate.overspend(change) <= 1 else None
 
 
 def aimed(thetas: Floats) -> Floats:
@@ -69,12 +69,12 @@ def aimed(thetas: Floats) -> Floats:
     return thetas
 
 
-def _least_paid(draft: Draft) -> float:
+def _least_paid(candidate: Candidate) -> float:
     """In units: the least loss with a payoff, or 0 if that is none."""
-    expectation, payoff = draft.expectation, draft.expectation.payoff
+    expectation, payoff = candidate.expectation, candidate.expectation.payoff
     assert not isinstance(payoff, AllOnes)
-    if draft.question.level is not None:
-        start = _floor(draft, 1 - draft.question.level)
+    if candidate.estimand.level is not None:
+        start = _floor(candidate, 1 - candidate.estimand.level)
     elif isinstance(payoff, Dithered):
         start = payoff.ends[0]
     else:
@@ -87,9 +87,9 @@ def _least_paid(draft: Draft) -> float:
     return least if 0 < least <= expectation.largest_units * (1 + 1e-9) else 0.0
 
 
-def _floor(draft: Draft, tail: float) -> float:
+def _floor(candidate: Candidate, tail: float) -> float:
     """The highest of the guessed thresholds that the search can be seen to end above."""
-    guesser, law = threshold_guesser(draft.question), draft.reading.law
+    guesser, law = threshold_guesser(candidate.estimand), candidate.valuation.law
     assert law is not None
     guesses = (guesser(min(tail * multiple, 0.9)) for multiple in _FLOOR_TAILS)
     return next((guess for guess in guesses if law.tail(guess) > _LEAST_ROOM * tail), -1.0)
@@ -106,7 +106,7 @@ def _totals(expectation: Expectation) -> Floats:
     return totals
 
 
-def _by_node(part: Part, pivot: float, steepest: float) -> Floats:
+def _by_node(part: Subportfolio, pivot: float, steepest: float) -> Floats:
     thetas = part.chernoff(pivot, steepest)
     return np.where(thetas * np.sqrt(part.moments(thetas)[1]) < _FAINT, 0.0, thetas)
 
@@ -121,7 +121,10 @@ def _pivots(expectation: Expectation, least: float, has_adder: bool) -> Callable
 
 
 def _shared(
-    expectation: Expectation, parts: list[Part], pivot: Callable[[float], float], steepest: float
+    expectation: Expectation,
+    parts: list[Subportfolio],
+    pivot: Callable[[float], float],
+    steepest: float,
 ) -> Floats:
     """The one theta with the least normaliser."""
 
@@ -136,7 +139,7 @@ def _shared(
 
 
 def _leaning(
-    expectation: Expectation, part: Part, thetas: Floats, pivot: float
+    expectation: Expectation, part: Subportfolio, thetas: Floats, pivot: float
 ) -> tuple[Floats, float]:
     """The new probabilities of the part's nodes, and the log of what they were divided by."""
     draw = expectation.registers[part.address[0]] if part.address else None
@@ -147,7 +150,7 @@ def _leaning(
     return np.exp(logs - total), total
 
 
-def _applied(expectation: Expectation, parts: list[Part], tilt: Tilt) -> Expectation:
+def _applied(expectation: Expectation, parts: list[Subportfolio], tilt: Tilt) -> Expectation:
     assert tilt.thetas is not None
     draws, log_mass = {draw.name: draw for draw in expectation.draws}, 0.0
     cohorts: list[Cohort] = []

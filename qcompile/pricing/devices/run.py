@@ -1,4 +1,4 @@
-"""A run on a device: rehearse it, say what it can reach and what it costs, then take the shots."""
+"""A run on a device: emulate it, say what it can reach and what it costs, then take the shots."""
 
 from bisect import bisect_left
 from collections import Counter
@@ -43,7 +43,7 @@ class _Priced(NamedTuple):
     backend: DeviceBackend
 
 
-class _Rehearsal(NamedTuple):
+class _EmulatedRun(NamedTuple):
     measures: list[_Priced]
     circuit_shots: int
     to_buy: Use
@@ -78,24 +78,24 @@ class DeviceRun:
         if not self._options.dry_run:
             self._journal.keep_notes()
             self._ledger.settle()
-        rehearsal = self._rehearsal
-        foreseen = [self._foreseen(each.price) for each in rehearsal.measures]
+        emulated = self._emulated
+        foreseen = [self._foreseen(each.price) for each in emulated.measures]
         warnings = [*filter(None, foreseen), *self._warnings]
-        if rehearsal.circuit_shots < MOST_SHOTS:
+        if emulated.circuit_shots < MOST_SHOTS:
             warnings.append(
                 f"To stay within the cap, no circuit gets more than "
-                f"{rehearsal.circuit_shots:,} shots."
+                f"{emulated.circuit_shots:,} shots."
             )
         if self._options.dry_run:
             self._left_s = self._service.seconds_left()
-            warnings += filter(None, [time_warning(rehearsal.to_buy, self._left_s)])
-            use = self._use(rehearsal.measures, rehearsal.to_buy)
+            warnings += filter(None, [time_warning(emulated.to_buy, self._left_s)])
+            use = self._use(emulated.measures, emulated.to_buy)
             return Outcome([], warnings, use, "This is a dry run: nothing was submitted.")
         for warning in warnings:
             tell(f"note: {warning}")
         works = [
             partial(self._sampled, asked, plan, each.backend)
-            for asked, plan, each in zip(self._asked, self._plans, rehearsal.measures, strict=True)
+            for asked, plan, each in zip(self._asked, self._plans, emulated.measures, strict=True)
         ]
         measures = side_by_side(works, self._ledger.take)
         self._spending.read_bills()
@@ -108,7 +108,7 @@ class DeviceRun:
         return Outcome([each.price for each in measures], warnings, use, backend.note)
 
     def _sampled(
-        self, asked: Plan, plan: Plan, rehearsed: DeviceBackend, buy: Callable[[Round], list[int]]
+        self, asked: Plan, plan: Plan, emulated: DeviceBackend, buy: Callable[[Round], list[int]]
     ) -> _Priced:
         """A measure runs on until it needs a shot that is not in hand, and then waits to `buy`."""
 
@@ -116,7 +116,7 @@ class DeviceRun:
             counts = self._ledger.from_stock(orders)
             return buy(orders) if counts is None else counts
 
-        return self._priced(asked, plan, replace(rehearsed, fill=fill, rounds=[], stops=[]))
+        return self._priced(asked, plan, replace(emulated, fill=fill, rounds=[], stops=[]))
 
     @cached_property
     def _plans(self) -> list[Plan]:
@@ -136,7 +136,7 @@ class DeviceRun:
         try:
             first, _ = self._price(asked, trial)
         except TooLarge:
-            book, loosest = self._planner.problem.book, _LOOSEST * abs(asked.truth)
+            book, loosest = self._planner.problem.book, _LOOSEST * abs(asked.reference_value)
             is_large = isinstance(book, Portfolio) and book.obligors > self._service.device.width
             if is_large or loosest <= asked.tolerance:
                 raise
@@ -166,33 +166,33 @@ class DeviceRun:
         return _Priced(price, warnings, backend)
 
     @cached_property
-    def _rehearsal(self) -> _Rehearsal:
+    def _emulated(self) -> _EmulatedRun:
         """The run that the decay model expects, with the most shots that the caps allow."""
         key = f"shots {list(self._caps)} {[plan.measure.name for plan in self._asked]}"
         shots = self._journal.recall(key)
-        rehearsal = self._rehearse(shots or MOST_SHOTS)
-        if shots is None and self._breach(rehearsal):
+        emulated = self._emulate(shots or MOST_SHOTS)
+        if shots is None and self._breach(emulated):
             levels = [MOST_SHOTS >> n for n in range(1, (MOST_SHOTS // LEAST_SHOTS).bit_length())]
-            first = bisect_left(levels, True, key=lambda n: not self._breach(self._rehearse(n)))
-            rehearsal = self._rehearse(levels[min(first, len(levels) - 1)])
-            if (cap := self._breach(rehearsal)) and not self._spending.spent.jobs:
+            first = bisect_left(levels, True, key=lambda n: not self._breach(self._emulate(n)))
+            emulated = self._emulate(levels[min(first, len(levels) - 1)])
+            if (cap := self._breach(emulated)) and not self._spending.spent.jobs:
                 raise InputError(
-                    f"{cap}: the smallest run on {self._name} takes {amount(rehearsal.to_buy)}.\n"
+                    f"{cap}: the smallest run on {self._name} takes {amount(emulated.to_buy)}.\n"
                     "Raise the cap, or price one measure with --measure."
                 )
-        self._journal.note(key, rehearsal.circuit_shots)
-        return rehearsal
+        self._journal.note(key, emulated.circuit_shots)
+        return emulated
 
-    def _rehearse(self, circuit_shots: int) -> _Rehearsal:
+    def _emulate(self, circuit_shots: int) -> _EmulatedRun:
         held = self._ledger.paid_for()
         backend = partial(DeviceBackend, self._service, self._journal, circuit_shots, held)
         pairs = zip(self._asked, self._plans, strict=True)
         measures = [self._priced(asked, plan, backend()) for asked, plan in pairs]
         to_buy = self._ledger.forecast([each.backend.rounds for each in measures])
-        return _Rehearsal(measures, circuit_shots, to_buy)
+        return _EmulatedRun(measures, circuit_shots, to_buy)
 
-    def _breach(self, rehearsal: _Rehearsal) -> str | None:
-        return self._caps.broken_by(self._spending.spent + rehearsal.to_buy)
+    def _breach(self, emulated: _EmulatedRun) -> str | None:
+        return self._caps.broken_by(self._spending.spent + emulated.to_buy)
 
     def _foreseen(self, price: Price) -> str | None:
         if price.reached:
@@ -231,7 +231,7 @@ class DeviceRun:
             jobs=use.jobs,
             shots=use.shots,
             device_time_s=use.seconds,
-            expected_half_widths={p.name: p.half_width for p, _, _ in self._rehearsal.measures},
+            expected_half_widths={p.name: p.half_width for p, _, _ in self._emulated.measures},
             circuits=circuits,
             journal=str(self._journal.path) if self._journal.path else None,
             waits=use.waits,
@@ -243,6 +243,6 @@ class DeviceRun:
     def _confirm(self) -> None:
         if not self._confirmed:
             self._left_s = self._service.seconds_left()
-            to_buy, path = self._rehearsal.to_buy, self._journal.path
+            to_buy, path = self._emulated.to_buy, self._journal.path
             confirm(self._name, to_buy, self._left_s, path, self._options.yes)
             self._confirmed = True

@@ -12,7 +12,7 @@ from qcompile.errors import InputError
 from qcompile.estimators import DEFAULT_METHOD, METHODS
 from qcompile.ir.problem import EstimatorSettings, Problem
 from qcompile.measures.planner import Planner
-from qcompile.passes.draft import EDITION, Goal
+from qcompile.passes.candidate import EDITION, Goal
 from qcompile.pricing.devices.fingerprint import digest, fingerprint
 from qcompile.pricing.devices.options import DeviceOptions
 from qcompile.pricing.devices.run import DeviceRun

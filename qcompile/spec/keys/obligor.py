@@ -27,8 +27,8 @@ def _exposure(value: Any) -> float:
     try:
         return OBLIGOR_NUMBERS["exposure"].parse(value)
     except ValueError as error:
-        mend = " For a hedge, give its size and short: true." * str(error).startswith("-")
-        raise ValueError(f"{error}{mend}") from None
+        hint = " For a hedge, give its size and short: true." * str(error).startswith("-")
+        raise ValueError(f"{error}{hint}") from None
 
 
 def _vector(field: str, entry: str, name: str) -> Parsed:

@@ -43,8 +43,8 @@ def _columns(value: Any) -> dict[str, Any]:
         if field not in Obligor.model_fields:
             backwards = isinstance(column, str) and column in Obligor.model_fields
             hint = suggest(field, Obligor.model_fields, "The fields are")
-            mend = f"Put the field first: {{{column}: {field}}}." if backwards else hint
-            raise ValueError(f"{quoted(field)} is not a field of an obligor. {mend}")
+            advice = f"Put the field first: {{{column}: {field}}}." if backwards else hint
+            raise ValueError(f"{quoted(field)} is not a field of an obligor. {advice}")
     return {field: None if given is None else _of(field, given) for field, given in value.items()}
 
 

@@ -17,7 +17,7 @@ def unit_setting(field: str, unit: str) -> str:
     return f"portfolio.units: {{{field}: {unit}}}"
 
 
-def money_mend(field: str, header: str) -> str:
+def money_hint(field: str, header: str) -> str:
     if field == "lgd":
         return (
             "If it holds the money lost on default, read it as the exposure: "
@@ -36,7 +36,7 @@ def above_one(field: str, header: str, numbers: Floats) -> str:
             f"Other cells look like fractions ({len(low):,} of {len(numbers):,}), so one unit for "
             f"the column would spoil them. Correct each cell, as in {high[0]:g}% if that is meant."
         )
-    money = money_mend(field, header) * (field == "lgd")
+    money = money_hint(field, header) * (field == "lgd")
     if high.max() > PER_UNIT["bp"] or (money and high.max() > PER_UNIT["percent"]):
         return money or "Name another column in portfolio.columns."
     in_bp = f"If the column is in basis points, set {unit_setting(field, 'bp')}."

@@ -85,8 +85,8 @@ def layout_of(table: Table, tape: Tape, rated: bool, priced_by: Collection[str] 
         if len(found) != 1:
             hint = suggest(column, filter(None, table.headers), "The columns are")
             problem = "several columns are called" if found else "there is no column"
-            mend = "Rename all but one." if found else hint
-            faults.append(f"{table.name}: {problem} {quoted(column)}, which {key} names. {mend}")
+            advice = "Rename all but one." if found else hint
+            faults.append(f"{table.name}: {problem} {quoted(column)}, which {key} names. {advice}")
         return found[0] if found else None
 
     fields = {
@@ -205,11 +205,11 @@ def _own_named(
 
 def _rivalry(table: Table, field: str, rivals: list[int]) -> str:
     headers = [table.headers[index] for index in rivals]
-    mend = f"Choose one with portfolio.columns, as in {{{field}: {quoted(headers[0])}}}."
+    advice = f"Choose one with portfolio.columns, as in {{{field}: {quoted(headers[0])}}}."
     if len(set(headers)) < len(headers):
-        mend = "Rename all but one. If two tables stand side by side, put one below the other."
+        advice = "Rename all but one. If two tables stand side by side, put one below the other."
     names = " and ".join(map(quoted, headers[:5]))
-    return f"{table.name}: the columns {names} could each be the {field}. {mend}"
+    return f"{table.name}: the columns {names} could each be the {field}. {advice}"
 
 
 def lacking(layout: Layout, tape: Tape) -> Iterator[tuple[str, ...]]:

@@ -11,7 +11,7 @@ from qcompile.ir.arrays import Floats
 from qcompile.parsing.faults import quoted
 from qcompile.parsing.values import OBLIGOR_NUMBERS, OBLIGOR_VECTORS, Number
 from qcompile.spec.rows import BASEL, Mask
-from qcompile.spec.tapes.advice import LARGE_SHARES, above_one, money_mend, unit_setting
+from qcompile.spec.tapes.advice import LARGE_SHARES, above_one, money_hint, unit_setting
 from qcompile.spec.tapes.headers import meaning
 from qcompile.spec.tapes.numerals import COMMA, POINT, Convention, Numerals, other
 from qcompile.spec.tapes.origin import TapeOrigin
@@ -128,9 +128,9 @@ class NumberColumn:
         """Flag what is wrong in `rows`, under the column `key`, and give the flagged cells."""
         flagged = np.zeros(len(rows), bool)
 
-        def flag(bad: Mask, problem: Callable[[int], str], mend: str = _LEAVE_OUT) -> None:
+        def flag(bad: Mask, problem: Callable[[int], str], hint: str = _LEAVE_OUT) -> None:
             fresh = bad & rows & ~flagged
-            origin.flag(fresh, key, problem, mend)
+            origin.flag(fresh, key, problem, hint)
             flagged[fresh] = True
 
         if self.numerals:
@@ -186,7 +186,7 @@ class NumberColumn:
             flag(
                 text.units["money"],
                 lambda row: f"{self._cell(row)} is money",
-                money_mend(self.field, self.header),
+                money_hint(self.field, self.header),
             )
         if not self._is_rate:
             flag(
@@ -199,8 +199,8 @@ class NumberColumn:
         """Doubt a header's unit where the numbers do not bear it out."""
         place = origin.column(self.header)
         if self.unit == "money" and self.field != "spread_bp":
-            mend = money_mend(self.field, self.header)
-            origin.faults.append(f"{place}: the header says that it is money.\n{mend}")
+            hint = money_hint(self.field, self.header)
+            origin.faults.append(f"{place}: the header says that it is money.\n{hint}")
         if self.unit != "percent" or self.stated or self.field not in LARGE_SHARES:
             return
         bare = rows & (self.values != self.written)
@@ -222,17 +222,17 @@ class NumberColumn:
 
     def _check_range(self, rows: Mask, origin: TapeOrigin, flag: Callable[..., None]) -> None:
         bad = rows & self.filled & ~self.kind.holds(self.values) & ~self._basel
-        mend = _LEAVE_OUT
+        hint = _LEAVE_OUT
         if self.field in origin.doubted_units:
-            mend = ""
+            hint = ""
         elif self.field == "exposure" and (self.values[bad] < 0).any():
-            mend = f"If negative exposures are hedges, set portfolio.shorts: true. {mend}"
+            hint = f"If negative exposures are hedges, set portfolio.shorts: true. {hint}"
         elif self.kind.fraction and not self.unit:
             sound = rows if origin.doubted is None else rows & ~origin.doubted
             bare = sound if self.marked is None else sound & ~self.marked
             advice = above_one(self.field, self.header, self.values[bare & (self.values > 0)])
-            mend = f"{advice} {mend}".strip()
-        flag(bad, lambda row: self.kind.objection(float(self.values[row])), mend)
+            hint = f"{advice} {hint}".strip()
+        flag(bad, lambda row: self.kind.objection(float(self.values[row])), hint)
 
 
 def _divided(numbers: Floats, divisor: Floats | float) -> Floats:

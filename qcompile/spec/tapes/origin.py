@@ -37,24 +37,24 @@ class TapeOrigin:
         return f"{self.table.name}, column {printable(header)}"
 
     def flag(
-        self, rows: Mask, field: str | None, problem: Callable[[int], str], mend: str = ""
+        self, rows: Mask, field: str | None, problem: Callable[[int], str], hint: str = ""
     ) -> None:
         if not rows.any():
             return
         found = np.flatnonzero(rows)
         if self.doubted is not None:
             doubted = self.doubted if self.kept is None else self.doubted[self.kept]
-            mend = "" if doubted[found].all() else mend
+            hint = "" if doubted[found].all() else hint
         lines = [f"{self.place(row, field)}: {problem(row)}." for row in found[:_IN_FULL].tolist()]
         if len(rest := found[_IN_FULL:]):
             lines[-1] = f"{lines[-1][:-1]} ({len(rest):,} more like it: {self.places(rest)})."
-        self.faults.append("\n".join([*lines, mend]).strip())
+        self.faults.append("\n".join([*lines, hint]).strip())
 
     def lacks(self, rows: Mask, group: Sequence[str]) -> None:
         name = next((name for name in group if name in self.columns), None)
         if name is None and "weights" not in group:
-            mend = f"Name its column in portfolio.columns, or set portfolio.defaults.{group[0]}."
-            self.flag(rows, None, lambda _: f"the row has no {group[0]}", mend)
+            hint = f"Name its column in portfolio.columns, or set portfolio.defaults.{group[0]}."
+            self.flag(rows, None, lambda _: f"the row has no {group[0]}", hint)
             return
         if name is None:
             self.faults.append(

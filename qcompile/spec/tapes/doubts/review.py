@@ -11,7 +11,7 @@ from qcompile.parsing.faults import quoted
 from qcompile.spec.keys import Tape
 from qcompile.spec.rows import Mask
 from qcompile.spec.tapes.doubts import amounts, captions, repeats
-from qcompile.spec.tapes.doubts.strays import strays
+from qcompile.spec.tapes.doubts.non_data_rows import non_data_rows
 from qcompile.spec.tapes.doubts.subtotals import subtotals
 from qcompile.spec.tapes.heads import NO_HEADER
 from qcompile.spec.tapes.mapping import Layout
@@ -85,7 +85,7 @@ class Review:
         outline, hidden = self.outline, np.array(self.origin.table.hidden, np.int64)
         if not self.tape.rows:
             yield hidden[hidden < len(doubted)], "this is hidden, by a filter or by hand"
-        found = list(strays(outline, self.obligors))
+        found = list(non_data_rows(outline, self.obligors))
         for rows, cause in found:
             if cause.startswith(("another table", "the header")):
                 yield self._unconfirmed(rows, together=True), cause

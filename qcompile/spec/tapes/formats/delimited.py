@@ -240,8 +240,8 @@ class _Body:
         ]
         if faults:
             rest = f" ({len(faults) - 3:,} more lines like it.)" * (len(faults) > 3)
-            mend = f'Put quotes around a value that holds the separator, such as "1,234.50".{rest}'
-            refuse([*faults[:3], mend, *self._other_table(found[0][0])])
+            hint = f'Put quotes around a value that holds the separator, such as "1,234.50".{rest}'
+            refuse([*faults[:3], hint, *self._other_table(found[0][0])])
 
     def _other_table(self, line: int) -> Iterator[str]:
         """Advice for long rows that start at `line`, if an empty line sets them apart."""

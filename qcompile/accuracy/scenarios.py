@@ -1,0 +1,220 @@
+"""What an expectation encodes, worked out classically so that each pass can measure its error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from qcompile.classical.exact.book import Book, LossLaw, Tally
+from qcompile.classical.exact.ceiling import Ceiling
+from qcompile.classical.group_loss import GroupLossBook
+from qcompile.classical.mixing import floored, reweighted
+from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.sampled.moment_proxy import MomentProxy
+from qcompile.classical.sampled.sampling_plan import dated_pds
+from qcompile.ir.arrays import Floats, Ints
+from qcompile.ir.expectation import Address, Cohort, Draw, Expectation, Obligors, driver_values
+from qcompile.ir.payoffs import AllOnes, Dithered, LossPayoff, Ramp, Step
+from qcompile.models.factors import FactorModel
+from qcompile.models.twists import twisted_counts, twisted_pds
+
+_books: WeakKeyDictionary[Obligors, Book] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """The value of each register in each scenario."""
+
+    expectation: Expectation
+    values: dict[str, Ints]
+    weights: Floats
+
+    def address(self, address: Address) -> Ints:
+        return self.expectation.address_value(address, self.values, len(self.weights))
+
+    def chances(self, draw: Draw) -> Floats:
+        return draw.probabilities[self.address(draw.given)]
+
+    def marginal(self, address: Address) -> Floats:
+        """The probability of each value of an address."""
+        size = 2 ** self.expectation.address_bits(address)
+        return np.bincount(self.address(address), self.weights, size).astype(float)
+
+    def pds(self, cohort: Cohort) -> Floats:
+        """[scenario, class] default probabilities."""
+        first, *others = cohort.tables
+        if not others:
+            return (np.sin(first.angles.T) ** 2)[self.address(first.address)]
+        return np.sin(sum(t.angles.T[self.address(t.address)] for t in cohort.tables)) ** 2
+
+    def with_drivers(self) -> "Scenarios":
+        drivers = driver_values(self.expectation.drivers, self.values)
+        return replace(self, values=self.values | drivers)
+
+    def levels(self) -> Floats:
+        """[scenario, axis] values of the factors."""
+        columns = [self._stands_for(draw) for draw in self.expectation.axes]
+        return np.reshape(columns, (len(columns), len(self.weights))).T
+
+    def times(self) -> Floats | None:
+        date = self.expectation.registers.get("date")
+        return self._stands_for(date) if isinstance(date, Draw) else None
+
+    def _stands_for(self, draw: Draw) -> Floats:
+        assert draw.nodes is not None
+        return draw.nodes[self.values[draw.name]]
+
+    def tallies(self) -> list[Tally]:
+        return [Tally(draw.loss, self.chances(draw)) for draw in self.expectation.tallies]
+
+    def extended(self, name: str, parents: Ints, values: Ints, chances: Floats) -> "Scenarios":
+        known = {other: column[parents] for other, column in self.values.items()}
+        return replace(self, values=known | {name: values}, weights=self.weights[parents] * chances)
+
+
+Pds = Callable[[Scenarios], Floats]
+
+
+def scenarios_of(expectation: Expectation) -> Scenarios:
+    """Every scenario."""
+    scenarios = Scenarios(expectation, {}, np.ones(1))
+    for draw in expectation.draws:
+        if draw.stage == "factor":
+            chances = scenarios.chances(draw)
+            parents, values = np.nonzero(chances)
+            scenarios = scenarios.extended(draw.name, parents, values, chances[parents, values])
+    return scenarios.with_drivers()
+
+
+def book_of(obligors: Obligors) -> Book:
+    if obligors not in _books:
+        _books[obligors] = GroupLossBook(obligors) if obligors.group_loss else Book.of(obligors)
+    return _books[obligors]
+
+
+def tabled_pds(scenarios: Scenarios) -> Floats:
+    cohorts = scenarios.expectation.cohorts
+    classes = max((int(cohort.classes.max()) + 1 for cohort in cohorts), default=0)
+    pds = np.zeros((len(scenarios.weights), classes))
+    for cohort in cohorts:
+        pds[:, cohort.classes] = scenarios.pds(cohort)
+    parents = scenarios.expectation.parents
+    for kind in [] if parents is None else np.flatnonzero(parents[:classes] >= 0).tolist():
+        pds[:, kind] *= pds[:, np.asarray(parents)[kind]]
+    return pds
+
+
+def model_pds(factors: FactorModel) -> Pds:
+    """The model's own PDs at the nodes."""
+    return lambda scenarios: dated_pds(factors, scenarios.levels(), scenarios.times())
+
+
+def guessed_payoffs(
+    focus: Focus, factors: FactorModel, scenarios: Scenarios, obligors: Obligors
+) -> Floats:
+    """A closed-form guess in each scenario."""
+    book, levels, times = book_of(obligors), scenarios.levels(), scenarios.times()
+    proxy, guesses = MomentProxy.of(factors, book, None), np.empty(len(levels))
+    for time in [None] if times is None else np.unique(times).tolist():
+        rows = slice(None) if times is None else times == time
+        guesses[rows] = proxy.aimed(focus).guess(*replace(proxy, time=time).at_levels(levels[rows]))
+    return guesses
+
+
+def ceiling_of(expectation: Expectation) -> Ceiling:
+    """The loss beyond which the payoff no longer changes."""
+    match expectation.payoff:
+        case Step(threshold):
+            return Ceiling(threshold)
+        case Ramp(_, high):
+            return Ceiling(high)
+        case Dithered() as ramp:
+            return Ceiling(ramp.ends[1])
+    return Ceiling()
+
+
+def loss_law(
+    expectation: Expectation,
+    level: float | None = None,
+    pds: Pds = tabled_pds,
+) -> LossLaw:
+    """The law of the loss in money, finest where the payoff reads it, or at the quantile `level`.
+
+    `pds` stands in for angle tables that are not yet made.
+    """
+    scenarios = scenarios_of(expectation)
+    weights, p, tallies = untwisted(scenarios, pds(scenarios))
+    book, coarse = book_of(expectation.obligors), not isinstance(expectation.payoff, Step)
+    shares = weights / weights.sum() if expectation.tilt else weights
+
+    # The geometric register is valued as ideal. What rounding its angles does is bounded apart from
+    # this.
+    is_rounded = any(draw.stage == "sum" and draw.angle_bits for draw in expectation.draws)
+
+    def capped_law(cap: float) -> LossLaw:
+        capped = [replace(tally, loss=min(tally.loss, cap)) for tally in tallies]
+        return whole(book.capped(cap).law(p, shares, capped))
+
+    def whole(law: LossLaw) -> LossLaw:
+        if expectation.tilt is None:
+            return law
+        return replace(
+            reweighted(law, float(weights.sum()), upper=True), exact=law.exact and not is_rounded
+        )
+
+    law = whole(book.law(p, shares, tallies, coarse))
+    ceiling = Ceiling(ceiling_of(expectation).amount / expectation.unit, level)
+    law = ceiling.sharpen(
+        law, max([book.largest, *(t.loss for t in tallies)]) * book.is_plain, capped_law
+    )
+    return paid(law, expectation)
+
+
+def untwisted(scenarios: Scenarios, p: Floats) -> tuple[Floats, Floats, list[Tally]]:
+    """The weights, PDs and counts of the plain model that a tilted circuit samples exactly.
+
+    They follow from the circuit's own tables, so whatever has been rounded in those shows here.
+    """
+    tilt, rows, tallies = (
+        scenarios.expectation.tilt,
+        scenarios.expectation.obligors,
+        scenarios.tallies(),
+    )
+    if tilt is None or tilt.thetas is None:
+        return scenarios.weights * (tilt.mass if tilt else 1.0), p, tallies
+    theta = tilt.thetas[scenarios.address(tilt.given)]
+    plain, logs = twisted_pds(p[:, rows.kind], rows.loss, -theta)
+    logs, p = logs @ rows.count + theta * tilt.pivot, p.copy()
+    p[:, rows.kind] = plain
+    for index, tally in enumerate(tallies):
+        pmf, own = twisted_counts(tally.pmf, tally.loss, -theta)
+        tallies[index], logs = replace(tally, pmf=pmf), logs + own
+    return tilt.mass * np.exp(np.log(scenarios.weights + 1e-300) + logs), p, tallies
+
+
+def paid(law: LossLaw, expectation: Expectation) -> LossLaw:
+    """A law in units as one in money, with any loss that a tilt never pays counted as none."""
+    floor = expectation.tilt.floor if expectation.tilt else 0.0
+    return (floored(law, floor * (1 - 1e-9)) if floor else law).scaled(expectation.unit)
+
+
+def mean_payoff(payoff: LossPayoff, law: LossLaw) -> float:
+    match payoff:
+        case Step(threshold, above):
+            mean = law.tail(threshold) if above else law.cdf(threshold)
+        case Ramp(low, high, None):
+            mean = (law.excess(low) - law.excess(high)) / (high - low)
+        case Dithered(_, _, step):
+            lost = law.excess(payoff.ends[0]) - law.excess(payoff.ends[1])
+            mean = lost / (step * 2**payoff.bits)
+        case _:
+            mean = float(payoff.probability(law.losses) @ law.probabilities)
+    return min(max(mean, 0.0), 1.0)
+
+
+def chance_of_all_ones(expectation: Expectation, payoff: AllOnes) -> float:
+    scenarios = scenarios_of(expectation)
+    objectives = [draw for draw in expectation.draws if draw.name in payoff.draws]
+    chances = np.prod([scenarios.chances(draw)[:, 1] for draw in objectives], axis=0)
+    return min(float(scenarios.weights @ chances), 1.0)

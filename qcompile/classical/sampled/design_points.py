@@ -1,0 +1,224 @@
+"""Find the design points in which the factors can reach a tail, and how often to take each.
+
+Any proposal gives unbiased weights. A tenth of each part is the model's own law, which bounds them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.sampled.moment_proxy import MomentProxy, spline_of
+from qcompile.classical.sampled.proposal import CELLS, Points, Proposal, across
+from qcompile.ir.arrays import Floats
+from qcompile.models.score_tables import normal_density
+
+_KNOTS = np.linspace(-8, 8, 25)
+_NOMINAL = normal_density(CELLS) / normal_density(CELLS).sum()
+_MOST_DESIGN_POINTS, _MOST_AWAY = 64, 12
+_PILOT_POINTS = 2048
+_PILOT_PAIRS = 2**20
+"""Of a point and a class."""
+_ALIKE = 0.97
+_FAINT = 1e-3
+"""A design point that holds less than this share of the likeliest one's mass is not followed."""
+_TINY = 1e-300
+
+
+def proposal_for(proxy: MomentProxy, focus: Focus) -> tuple[Proposal, Focus]:
+    """The proposal, and the focus with its side and the place of its quantile filled in."""
+    focus = proxy.aimed(focus)
+    growth = _climbed(proxy, replace(focus, upper=True), np.zeros((1, proxy.factors.axes)), 1)
+    starts = np.vstack([growth, _each_alone(proxy)])
+    plain = Proposal(growth, np.ones((1, len(CELLS))) * _wide(), np.ones(1))
+    focus = _placed(proxy, focus, _pilot(proxy, plain, 0))
+    if not focus.upper:
+        starts = -growth
+    design_points = _followed(proxy, focus, starts)
+    for turn in range(1, 4):
+        proposal = _fitted(proxy, focus, design_points)
+        points = _pilot(proxy, proposal, turn)
+        before, focus = focus, _placed(proxy, focus, points)
+        values = focus.guess(*proxy.at(points.scores))
+        proposal = _reshared(proposal, points, values)
+        missed = np.vstack([_outliers(points, values), _unseen(proxy, focus, points)])
+        has_moved = abs(focus.low - before.low) > 0.1 * abs(before.low + focus.lift)
+        if not len(missed) and not has_moved:
+            break
+        design_points = _distinct(
+            np.vstack([proposal.directions, _followed(proxy, focus, missed), missed])
+        )
+    return proposal, focus
+
+
+def _wide() -> Floats:
+    masses = _NOMINAL + normal_density(CELLS - 3) / normal_density(CELLS - 3).sum()
+    return masses / 2
+
+
+def _pilot(proxy: MomentProxy, proposal: Proposal, turn: int) -> Points:
+    count = _PILOT_POINTS * len(proposal.shares) ** 0.5
+    count = min(count, max(_PILOT_PAIRS / len(proxy.factors.pd), 1024))
+    return proposal.points((0, turn), 0, 2 ** int(np.log2(count)))
+
+
+def _placed(proxy: MomentProxy, focus: Focus, points: Points) -> Focus:
+    moments, weights = proxy.at(points.scores), points.weights / len(points.weights)
+    if focus.level is None:
+        is_rare = weights @ Focus(focus.low + focus.lift).guess(*moments) < 0.7
+        return replace(focus, upper=bool(focus.high is not None or is_rare))
+    low = guessed_quantile(proxy, moments, weights, 1 - focus.level)
+    return replace(focus, low=low, upper=focus.high is not None or focus.level > 0.3)
+
+
+def guessed_quantile(proxy: MomentProxy, moments: Floats, weights: Floats, tail: float) -> float:
+    most = proxy.book.total + abs(proxy.shift)
+    low, high = 1e-9 * most, most
+    for _ in range(14):
+        middle = (low * high) ** 0.5
+        low, high = (
+            (middle, high) if weights @ Focus(middle).guess(*moments) > tail else (low, middle)
+        )
+    return low - proxy.lift
+
+
+def _each_alone(proxy: MomentProxy) -> Floats:
+    """Each of the riskiest combined factors by itself, and each axis where tails are heavy."""
+    factors = proxy.factors
+    risks = np.bincount(factors.driver, proxy.book.risks(factors.pd) * (factors.rho > 0))
+    starts = factors.harmful_directions()[
+        np.argsort(-risks, kind="stable")[: _MOST_DESIGN_POINTS // 2]
+    ]
+    if proxy.book.outcome_tables:
+        starts = np.vstack([starts, -starts])
+    if not factors.is_gaussian:
+        starts = np.vstack([starts, np.eye(factors.axes), -np.eye(factors.axes)])
+    return _unit(starts)
+
+
+def _followed(proxy: MomentProxy, focus: Focus, starts: Floats) -> Floats:
+    """The peaks to which the likelier starts lead, and then those of them that lie far from any."""
+    if not len(starts):
+        return starts
+    masses = _along(proxy, focus, starts).sum(axis=1)
+    order = np.argsort(-masses, kind="stable")[:_MOST_DESIGN_POINTS]
+    starts = _distinct(starts[order[masses[order] >= _FAINT * masses.max()]])
+    peaks = _climbed(proxy, focus, starts, 5)
+    design_points = _distinct(np.vstack([peaks, starts]))
+    masses = _along(proxy, focus, design_points).sum(axis=1)
+    return design_points[masses >= _FAINT * masses.max()]
+
+
+def _along(proxy: MomentProxy, focus: Focus, directions: Floats) -> Floats:
+    """[direction, cell] mass of the payoff on the line through the origin."""
+    moments = proxy.at(_KNOTS[:, None] * directions[:, None, :])
+    return _NOMINAL * focus.guess(*spline_of(_KNOTS, moments)(CELLS)) + _TINY
+
+
+def _climbed(proxy: MomentProxy, focus: Focus, directions: Floats, steps: int) -> Floats:
+    """Turn each direction towards the fastest growth of the loss where the tail begins on it."""
+    moves = 1e-3 * np.vstack([np.zeros(proxy.factors.axes), np.eye(proxy.factors.axes)])
+    for _ in range(steps):
+        masses = _along(proxy, focus, directions)
+        radii = np.maximum(masses @ CELLS / masses.sum(axis=1), 0.3)
+        mean, variance = proxy.at((radii[:, None] * directions)[:, None, :] + moves)
+        shortfall = np.clip((focus.low + focus.lift - mean[:, :1]) / np.sqrt(variance[:, :1]), 0, 4)
+        reach = (mean + shortfall * np.sqrt(variance)) * (1 if focus.upper else -1)
+        directions = _distinct(_unit(0.5 * directions + _unit(reach[:, 1:] - reach[:, :1])))
+    return directions
+
+
+def _unit(rows: Floats) -> Floats:
+    """A row of zeros becomes the first axis."""
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return np.where(lengths > 0, rows / np.maximum(lengths, _TINY), -np.eye(1, rows.shape[1]))
+
+
+def _distinct(directions: Floats) -> Floats:
+    kept: list[int] = []
+    for index, direction in enumerate(directions):
+        if len(kept) < _MOST_DESIGN_POINTS and not (directions[kept] @ direction > _ALIKE).any():
+            kept.append(index)
+    return directions[kept]
+
+
+def _fitted(proxy: MomentProxy, focus: Focus, design_points: Floats) -> Proposal:
+    """Along each design point, go where the payoff has its mass and where it feels a change of the
+    model.
+    """
+    from scipy.ndimage import gaussian_filter1d
+
+    pairs = 4 if len(design_points) > 4 else 8
+    others = np.random.default_rng(0).standard_normal((pairs, 1, design_points.shape[1] - 1))
+    lines = across(design_points[:, None, None, :], np.vstack([others, -others])[None], _KNOTS)
+    mean, variance = spline_of(_KNOTS, proxy.at(lines))(CELLS[::2])
+    payoff = focus.guess(mean, variance)
+    change = np.abs(focus.guess(1.05 * mean, 1.05 * variance) - payoff)
+    payoff, change = (np.repeat(each.mean(axis=1), 2, axis=1) for each in (payoff, change))
+    masses = 0.1 * _NOMINAL
+    for share, shape, blur in ((0.45, payoff, 3), (0.25, change, 4), (0.2, payoff, 18)):
+        part = _NOMINAL * (gaussian_filter1d(shape, blur, mode="nearest") + 1e-100)
+        masses = masses + share * part / part.sum(axis=1, keepdims=True)
+    shares = np.sqrt(payoff @ _NOMINAL + _TINY)
+    return Proposal(design_points, masses, shares / shares.sum())
+
+
+def _reshared(proposal: Proposal, points: Points, values: Floats) -> Proposal:
+    """The fewest design points that give the pilot about the least variance, and their best shares.
+
+    Sobol points gain the more, the fewer parts they are split among.
+    """
+    ratios = proposal.ratios(points.scores)
+    squares = np.square(values / (values.max() + _TINY)) * points.weights + _TINY
+
+    def best(design_points: np.ndarray, shares: Floats) -> tuple[Floats, float]:
+        own = ratios[:, design_points]
+        for _ in range(12):
+            shares = shares * np.sqrt((squares / np.square(own @ shares)) @ own)
+            shares /= shares.sum()
+        return shares, float(np.sum(squares / (own @ shares)))
+
+    shares, least = best(np.arange(len(proposal.shares)), proposal.shares)
+    order = np.argsort(-shares, kind="stable")
+    for count in range(1, len(order) + 1):
+        kept = order[:count]
+        own, moment = best(kept, shares[kept])
+        if moment <= 1.08 * least:
+            break
+    return Proposal(proposal.directions[kept], proposal.masses[kept], 0.9 * own + 0.1 / count)
+
+
+def _outliers(points: Points, values: Floats) -> Floats:
+    """Towards the points that carry far more than their share."""
+    carried = values * points.weights
+    worst = np.argsort(-carried, kind="stable")[:12]
+    return _unit(points.scores[worst[carried[worst] > 25 * carried.mean()]])
+
+
+def _unseen(proxy: MomentProxy, focus: Focus, points: Points) -> Floats:
+    """Towards the combined factors of classes whose PD the points miss, if they could matter.
+
+    The PD is known in closed form, so this finds a design point that no point has taken.
+    """
+    factors = proxy.factors
+    if not focus.upper:
+        return points.scores[:0]
+    pds = factors.conditional_pds(factors.levels(points.scores), proxy.time)
+    seen, known = points.weights @ pds / len(pds), factors.unconditional_pd(proxy.time)
+    missed = np.bincount(factors.driver, proxy.book.by_class(len(known)) * (seen < known / 2))
+    worst = np.argsort(-missed, kind="stable")[:12]
+    return _unit(factors.harmful_directions()[worst[missed[worst] > max(focus.low / 4, 0)]])
+
+
+def away_from(proxy: MomentProxy, focus: Focus, proposal: Proposal, axis: int) -> Proposal:
+    """Half of the points as before, and half towards tails that owe less to one axis."""
+    main = proposal.directions[np.argmax(proposal.shares)]
+    design_points = _unit(
+        main * np.where(np.arange(len(main)) == axis, [[0.5], [0.3], [0.15]], 1.0)
+    )
+    design_points = _distinct(np.vstack([design_points, _each_alone(proxy)[:_MOST_AWAY]]))
+    return Proposal(
+        np.vstack([proposal.directions, design_points]),
+        np.vstack([proposal.masses, _fitted(proxy, focus, design_points).masses]),
+        np.append(proposal.shares / 2, np.full(len(design_points), 0.5 / len(design_points))),
+    )

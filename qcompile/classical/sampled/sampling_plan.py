@@ -1,0 +1,120 @@
+"""A model's law of the loss, from points drawn towards what an estimand reads."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qcompile.classical.exact.book import Book
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.mixing import reweighted
+from qcompile.classical.sampled.design_points import proposal_for
+from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.sampled.moment_proxy import MomentProxy
+from qcompile.classical.sampled.proposal import Points, Proposal
+from qcompile.classical.sampled.replicates import Replicates
+from qcompile.classical.terms import Span
+from qcompile.ir.arrays import Floats
+from qcompile.models.factors import FactorModel
+
+Dates = tuple[Floats, Floats] | None
+"""Times and their probabilities, or None for the horizon alone."""
+
+CHOOSING, CONFIRMING, VALUING = 1, 2, 3
+"""Independent streams of points. The pilots take stream 0."""
+_MOST_HELD = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class SamplingPlan:
+    """Where the points go. Models on the same axes that share one have the same random numbers."""
+
+    proposal: Proposal
+    focus: Focus
+    dates: Dates
+    proxy: MomentProxy
+
+    @classmethod
+    def of(cls, factors: FactorModel, book: Book, focus: Focus, dates: Dates) -> "SamplingPlan":
+        late = None if dates is None else float(dates[0][np.cumsum(dates[1]) > 0.7][0])
+        proxy = MomentProxy.of(factors, book, late)
+        return cls(*proposal_for(proxy, focus), dates, proxy)
+
+    def reflected(self, mirror: Floats, lead: int) -> "SamplingPlan":
+        design_points = self.proposal.directions
+        return replace(
+            self,
+            proposal=replace(
+                self.proposal,
+                directions=design_points - 2 * np.outer(design_points @ mirror, mirror),
+            ),
+            proxy=replace(self.proxy, factors=self.proxy.factors.reflected(mirror, lead)),
+        )
+
+    def points(self, stream: int, replicate: int, start: int, stop: int) -> Points:
+        return self.proposal.points((stream, replicate), start, stop)
+
+    def times(self, uniforms: Floats) -> Floats | None:
+        if self.dates is None:
+            return None
+        return self.dates[0][np.searchsorted(np.cumsum(self.dates[1])[:-1], uniforms)]
+
+    @cached_property
+    def lead(self) -> int | None:
+        """The axis that every likely design point mostly follows, if there is one."""
+        least = np.abs(self.proposal.directions[self.proposal.shares > 0.05]).min(axis=0, initial=1)
+        return int(np.argmax(least)) if least.max() > 0.6 and (least < 1).any() else None
+
+    @cached_property
+    def span(self) -> Span:
+        """The losses at which the payoff bends."""
+        low, high, lift = self.focus.low, self.focus.high, self.focus.lift
+        stretch, top = (
+            1.1 if self.focus.level is None else 3,
+            low if high in (None, math.inf) else high,
+        )
+        return (low + lift) / stretch - lift, stretch * ((top or 0.0) + lift) - lift
+
+    def weighted(self, weights: Floats, law_of: Callable[[Floats], LossLaw]) -> LossLaw:
+        """The law of points with these likelihood ratios, from one whose weights sum to 1."""
+        weights = weights + 1e-300
+        return reweighted(law_of(weights / weights.sum()), float(weights.mean()), self.focus.upper)
+
+    def replicates(self, factors: FactorModel, book: Book, stream: int) -> Replicates:
+        def law_of(replicate: int, start: int, stop: int) -> LossLaw:
+            points = self.points(stream, replicate, start, stop)
+            levels, times = factors.levels(points.scores), self.times(points.uniforms)
+            return self.weighted(
+                points.weights,
+                lambda shares: law_at(factors, book, levels, times, shares, self.span),
+            )
+
+        return Replicates(law_of, book.work)
+
+
+def law_at(
+    factors: FactorModel,
+    book: Book,
+    levels: Floats,
+    times: Floats | None,
+    shares: Floats,
+    span: Span,
+) -> LossLaw:
+    """The mixture of the conditional laws at these levels of the axes, and at these times."""
+
+    def pds(rows: slice) -> Floats:
+        return dated_pds(factors, levels[rows], None if times is None else times[rows])
+
+    is_small = len(levels) * len(factors.pd) <= _MOST_HELD
+    return book.law(pds(slice(None)) if is_small else pds, shares, span=span)
+
+
+def dated_pds(factors: FactorModel, levels: Floats, times: Floats | None) -> Floats:
+    if times is None:
+        return factors.conditional_pds(levels)
+    pds = np.empty((len(levels), len(factors.pd)))
+    for time in np.unique(times).tolist():
+        pds[times == time] = factors.conditional_pds(levels[times == time], time)
+    return pds

@@ -1,0 +1,150 @@
+"""Seeded runs of an estimator on the emulator: what it costs, and which one is the default."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from qcompile.backends.backend import EmulatorBackend
+from qcompile.estimators import DEFAULT_METHOD, WINDOW, Usage, phase_bits, shots_for
+from qcompile.ir.block import Op
+from qcompile.ir.circuit import Program
+from qcompile.ir.counts import Counts, Meter
+from qcompile.ir.phase_estimation import canonical_program, window_program
+from qcompile.ir.problem import EstimatorSettings
+from qcompile.ir.window import Window
+from qcompile.measures.plan import Plan
+from qcompile.passes.candidate import Candidate
+from qcompile.pricing.estimation import Estimation
+
+_RUNS, _WINDOW_RUNS = 8, 32
+"""A window's runs are quick, and the few that need a second long shot weigh in the mean."""
+_FIRST_RUNS, _CLEARLY_CHEAPER = 2, 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class EmulatedCost:
+    """One circuit under the estimator that `estimation` names. Iterates and shots are means."""
+
+    estimation: Estimation
+    meter: Meter
+    seed: int
+    times: int | None = None
+
+    @cached_property
+    def runs(self) -> list[Usage]:
+        emulator, usual = EmulatorBackend(self.seed), _WINDOW_RUNS if self._is_window else _RUNS
+        return [self.estimation.ask(emulator).usage for _ in range(self.times or usual)]
+
+    @property
+    def iterates(self) -> int:
+        return math.ceil(sum(run.iterates for run in self.runs) / len(self.runs))
+
+    @property
+    def shots(self) -> int:
+        return math.ceil(sum(run.shots for run in self.runs) / len(self.runs))
+
+    @property
+    def deepest(self) -> int:
+        return self.window.iterates if self._is_window and self.shots else self._longest[-1].deepest
+
+    @property
+    def window(self) -> Window:
+        """That of the median run's longest shot, or the shortest where nothing is sampled."""
+        return self._longest[len(self.runs) // 2].window or shots_for(1.0, 0.025).window
+
+    @cached_property
+    def program(self) -> Program | None:
+        """The whole circuit, where the estimator is a phase estimation."""
+        circuit = self.estimation.candidate.lowered
+        if self._is_window:
+            return window_program(circuit, self.window)
+        if self.estimation.method != "canonical":
+            return None
+        epsilon = min(self.estimation.encoded.epsilon, 0.5)
+        return canonical_program(circuit, phase_bits(epsilon, self.estimation.alpha))
+
+    @property
+    def qubits(self) -> int:
+        return (
+            self.program if self.shots and self.program else self.estimation.candidate.lowered
+        ).width
+
+    @property
+    def whole(self) -> Counts | None:
+        """The counts of `program`."""
+        if not (self.shots and self.program):
+            return None
+        once, repeated = self._counts
+        powers = sum(part.times for part in self.program.parts[1:-1])
+        return once.then(repeated, self.window.iterates if self._is_window else powers)
+
+    @property
+    def total(self) -> Counts:
+        """A pilot is charged the loading and the transform of the longest shot."""
+        once, repeated = self._counts
+        return Counts().then(once, self.shots).then(repeated, self.iterates)
+
+    @property
+    def t_count(self) -> int:
+        """That of `total`, without the time that depths take."""
+        first, once, repeated = (self.meter.gates(ops).t_count for ops in self._parts)
+        return (first + once) * self.shots + repeated * self.iterates
+
+    @property
+    def _is_window(self) -> bool:
+        return self.estimation.method == WINDOW
+
+    @property
+    def _longest(self) -> list[Usage]:
+        return sorted(self.runs, key=lambda run: run.deepest)
+
+    @property
+    def _parts(self) -> tuple[Sequence[Op], Sequence[Op], Sequence[Op]]:
+        """What a shot begins with, what else it does once, and what it repeats."""
+        circuit, program = self.estimation.candidate.lowered, self.program
+        if program is None or not self.shots:
+            return circuit.prepare, (), circuit.iterate
+        if self._is_window:
+            others = (ops for ops, _ in program.parts[1:] if ops is not circuit.iterate)
+            return circuit.prepare, [op for ops in others for op in ops], circuit.iterate
+        first, controlled, *_, last = program.parts
+        return [*first.ops, *last.ops], (), controlled.ops
+
+    @cached_property
+    def _counts(self) -> tuple[Counts, Counts]:
+        first, once, repeated = (self.meter(ops, self.qubits) for ops in self._parts)
+        return first.then(once), repeated
+
+
+def emulated_cost(plan: Plan, candidate: Candidate, settings: EstimatorSettings) -> EmulatedCost:
+    """Under the named estimator or else the default, which on `ft` is the cheaper of two.
+
+    The choice takes no seed, so that every command makes the same one. A window adds qubits, so
+    it is not the default where they are what is dear.
+    """
+    goal, meter = candidate.goal, Meter(candidate.goal.target)
+
+    def under(method: str, seed: int) -> EmulatedCost:
+        return EmulatedCost(
+            Estimation(plan, candidate, replace(settings, method=method)), meter, seed
+        )
+
+    def cost(emulated: EmulatedCost) -> int:
+        return emulated.total.t_depth if goal.aim == "t-depth" else emulated.t_count
+
+    if settings.method or goal.target != "ft" or goal.narrow or goal.price:
+        return under(settings.method or DEFAULT_METHOD, goal.seed)
+    best, rival = under(WINDOW, 0), under(DEFAULT_METHOD, 0)
+    if cost(best) >= _CLEARLY_CHEAPER * cost(replace(rival, times=_FIRST_RUNS)):
+        best = min(rival, best, key=cost)
+    return replace(best, seed=goal.seed) if goal.seed else best
+
+
+def methods_named(methods: Iterable[str]) -> str:
+    """What a result calls the estimators of its circuits.
+
+    >>> methods_named(["window", "bayes", "window"])
+    'bayes and window'
+    """
+    return " and ".join(sorted(set(methods)))
