@@ -19,11 +19,11 @@ from qcompile.accuracy.scenarios import (
 )
 from qcompile.accuracy.valuation import SampledFigures, Valuation
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.loss_region import LossRegion, region_of
 from qcompile.classical.sampled.sampling_plan import CHOOSING, Dates
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import AllOnes, Ramp, Step
+from qcompile.ir.payoffs import AllOnes
 
 ErrorKind = Literal["measured", "bounded", "estimated"]
 
@@ -62,12 +62,12 @@ class Estimand:
     """Gives a `reference` that is in doubt again, to within about this much."""
 
     @property
-    def focus(self) -> Focus:
-        return focus_of(self.start) if self.level is None else Focus(level=self.level)
+    def region(self) -> LossRegion:
+        return region_of(self.start.payoff) if self.level is None else LossRegion(level=self.level)
 
     @property
-    def placed_focus(self) -> Focus:
-        return self.focus if self.level is None else Focus(self.reference.value)
+    def placed_region(self) -> LossRegion:
+        return self.region if self.level is None else LossRegion(self.reference.value)
 
     def read(
         self, expectation: Expectation, like: Valuation | None = None, pds: Pds = tabled_pds
@@ -106,12 +106,6 @@ class Estimand:
             return scenarios_of(expectation)
         sample = self.nodes.scenarios(expectation, CHOOSING, 0, 0, size)
         return replace(sample, weights=sample.weights / size)
-
-
-def focus_of(start: Expectation) -> Focus:
-    payoff = start.payoff
-    assert isinstance(payoff, Step | Ramp)
-    return Focus(payoff.threshold) if isinstance(payoff, Step) else Focus(payoff.low, payoff.high)
 
 
 def mean_of(expectation: Expectation, law: LossLaw) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from qcompile.accuracy.scenarios import book_of
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.classical.exact.book import Book
-from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.loss_region import LossRegion
 from qcompile.ir.arrays import Floats
 from qcompile.models.score_tables import normal_density
 
@@ -66,7 +66,7 @@ def _bennett(distance: Floats, variance: Floats, jump: float) -> tuple[Floats, F
 def _points(model: UnroundedModel, threshold: float) -> tuple[Floats, Floats]:
     factors = model.factors
     if factors.axes > 1:
-        scores, weights, _ = model.sampled.sampling_plan(Focus(threshold), None).points(
+        scores, weights, _ = model.sampled.sampling_plan(LossRegion(threshold), None).points(
             0, 0, 0, 2048
         )
         return factors.levels(scores), weights / len(weights)

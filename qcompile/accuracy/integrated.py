@@ -3,11 +3,12 @@
 from functools import partial
 
 from qcompile.accuracy.estimand import margins_of
-from qcompile.accuracy.scenarios import ceiling_of, mean_payoff
+from qcompile.accuracy.scenarios import mean_payoff
 from qcompile.accuracy.valuation import Valuation
 from qcompile.classical.exact.book import Book, LossLaw
-from qcompile.classical.exact.ceiling import PROBABILITY_ERROR, Ceiling, quantile_error
 from qcompile.classical.exact.integration import Checks, check_laws, sharpened_law, true_law
+from qcompile.classical.exact.sharpening import PROBABILITY_ERROR, quantile_error
+from qcompile.classical.loss_region import LossRegion, region_of
 from qcompile.classical.sampled.sampling_plan import Dates
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import AllOnes, LossPayoff, Ramp, Step
@@ -19,7 +20,7 @@ class Integrated:
     def __init__(self, factors: FactorModel, book: Book) -> None:
         self._factors, self._book = factors, book
         self._laws: dict[float | None, LossLaw] = {}
-        self._sharpened: dict[tuple[Ceiling, float | None], LossLaw] = {}
+        self._sharpened: dict[tuple[float, float | None, float | None], LossLaw] = {}
         self._checked: dict[float | None, Checks] = {}
 
     def law(self, time: float | None = None) -> LossLaw:
@@ -28,23 +29,24 @@ class Integrated:
             self._laws[time] = true_law(self._factors, self._book, time, bool(time))
         return self._laws[time]
 
-    def law_at(self, ceiling: Ceiling, time: float | None = None) -> LossLaw:
-        """The same law, in the form that is best at `ceiling`."""
-        if (ceiling, time) not in self._sharpened:
-            law = sharpened_law(self.law(time), ceiling, self._factors, self._book, time)
-            self._sharpened[ceiling, time] = law
-        return self._sharpened[ceiling, time]
+    def law_at(self, region: LossRegion, time: float | None = None) -> LossLaw:
+        """Return the same law, in the form that is best in `region`."""
+        key = region.top, region.level, time
+        if key not in self._sharpened:
+            law = sharpened_law(self.law(time), region, self._factors, self._book, time)
+            self._sharpened[key] = law
+        return self._sharpened[key]
 
     def mean(self, start: Expectation, dates: Dates) -> Valuation:
         """The mean of an expectation that no pass has touched."""
-        mean, ceiling = partial(mean_payoff, _payoff(start)), ceiling_of(start)
-        means = [weight * mean(self.law_at(ceiling, time)) for time, weight in _weighted(dates)]
+        mean, region = partial(mean_payoff, _payoff(start)), region_of(start.payoff)
+        means = [weight * mean(self.law_at(region, time)) for time, weight in _weighted(dates)]
         exact = all(self.law(time).exact for time, _ in _weighted(dates))
         exact &= dates is None or len(dates[0]) == len(means)
         return Valuation(start.offset + start.scale * sum(means), exact)
 
     def quantile(self, level: float, tolerance: float) -> Valuation:
-        law = self.law_at(Ceiling(level=level))
+        law = self.law_at(LossRegion(level=level))
         value = law.quantile(level)
         return Valuation(value, law.exact, law, margins_of(law, level, value, tolerance))
 
@@ -52,13 +54,13 @@ class Integrated:
         """The engine's own error in `mean`, where it is not exact."""
         total, mean = 0.0, partial(mean_payoff, _payoff(start))
         for time, weight in _weighted(dates):
-            error = law_error(_payoff(start), self.law_at(ceiling_of(start), time))
+            error = law_error(_payoff(start), self.law_at(region_of(start.payoff), time))
             total += abs(weight) * (error + self.checks(time).error(mean, self.law(time)))
         return abs(start.scale) * total
 
     def quantile_error(self, level: float) -> float:
         by_rules = self.checks(None).error(lambda law: law.quantile(level), self.law())
-        return quantile_error(self.law_at(Ceiling(level=level)), level) + by_rules
+        return quantile_error(self.law_at(LossRegion(level=level)), level) + by_rules
 
     def checks(self, time: float | None) -> Checks:
         if time not in self._checked:

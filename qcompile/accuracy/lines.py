@@ -18,7 +18,7 @@ import numpy as np
 from qcompile.accuracy.node_sample import node_of
 from qcompile.accuracy.valuation import CONFIDENCE
 from qcompile.classical.exact.book import Book, LossLaw
-from qcompile.classical.sampled.moment_proxy import MomentProxy, spline_of
+from qcompile.classical.moment_proxy import MomentProxy, spline_of
 from qcompile.classical.sampled.proposal import CELLS, Points
 from qcompile.classical.sampled.replicates import REPLICATES, half_width
 from qcompile.classical.sampled.sampling_plan import CHOOSING, CONFIRMING, SamplingPlan, law_at
@@ -101,12 +101,12 @@ class Lines:
 
     def guesses(self, scores: Floats) -> Floats:
         """[line, node] guesses at the payoff, at shared scores or at each line's own."""
-        return self.sampling_plan.focus.guess(*self._spline(scores))
+        return self.sampling_plan.guess(*self._spline(scores))
 
     @cached_property
     def _at_knots(self) -> tuple[Floats, Floats]:
         masses = normal_density(self.knots)
-        return self.sampling_plan.focus.guess(*self.moments), masses / masses.sum()
+        return self.sampling_plan.guess(*self.moments), masses / masses.sum()
 
     @cached_property
     def variations(self) -> Floats:
@@ -181,7 +181,7 @@ def proxy_lines(sampling_plan: SamplingPlan, axes: int) -> tuple[list[Lines], fl
         each.few(_POINTS if axis == sampling_plan.lead else 48) for axis, each in enumerate(lines)
     ]
     return lines, float(
-        np.mean(points.weights * sampling_plan.focus.guess(*sampling_plan.proxy.floored(whole)))
+        np.mean(points.weights * sampling_plan.guess(*sampling_plan.proxy.floored(whole)))
     )
 
 

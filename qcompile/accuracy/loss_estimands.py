@@ -74,7 +74,7 @@ def sample_of(estimand: Estimand, model: UnroundedModel) -> SampledFigures:
     """A model on the estimand's points. Nothing is worked out until it is read."""
     return SampledFigures.of(
         lambda stream: model.sampled.replicates(
-            model.sampled.sampling_plan(estimand.focus, estimand.dates), stream
+            model.sampled.sampling_plan(estimand.region, estimand.dates), stream
         ),
         partial(estimand.figures, estimand.start),
     )

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qcompile.accuracy.estimand import focus_of, margins_of, mean_of
+from qcompile.accuracy.estimand import margins_of, mean_of
 from qcompile.accuracy.valuation import CONFIDENCE, Valuation
 from qcompile.classical.exact.book import Book, LossLaw
+from qcompile.classical.loss_region import LossRegion, region_of
 from qcompile.classical.sampled.crossings import crossing_replicates
-from qcompile.classical.sampled.focus import Focus
 from qcompile.classical.sampled.replicates import Replicates, half_width, quantile_range
 from qcompile.classical.sampled.sampling_plan import VALUING, Dates, SamplingPlan
 from qcompile.classical.sampled.sectors import sector_replicates
@@ -27,14 +27,14 @@ class QuasiMonteCarlo:
         self._replicates: dict[tuple[SamplingPlan, int], Replicates] = {}
         self._best: dict[SamplingPlan, Replicates] = {}
 
-    def sampling_plan(self, focus: Focus, dates: Dates) -> SamplingPlan:
-        if focus.high is not None and focus.high >= self._book.origin + self._book.total * (
+    def sampling_plan(self, region: LossRegion, dates: Dates) -> SamplingPlan:
+        if region.high is not None and region.high >= self._book.origin + self._book.total * (
             1 - 1e-9
         ):
-            focus = Focus(focus.low, np.inf, focus.level)
-        key = focus, dates and np.round(dates, 12).tobytes()
+            region = LossRegion(region.low, np.inf, region.level)
+        key = region, dates and np.round(dates, 12).tobytes()
         if key not in self._sampling_plans:
-            self._sampling_plans[key] = SamplingPlan.of(self._factors, self._book, focus, dates)
+            self._sampling_plans[key] = SamplingPlan.of(self._factors, self._book, region, dates)
         return self._sampling_plans[key]
 
     def follow(
@@ -51,13 +51,13 @@ class QuasiMonteCarlo:
             )
         return self._replicates[sampling_plan, stream]
 
-    def best_replicates(self, focus: Focus, dates: Dates) -> Replicates:
+    def best_replicates(self, region: LossRegion, dates: Dates) -> Replicates:
         """By the method that gives the least variance for its work."""
-        sampling_plan = self.sampling_plan(focus, dates)
+        sampling_plan = self.sampling_plan(region, dates)
 
         def waste(replicates: Replicates) -> float:
-            size, low = replicates.sizes()[0], sampling_plan.focus.low
-            read = LossLaw.tail if focus.high is None else LossLaw.excess
+            size, low = replicates.sizes()[0], sampling_plan.region.low
+            read = LossLaw.tail if region.high is None else LossLaw.excess
             return (
                 float(np.var([read(law, low) for law in replicates.laws(size)]))
                 * size
@@ -71,11 +71,13 @@ class QuasiMonteCarlo:
         return self._best[sampling_plan]
 
     def mean(self, start: Expectation, dates: Dates, wanted: float, work: float) -> Valuation:
-        return sampled_mean(self.best_replicates(focus_of(start), dates), start, wanted, work)
+        return sampled_mean(
+            self.best_replicates(region_of(start.payoff), dates), start, wanted, work
+        )
 
     def quantile(self, level: float, tolerance: float, wanted: float, work: float) -> Valuation:
         return sampled_quantile(
-            self.best_replicates(Focus(level=level), None), level, tolerance, wanted, work
+            self.best_replicates(LossRegion(level=level), None), level, tolerance, wanted, work
         )
 
 

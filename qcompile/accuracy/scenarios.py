@@ -7,11 +7,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from qcompile.classical.exact.book import Book, LossLaw, Tally
-from qcompile.classical.exact.ceiling import Ceiling
+from qcompile.classical.exact.sharpening import sharpened
 from qcompile.classical.group_loss import GroupLossBook
+from qcompile.classical.loss_region import LossRegion, region_of
 from qcompile.classical.mixing import floored, reweighted
-from qcompile.classical.sampled.focus import Focus
-from qcompile.classical.sampled.moment_proxy import MomentProxy
+from qcompile.classical.moment_proxy import MomentProxy
 from qcompile.classical.sampled.sampling_plan import dated_pds
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.expectation import Address, Cohort, Draw, Expectation, Obligors, driver_values
@@ -111,27 +111,17 @@ def model_pds(factors: FactorModel) -> Pds:
 
 
 def guessed_payoffs(
-    focus: Focus, factors: FactorModel, scenarios: Scenarios, obligors: Obligors
+    region: LossRegion, factors: FactorModel, scenarios: Scenarios, obligors: Obligors
 ) -> Floats:
     """A closed-form guess in each scenario."""
     book, levels, times = book_of(obligors), scenarios.levels(), scenarios.times()
     proxy, guesses = MomentProxy.of(factors, book, None), np.empty(len(levels))
     for time in [None] if times is None else np.unique(times).tolist():
         rows = slice(None) if times is None else times == time
-        guesses[rows] = proxy.aimed(focus).guess(*replace(proxy, time=time).at_levels(levels[rows]))
+        guesses[rows] = proxy.poisson_payoff(
+            region, *replace(proxy, time=time).at_levels(levels[rows])
+        )
     return guesses
-
-
-def ceiling_of(expectation: Expectation) -> Ceiling:
-    """The loss beyond which the payoff no longer changes."""
-    match expectation.payoff:
-        case Step(threshold):
-            return Ceiling(threshold)
-        case Ramp(_, high):
-            return Ceiling(high)
-        case Dithered() as ramp:
-            return Ceiling(ramp.ends[1])
-    return Ceiling()
 
 
 def loss_law(
@@ -164,11 +154,9 @@ def loss_law(
         )
 
     law = whole(book.law(p, shares, tallies, coarse))
-    ceiling = Ceiling(ceiling_of(expectation).amount / expectation.unit, level)
-    law = ceiling.sharpen(
-        law, max([book.largest, *(t.loss for t in tallies)]) * book.is_plain, capped_law
-    )
-    return paid(law, expectation)
+    top = LossRegion(region_of(expectation.payoff).top / expectation.unit, level=level)
+    largest = max([book.largest, *(t.loss for t in tallies)]) * book.is_plain
+    return paid(sharpened(law, top, largest, capped_law), expectation)
 
 
 def untwisted(scenarios: Scenarios, p: Floats) -> tuple[Floats, Floats, list[Tally]]:

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from qcompile.accuracy.integrated import Integrated
 from qcompile.accuracy.sampled import QuasiMonteCarlo
 from qcompile.accuracy.scenarios import book_of
+from qcompile.classical.loss_region import LossRegion
+from qcompile.classical.moment_proxy import LeadingFactorTable
+from qcompile.classical.sampled.sampling_plan import Dates
 from qcompile.ir.expectation import Obligors
 from qcompile.ir.problem import Model, Pins, Portfolio
 from qcompile.models.factors import FEW_AXES, FactorModel, factor_model
@@ -56,6 +59,17 @@ class UnroundedModel:
     @cached_property
     def sampled(self) -> QuasiMonteCarlo:
         return QuasiMonteCarlo(self.factors, book_of(self.obligors))
+
+    def leading_factor_table(self, dates: Dates) -> LeadingFactorTable:
+        return LeadingFactorTable.of(self.factors, book_of(self.obligors), dates)
+
+    def threshold_guesser(self, region: LossRegion) -> Callable[[float], float]:
+        """Return the moment proxy's map from a probability to the loss exceeded with it."""
+        if not self.is_sampled:
+            return self.leading_factor_table(None).threshold
+        plan = self.sampled.sampling_plan(region, None)
+        scores, weights, _ = plan.points(0, 0, 0, 1024)
+        return partial(plan.proxy.poisson_quantile, plan.proxy.at(scores), weights / len(weights))
 
     def simpler(self, key: object, make: Callable[[], "UnroundedModel"]) -> "UnroundedModel":
         """A pooled form of this model, made once for all the estimands that try it."""

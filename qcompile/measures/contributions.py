@@ -18,8 +18,8 @@ from pydantic import model_validator
 from qcompile.accuracy.estimand import Error, Estimand
 from qcompile.accuracy.scenarios import book_of
 from qcompile.classical.answer import Answer, Contribution
+from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.monte_carlo.parts import simulated_parts
-from qcompile.classical.tail_start import TailStart
 from qcompile.errors import InputError
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import Ramp, Step
@@ -141,12 +141,12 @@ class Contributions(Plan):
     def simulated(self, paths: int, seed: int, importance: bool) -> Answer:
         problem, measure, book = self.problem, self.measure, self.problem.book
         assert isinstance(book, Portfolio)
-        start = TailStart(measure.threshold, measure.level or None)
+        region = LossRegion(measure.threshold, level=measure.level or None)
         total, *parts = simulated_parts(
             book,
             problem.model,
             self.grouping,
-            start,
+            region,
             measure.accuracy.confidence,
             paths,
             seed,

@@ -13,15 +13,12 @@ from qcompile.measures.mean import MeanPlan
 
 class ExpectedLoss(MeanPlan):
     phrase = "expected loss"
+    has_tail = False
 
     @property
     def start(self) -> Expectation:
         least, most = min(self.unrounded.loss_range[0], 0.0), self.unrounded.loss_range[1]
         return Expectation(Ramp(least, most if most > least else least + 1.0), most - least, least)
-
-    @property
-    def tail_start(self) -> None:
-        return None
 
     @cached_property
     def reference_value(self) -> float:

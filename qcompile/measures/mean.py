@@ -3,16 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 
-from qcompile.accuracy.estimand import Estimand, focus_of
+from qcompile.accuracy.estimand import Estimand
 from qcompile.accuracy.integrated import blur_error, law_error
-from qcompile.accuracy.scenarios import ceiling_of, mean_payoff
-from qcompile.classical.exact.ceiling import (
-    Ceiling,
-)
+from qcompile.accuracy.scenarios import mean_payoff
 from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.loss_region import LossRegion, region_of
 from qcompile.classical.monte_carlo.statistics import Mean, PathSample
-from qcompile.classical.sampled.focus import Focus
-from qcompile.classical.tail_start import TailStart
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import Ramp, Step
 from qcompile.measures.plan import Answers
@@ -34,15 +30,6 @@ class MeanPlan(PortfolioPlan):
         return self.start.payoff
 
     @property
-    def ceiling(self) -> Ceiling:
-        return ceiling_of(self.start)
-
-    @property
-    def tail_start(self) -> TailStart | None:
-        payoff = self._payoff
-        return TailStart(payoff.threshold if isinstance(payoff, Step) else payoff.low)
-
-    @property
     def bounds(self) -> tuple[float, float]:
         return self.start.offset, self.start.offset + self.start.scale
 
@@ -56,8 +43,8 @@ class MeanPlan(PortfolioPlan):
         return self.start.scale * blur_error(self._payoff, law)
 
     @property
-    def focus(self) -> Focus:
-        return focus_of(self.start)
+    def region(self) -> LossRegion:
+        return region_of(self._payoff)
 
     def simulation(self, sample: PathSample) -> Simulation:
         start, payoff = self.start, self._payoff

@@ -1,10 +1,10 @@
 """What the measures of a portfolio's loss share."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,15 +13,11 @@ from qcompile.accuracy.loss_estimands import mean_estimand, quantile_estimand
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.accuracy.valuation import Valuation
 from qcompile.classical.answer import Answer
-from qcompile.classical.exact.ceiling import (
-    Ceiling,
-)
 from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.loss_region import ALL_LOSSES, LossRegion
 from qcompile.classical.monte_carlo.statistics import PathSample
-from qcompile.classical.sampled.focus import Focus
 from qcompile.classical.sampled.replicates import half_width
 from qcompile.classical.sampled.sampling_plan import Dates
-from qcompile.classical.tail_start import TailStart
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Expectation, constant
 from qcompile.ir.landmarks import Landmark
@@ -37,6 +33,13 @@ class PortfolioPlan(Plan):
     unrounded: UnroundedModel
 
     book = Portfolio
+    has_tail: ClassVar[bool] = True
+    """Whether some losses matter more than others, so that importance sampling can help."""
+
+    @property
+    def region(self) -> LossRegion:
+        """The losses that the measure reads, on which each engine spends its effort."""
+        return ALL_LOSSES
 
     @abstractmethod
     def read(self, law: LossLaw) -> float:
@@ -59,16 +62,6 @@ class PortfolioPlan(Plan):
         """Those of them at which a law is worked out. `joined` fills in the others."""
         return self.times
 
-    @property
-    def ceiling(self) -> Ceiling:
-        """A mean or a shortfall reads the whole law, and rounding keeps means, so it has none."""
-        return Ceiling()
-
-    @property
-    def tail_start(self) -> TailStart | None:
-        """None where all losses matter alike."""
-        return None
-
     def joined(self, readings: Floats) -> tuple[float, dict[str, float]]:
         """The measure and what it also reports, from what was `read` at each of the `anchors`."""
         return float(readings[0]), {}
@@ -79,11 +72,6 @@ class PortfolioPlan(Plan):
     @property
     def bounds(self) -> tuple[float, float]:
         return min(self.unrounded.loss_range[0], 0.0), max(self.unrounded.loss_range[1], 0.0)
-
-    @property
-    def focus(self) -> Focus:
-        """Where the points go, if the factors are many."""
-        return Focus(high=math.inf)
 
     @property
     def mixtures(self) -> list[Dates]:

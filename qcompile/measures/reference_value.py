@@ -9,9 +9,8 @@ from qcompile.accuracy.loss_estimands import ROUGH_SHARE
 from qcompile.accuracy.sampled import FULL_WORK, ROUGH_WORK, enough
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.classical.answer import Answer
-from qcompile.classical.exact.ceiling import Ceiling
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.sampled.sampling_plan import Dates
 from qcompile.ir.arrays import Floats
 from qcompile.ir.problem import Measure
@@ -43,9 +42,7 @@ class Readable(Protocol):
     @property
     def mixtures(self) -> list[Dates]: ...
     @property
-    def ceiling(self) -> Ceiling: ...
-    @property
-    def focus(self) -> Focus: ...
+    def region(self) -> LossRegion: ...
     @property
     def bounds(self) -> Range: ...
     def read(self, law: LossLaw) -> float: ...
@@ -62,7 +59,7 @@ def by_quadrature(plan: Readable) -> ReferenceValue:
     model, laws = plan.unrounded.integrated, []
     with task("Integrating over the factors", len(plan.anchors)) as advance:
         for time in plan.anchors:
-            laws.append(model.law_at(plan.ceiling, time))
+            laws.append(model.law_at(plan.region, time))
             advance(1)
     readings = np.array([plan.read(law) for law in laws])
     value, extras = plan.joined(readings)
@@ -92,7 +89,9 @@ def _quadrature_error(plan: Readable, readings: Floats, value: float) -> float:
 
 def by_points(plan: Readable) -> ReferenceValue:
     """The value is rough. The answer takes as many more points as the tolerance needs."""
-    sources = [plan.unrounded.sampled.best_replicates(plan.focus, dates) for dates in plan.mixtures]
+    sources = [
+        plan.unrounded.sampled.best_replicates(plan.region, dates) for dates in plan.mixtures
+    ]
 
     def found(size: int) -> tuple[Found, Range]:
         pooled = [each.pooled(size) for each in sources]

@@ -7,14 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from qcompile.accuracy.estimand import Error, Estimand
-from qcompile.classical.exact.ceiling import (
-    AMOUNT_ERROR,
-)
+from qcompile.classical.exact.sharpening import AMOUNT_ERROR
 from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.monte_carlo.statistics import PathSample, Tail
-from qcompile.classical.sampled.focus import Focus
 from qcompile.classical.sampled.replicates import half_width
-from qcompile.classical.tail_start import TailStart
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
 from qcompile.ir.payoffs import ROUNDING, Ramp
@@ -37,10 +34,6 @@ class Shortfall(PortfolioPlan):
     phrase = "{level} expected shortfall"
     main_circuit = -1
 
-    @property
-    def tail_start(self) -> TailStart:
-        return TailStart(level=self.measure.level)
-
     def read(self, law: LossLaw) -> float:
         var = law.quantile(self.measure.level)
         return var + law.excess(var) / (1 - self.measure.level)
@@ -52,8 +45,8 @@ class Shortfall(PortfolioPlan):
         return law.blurred_excess(law.quantile(self.measure.level)) / (1 - self.measure.level)
 
     @property
-    def focus(self) -> Focus:
-        return Focus(high=math.inf, level=self.measure.level)
+    def region(self) -> LossRegion:
+        return LossRegion(high=math.inf, level=self.measure.level)
 
     def spread(self, pooled: Sequence[LossLaw], replicates: Sequence[Sequence[LossLaw]]) -> Range:
         level, value = self.measure.level, self.read(pooled[0])

@@ -9,10 +9,10 @@ import numpy as np
 from qcompile.accuracy.scenarios import book_of
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.classical.answer import Answer
+from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.monte_carlo.importance import MeanShift, tilt_towards
 from qcompile.classical.monte_carlo.paths import PathSampler
 from qcompile.classical.monte_carlo.statistics import PathSample, Statistic
-from qcompile.classical.tail_start import TailStart
 from qcompile.ir.arrays import Floats
 from qcompile.ir.problem import Measure
 from qcompile.progress import task
@@ -38,7 +38,9 @@ class Simulable(Protocol):
     @property
     def times(self) -> list[float | None]: ...
     @property
-    def tail_start(self) -> TailStart | None: ...
+    def region(self) -> LossRegion: ...
+    @property
+    def has_tail(self) -> bool: ...
     @property
     def bounds(self) -> tuple[float, float]: ...
     def simulation(self, sample: PathSample) -> Simulation: ...
@@ -52,8 +54,9 @@ def simulated(
     simulations = []
     for plan in plans:
         dates = tuple(time or factors.horizon for time in plan.times)
-        start = plan.tail_start if importance else None
-        tilt = tilt_towards(start, factors, book, dates[-1]) if start else None
+        tilt = None
+        if importance and plan.has_tail:
+            tilt = tilt_towards(plan.region, factors, book, dates[-1], plan.times == [None])
         miss = (1 - plan.measure.accuracy.confidence) / 2
         simulations.append(plan.simulation(PathSample(paths, tilt.heaviest if tilt else 1.0, miss)))
         runs.setdefault((dates, tilt), []).append(simulations[-1])

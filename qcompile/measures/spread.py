@@ -10,13 +10,10 @@ from pydantic import model_validator
 
 from qcompile import limits
 from qcompile.accuracy.estimand import Estimand
-from qcompile.classical.exact.ceiling import (
-    PROBABILITY_ERROR,
-)
+from qcompile.classical.exact.sharpening import PROBABILITY_ERROR
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.monte_carlo.statistics import Mean, PathSample
 from qcompile.classical.sampled.sampling_plan import Dates
-from qcompile.classical.tail_start import TailStart
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import Ramp
@@ -71,10 +68,6 @@ class TrancheSpread(Tranche):
     @property
     def anchors(self) -> list[float | None]:
         return self._anchored[0].tolist()
-
-    @property
-    def tail_start(self) -> TailStart:
-        return TailStart(self.measure.attach, one_date=False)
 
     @property
     def bounds(self) -> tuple[float, float]:

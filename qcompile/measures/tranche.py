@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from qcompile.classical.exact.ceiling import PROBABILITY_ERROR
+from qcompile.classical.exact.sharpening import PROBABILITY_ERROR
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.monte_carlo.statistics import Mean, PathSample
 from qcompile.ir.arrays import Floats

@@ -4,15 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from qcompile.accuracy.estimand import Estimand
-from qcompile.classical.exact.ceiling import (
-    Ceiling,
-    quantile_error,
-)
+from qcompile.classical.exact.sharpening import quantile_error
 from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.monte_carlo.statistics import PathSample, Tail
-from qcompile.classical.sampled.focus import Focus
 from qcompile.classical.sampled.replicates import quantile_range
-from qcompile.classical.tail_start import TailStart
 from qcompile.ir.landmarks import Landmark
 from qcompile.ir.problem import Accuracy
 from qcompile.measures.keys import Level, MeasureKeys
@@ -39,14 +35,6 @@ class ValueAtRisk(PortfolioPlan):
         return 0.0
 
     @property
-    def ceiling(self) -> Ceiling:
-        return Ceiling(level=self.measure.level)
-
-    @property
-    def tail_start(self) -> TailStart:
-        return TailStart(level=self.measure.level)
-
-    @property
     def bounds(self) -> tuple[float, float]:
         least, most = super().bounds
         return least - self.deducted, most - self.deducted
@@ -61,8 +49,8 @@ class ValueAtRisk(PortfolioPlan):
         return law.blurred_distance(value + self.deducted)
 
     @property
-    def focus(self) -> Focus:
-        return Focus(level=self.measure.level)
+    def region(self) -> LossRegion:
+        return LossRegion(level=self.measure.level)
 
     def spread(self, pooled: Sequence[LossLaw], replicates: Sequence[Sequence[LossLaw]]) -> Range:
         measure = self.measure

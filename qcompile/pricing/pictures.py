@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.sampled.focus import Focus
+from qcompile.classical.loss_region import ALL_LOSSES
 from qcompile.exhibits import Bar, ExposureProfile, LossHistogram
 from qcompile.measures.cva import Cva
 from qcompile.measures.plan import Plan
@@ -36,7 +36,7 @@ def _law(plan: PortfolioPlan, years: float) -> LossLaw:
     if not model.is_sampled:
         return model.integrated.law(time)
     dates = None if time is None else (np.array([time]), np.ones(1))
-    replicates = model.sampled.best_replicates(Focus(high=math.inf), dates)
+    replicates = model.sampled.best_replicates(ALL_LOSSES, dates)
     return replicates.pooled(replicates.sizes(1.0)[-1])
 
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qcompile.accuracy.first_guess import threshold_guesser
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import ROUNDING
 from qcompile.passes.candidate import Candidate
@@ -62,7 +61,8 @@ def _tidied(origin: float, amount: float) -> float:
 def search_range(candidate: Candidate) -> SearchRange:
     level, thresholds = candidate.estimand.level, possible_losses(candidate.expectation)
     assert level is not None
-    guesser, tail = threshold_guesser(candidate.estimand), min(level, 1 - level)
+    guesser = candidate.estimand.subject.threshold_guesser(candidate.estimand.region)
+    tail = min(level, 1 - level)
     guess, further = guesser(1 - level), tail * math.exp(-_SLOPE_STEP)
     run = abs(guesser(further if level >= 0.5 else 1 - further) - guess)
     first = min(bisect.bisect_left(thresholds, guess), len(thresholds) - 1)

@@ -8,8 +8,8 @@ from scipy import stats
 
 import qcompile
 from qcompile.classical.exact.book import Book
-from qcompile.classical.exact.ceiling import Ceiling
 from qcompile.classical.exact.integration import sharpened_law
+from qcompile.classical.loss_region import LossRegion
 from qcompile.ir.problem import Model
 from qcompile.models.factors import factor_model
 from tests.classical.books import law_of_model, portfolio
@@ -68,7 +68,7 @@ def test_a_focused_law_is_still_the_whole_law():
     book = portfolio(skewed(0)[0] + 0.1 * np.arange(OBLIGORS) ** 0.5, PD, RHO)
     factors, law = factor_model(book, Model()), law_of_model(book)
     finer = sharpened_law(
-        law, Ceiling(level=0.9), factors, Book(book.loss, book.count, factors.class_of)
+        law, LossRegion(level=0.9), factors, Book(book.loss, book.count, factors.class_of)
     )
     var = finer.quantile(0.9)
     assert finer.blurred_distance(var) < law.blurred_distance(var) / 10

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qcompile.classical.exact.book import Book, LossLaw
-from qcompile.classical.exact.ceiling import Ceiling
 from qcompile.classical.exact.quadrature import (
     Axis,
     hermite_product,
 )
+from qcompile.classical.exact.sharpening import sharpened
+from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.terms import ORDERS, ConditionalMixture
 from qcompile.ir.arrays import Floats
 from qcompile.models.factors import FactorModel
@@ -59,10 +60,12 @@ def true_law(
 
 
 def sharpened_law(
-    law: LossLaw, ceiling: Ceiling, factors: FactorModel, book: Book, time: float | None = None
+    law: LossLaw, region: LossRegion, factors: FactorModel, book: Book, time: float | None = None
 ) -> LossLaw:
-    """`law`, which is the book's `true_law`, in the form that is best at `ceiling`."""
-    return ceiling.sharpen(law, book.largest, lambda cap: true_law(factors, book.capped(cap), time))
+    """Return `law`, which is the book's `true_law`, in the form that is best in `region`."""
+    return sharpened(
+        law, region, book.largest, lambda cap: true_law(factors, book.capped(cap), time)
+    )
 
 
 def check_laws(

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from qcompile.classical.exact.book import Book
+from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.monte_carlo.importance import PLAIN_SHARE, tilt_towards
-from qcompile.classical.tail_start import TailStart
 from qcompile.deferred import stdtrit
 from qcompile.errors import RunError
 from qcompile.ir.arrays import Floats, Ints, chunks
@@ -24,20 +24,20 @@ def simulated_parts(
     book: Portfolio,
     model: Model,
     grouping: Grouping,
-    start: TailStart,
+    region: LossRegion,
     confidence: float,
     paths: int,
     seed: int,
     importance: bool,
 ) -> list[tuple[float, float]]:
     """The mean loss in the tail and its half-width: for the whole book, and then for each group."""
-    losses, weights = _paths(book, model, grouping, start, paths, seed, importance)
+    losses, weights = _paths(book, model, grouping, region, paths, seed, importance)
     totals = losses.sum(axis=1)
-    shares = 1.0 * (totals > start.amount + 1e-12 * abs(start.amount))
+    shares = 1.0 * (totals > region.low + 1e-12 * abs(region.low))
     at_edge = np.zeros(losses.shape[1] + 1)
     losses = np.column_stack([totals, losses])
-    if start.level is not None:
-        order, wanted = np.argsort(-totals, kind="stable"), (1 - start.level) * paths
+    if region.level is not None:
+        order, wanted = np.argsort(-totals, kind="stable"), (1 - region.level) * paths
         last = min(int(np.searchsorted(np.cumsum(weights[order]), wanted)), paths - 1)
         is_atom = np.isclose(totals, totals[order[last]], rtol=1e-12, atol=1e-300)
         shares = 1.0 * ((totals > totals[order[last]]) & ~is_atom)
@@ -50,7 +50,7 @@ def simulated_parts(
             "Use more --paths, or --method importance."
         )
     means = weights @ losses / weights.sum()
-    terms = weights[:, None] * (losses - (means if start.level is None else at_edge))
+    terms = weights[:, None] * (losses - (means if region.level is None else at_edge))
     errors = terms.std(axis=0) * np.sqrt(paths) / weights.sum()
     reach = stdtrit(hits / 4, (1 + confidence) / 2) * errors
     return list(zip(means.tolist(), reach.tolist(), strict=True))
@@ -60,7 +60,7 @@ def _paths(
     book: Portfolio,
     model: Model,
     grouping: Grouping,
-    start: TailStart,
+    region: LossRegion,
     paths: int,
     seed: int,
     importance: bool,
@@ -70,7 +70,7 @@ def _paths(
     factors = factor_model(thresholds.book, model)
     rows = replace(thresholds.obligors, kind=factors.class_of)
     tilt = (
-        tilt_towards(start, factors, Book.of(rows.where(rows.loss != 0)), book.horizon)
+        tilt_towards(region, factors, Book.of(rows.where(rows.loss != 0)), book.horizon)
         if importance
         else None
     )

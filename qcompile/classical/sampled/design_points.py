@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcompile.classical.sampled.focus import Focus
-from qcompile.classical.sampled.moment_proxy import MomentProxy, spline_of
+from qcompile.classical.loss_region import LossRegion
+from qcompile.classical.moment_proxy import MomentProxy, spline_of
 from qcompile.classical.sampled.proposal import CELLS, Points, Proposal, across
 from qcompile.ir.arrays import Floats
 from qcompile.models.score_tables import normal_density
@@ -25,30 +25,29 @@ _FAINT = 1e-3
 _TINY = 1e-300
 
 
-def proposal_for(proxy: MomentProxy, focus: Focus) -> tuple[Proposal, Focus]:
-    """The proposal, and the focus with its side and the place of its quantile filled in."""
-    focus = proxy.aimed(focus)
-    growth = _climbed(proxy, replace(focus, upper=True), np.zeros((1, proxy.factors.axes)), 1)
+def proposal_for(proxy: MomentProxy, region: LossRegion) -> tuple[Proposal, LossRegion]:
+    """The proposal, and the region with its side and the place of its quantile filled in."""
+    growth = _climbed(proxy, replace(region, upper=True), np.zeros((1, proxy.factors.axes)), 1)
     starts = np.vstack([growth, _each_alone(proxy)])
     plain = Proposal(growth, np.ones((1, len(CELLS))) * _wide(), np.ones(1))
-    focus = _placed(proxy, focus, _pilot(proxy, plain, 0))
-    if not focus.upper:
+    region = _placed(proxy, region, _pilot(proxy, plain, 0))
+    if not region.upper:
         starts = -growth
-    design_points = _followed(proxy, focus, starts)
+    design_points = _followed(proxy, region, starts)
     for turn in range(1, 4):
-        proposal = _fitted(proxy, focus, design_points)
+        proposal = _fitted(proxy, region, design_points)
         points = _pilot(proxy, proposal, turn)
-        before, focus = focus, _placed(proxy, focus, points)
-        values = focus.guess(*proxy.at(points.scores))
+        before, region = region, _placed(proxy, region, points)
+        values = proxy.poisson_payoff(region, *proxy.at(points.scores))
         proposal = _reshared(proposal, points, values)
-        missed = np.vstack([_outliers(points, values), _unseen(proxy, focus, points)])
-        has_moved = abs(focus.low - before.low) > 0.1 * abs(before.low + focus.lift)
+        missed = np.vstack([_outliers(points, values), _unseen(proxy, region, points)])
+        has_moved = abs(region.low - before.low) > 0.1 * abs(before.low + proxy.lift)
         if not len(missed) and not has_moved:
             break
         design_points = _distinct(
-            np.vstack([proposal.directions, _followed(proxy, focus, missed), missed])
+            np.vstack([proposal.directions, _followed(proxy, region, missed), missed])
         )
-    return proposal, focus
+    return proposal, region
 
 
 def _wide() -> Floats:
@@ -62,24 +61,13 @@ def _pilot(proxy: MomentProxy, proposal: Proposal, turn: int) -> Points:
     return proposal.points((0, turn), 0, 2 ** int(np.log2(count)))
 
 
-def _placed(proxy: MomentProxy, focus: Focus, points: Points) -> Focus:
+def _placed(proxy: MomentProxy, region: LossRegion, points: Points) -> LossRegion:
     moments, weights = proxy.at(points.scores), points.weights / len(points.weights)
-    if focus.level is None:
-        is_rare = weights @ Focus(focus.low + focus.lift).guess(*moments) < 0.7
-        return replace(focus, upper=bool(focus.high is not None or is_rare))
-    low = guessed_quantile(proxy, moments, weights, 1 - focus.level)
-    return replace(focus, low=low, upper=focus.high is not None or focus.level > 0.3)
-
-
-def guessed_quantile(proxy: MomentProxy, moments: Floats, weights: Floats, tail: float) -> float:
-    most = proxy.book.total + abs(proxy.shift)
-    low, high = 1e-9 * most, most
-    for _ in range(14):
-        middle = (low * high) ** 0.5
-        low, high = (
-            (middle, high) if weights @ Focus(middle).guess(*moments) > tail else (low, middle)
-        )
-    return low - proxy.lift
+    if region.level is None:
+        is_rare = weights @ proxy.poisson_payoff(LossRegion(region.low), *moments) < 0.7
+        return replace(region, upper=bool(region.high is not None or is_rare))
+    low = proxy.poisson_quantile(moments, weights, 1 - region.level)
+    return replace(region, low=low, upper=region.high is not None or region.level > 0.3)
 
 
 def _each_alone(proxy: MomentProxy) -> Floats:
@@ -96,34 +84,36 @@ def _each_alone(proxy: MomentProxy) -> Floats:
     return _unit(starts)
 
 
-def _followed(proxy: MomentProxy, focus: Focus, starts: Floats) -> Floats:
+def _followed(proxy: MomentProxy, region: LossRegion, starts: Floats) -> Floats:
     """The peaks to which the likelier starts lead, and then those of them that lie far from any."""
     if not len(starts):
         return starts
-    masses = _along(proxy, focus, starts).sum(axis=1)
+    masses = _along(proxy, region, starts).sum(axis=1)
     order = np.argsort(-masses, kind="stable")[:_MOST_DESIGN_POINTS]
     starts = _distinct(starts[order[masses[order] >= _FAINT * masses.max()]])
-    peaks = _climbed(proxy, focus, starts, 5)
+    peaks = _climbed(proxy, region, starts, 5)
     design_points = _distinct(np.vstack([peaks, starts]))
-    masses = _along(proxy, focus, design_points).sum(axis=1)
+    masses = _along(proxy, region, design_points).sum(axis=1)
     return design_points[masses >= _FAINT * masses.max()]
 
 
-def _along(proxy: MomentProxy, focus: Focus, directions: Floats) -> Floats:
+def _along(proxy: MomentProxy, region: LossRegion, directions: Floats) -> Floats:
     """[direction, cell] mass of the payoff on the line through the origin."""
     moments = proxy.at(_KNOTS[:, None] * directions[:, None, :])
-    return _NOMINAL * focus.guess(*spline_of(_KNOTS, moments)(CELLS)) + _TINY
+    return _NOMINAL * proxy.poisson_payoff(region, *spline_of(_KNOTS, moments)(CELLS)) + _TINY
 
 
-def _climbed(proxy: MomentProxy, focus: Focus, directions: Floats, steps: int) -> Floats:
+def _climbed(proxy: MomentProxy, region: LossRegion, directions: Floats, steps: int) -> Floats:
     """Turn each direction towards the fastest growth of the loss where the tail begins on it."""
     moves = 1e-3 * np.vstack([np.zeros(proxy.factors.axes), np.eye(proxy.factors.axes)])
     for _ in range(steps):
-        masses = _along(proxy, focus, directions)
+        masses = _along(proxy, region, directions)
         radii = np.maximum(masses @ CELLS / masses.sum(axis=1), 0.3)
         mean, variance = proxy.at((radii[:, None] * directions)[:, None, :] + moves)
-        shortfall = np.clip((focus.low + focus.lift - mean[:, :1]) / np.sqrt(variance[:, :1]), 0, 4)
-        reach = (mean + shortfall * np.sqrt(variance)) * (1 if focus.upper else -1)
+        shortfall = np.clip(
+            (region.low + proxy.lift - mean[:, :1]) / np.sqrt(variance[:, :1]), 0, 4
+        )
+        reach = (mean + shortfall * np.sqrt(variance)) * (1 if region.upper else -1)
         directions = _distinct(_unit(0.5 * directions + _unit(reach[:, 1:] - reach[:, :1])))
     return directions
 
@@ -142,7 +132,7 @@ def _distinct(directions: Floats) -> Floats:
     return directions[kept]
 
 
-def _fitted(proxy: MomentProxy, focus: Focus, design_points: Floats) -> Proposal:
+def _fitted(proxy: MomentProxy, region: LossRegion, design_points: Floats) -> Proposal:
     """Along each design point, go where the payoff has its mass and where it feels a change of the
     model.
     """
@@ -152,8 +142,8 @@ def _fitted(proxy: MomentProxy, focus: Focus, design_points: Floats) -> Proposal
     others = np.random.default_rng(0).standard_normal((pairs, 1, design_points.shape[1] - 1))
     lines = across(design_points[:, None, None, :], np.vstack([others, -others])[None], _KNOTS)
     mean, variance = spline_of(_KNOTS, proxy.at(lines))(CELLS[::2])
-    payoff = focus.guess(mean, variance)
-    change = np.abs(focus.guess(1.05 * mean, 1.05 * variance) - payoff)
+    payoff = proxy.poisson_payoff(region, mean, variance)
+    change = np.abs(proxy.poisson_payoff(region, 1.05 * mean, 1.05 * variance) - payoff)
     payoff, change = (np.repeat(each.mean(axis=1), 2, axis=1) for each in (payoff, change))
     masses = 0.1 * _NOMINAL
     for share, shape, blur in ((0.45, payoff, 3), (0.25, change, 4), (0.2, payoff, 18)):
@@ -195,22 +185,22 @@ def _outliers(points: Points, values: Floats) -> Floats:
     return _unit(points.scores[worst[carried[worst] > 25 * carried.mean()]])
 
 
-def _unseen(proxy: MomentProxy, focus: Focus, points: Points) -> Floats:
+def _unseen(proxy: MomentProxy, region: LossRegion, points: Points) -> Floats:
     """Towards the combined factors of classes whose PD the points miss, if they could matter.
 
     The PD is known in closed form, so this finds a design point that no point has taken.
     """
     factors = proxy.factors
-    if not focus.upper:
+    if not region.upper:
         return points.scores[:0]
     pds = factors.conditional_pds(factors.levels(points.scores), proxy.time)
     seen, known = points.weights @ pds / len(pds), factors.unconditional_pd(proxy.time)
     missed = np.bincount(factors.driver, proxy.book.by_class(len(known)) * (seen < known / 2))
     worst = np.argsort(-missed, kind="stable")[:12]
-    return _unit(factors.harmful_directions()[worst[missed[worst] > max(focus.low / 4, 0)]])
+    return _unit(factors.harmful_directions()[worst[missed[worst] > max(region.low / 4, 0)]])
 
 
-def away_from(proxy: MomentProxy, focus: Focus, proposal: Proposal, axis: int) -> Proposal:
+def away_from(proxy: MomentProxy, region: LossRegion, proposal: Proposal, axis: int) -> Proposal:
     """Half of the points as before, and half towards tails that owe less to one axis."""
     main = proposal.directions[np.argmax(proposal.shares)]
     design_points = _unit(
@@ -219,6 +209,6 @@ def away_from(proxy: MomentProxy, focus: Focus, proposal: Proposal, axis: int) -
     design_points = _distinct(np.vstack([design_points, _each_alone(proxy)[:_MOST_AWAY]]))
     return Proposal(
         np.vstack([proposal.directions, design_points]),
-        np.vstack([proposal.masses, _fitted(proxy, focus, design_points).masses]),
+        np.vstack([proposal.masses, _fitted(proxy, region, design_points).masses]),
         np.append(proposal.shares / 2, np.full(len(design_points), 0.5 / len(design_points))),
     )

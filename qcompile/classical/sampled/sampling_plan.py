@@ -9,10 +9,10 @@ import numpy as np
 
 from qcompile.classical.exact.book import Book
 from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.mixing import reweighted
+from qcompile.classical.moment_proxy import MomentProxy
 from qcompile.classical.sampled.design_points import proposal_for
-from qcompile.classical.sampled.focus import Focus
-from qcompile.classical.sampled.moment_proxy import MomentProxy
 from qcompile.classical.sampled.proposal import Points, Proposal
 from qcompile.classical.sampled.replicates import Replicates
 from qcompile.classical.terms import Span
@@ -32,15 +32,17 @@ class SamplingPlan:
     """Where the points go. Models on the same axes that share one have the same random numbers."""
 
     proposal: Proposal
-    focus: Focus
+    region: LossRegion
     dates: Dates
     proxy: MomentProxy
 
     @classmethod
-    def of(cls, factors: FactorModel, book: Book, focus: Focus, dates: Dates) -> "SamplingPlan":
+    def of(
+        cls, factors: FactorModel, book: Book, region: LossRegion, dates: Dates
+    ) -> "SamplingPlan":
         late = None if dates is None else float(dates[0][np.cumsum(dates[1]) > 0.7][0])
         proxy = MomentProxy.of(factors, book, late)
-        return cls(*proposal_for(proxy, focus), dates, proxy)
+        return cls(*proposal_for(proxy, region), dates, proxy)
 
     def reflected(self, mirror: Floats, lead: int) -> "SamplingPlan":
         design_points = self.proposal.directions
@@ -56,6 +58,10 @@ class SamplingPlan:
     def points(self, stream: int, replicate: int, start: int, stop: int) -> Points:
         return self.proposal.points((stream, replicate), start, stop)
 
+    def guess(self, mean: Floats, variance: Floats) -> Floats:
+        """Return the proxy's payoff, up to a factor, where the loss has these moments."""
+        return self.proxy.poisson_payoff(self.region, mean, variance)
+
     def times(self, uniforms: Floats) -> Floats | None:
         if self.dates is None:
             return None
@@ -70,9 +76,9 @@ class SamplingPlan:
     @cached_property
     def span(self) -> Span:
         """The losses at which the payoff bends."""
-        low, high, lift = self.focus.low, self.focus.high, self.focus.lift
+        low, high, lift = self.region.low, self.region.high, self.proxy.lift
         stretch, top = (
-            1.1 if self.focus.level is None else 3,
+            1.1 if self.region.level is None else 3,
             low if high in (None, math.inf) else high,
         )
         return (low + lift) / stretch - lift, stretch * ((top or 0.0) + lift) - lift
@@ -80,7 +86,7 @@ class SamplingPlan:
     def weighted(self, weights: Floats, law_of: Callable[[Floats], LossLaw]) -> LossLaw:
         """The law of points with these likelihood ratios, from one whose weights sum to 1."""
         weights = weights + 1e-300
-        return reweighted(law_of(weights / weights.sum()), float(weights.mean()), self.focus.upper)
+        return reweighted(law_of(weights / weights.sum()), float(weights.mean()), self.region.upper)
 
     def replicates(self, factors: FactorModel, book: Book, stream: int) -> Replicates:
         def law_of(replicate: int, start: int, stop: int) -> LossLaw:

@@ -52,7 +52,7 @@ class _Chooser:
     def __init__(self, candidate: Candidate) -> None:
         self.candidate, self.estimand, self.pins = candidate, candidate.estimand, candidate.pins
         self.sampling_plan = self.estimand.subject.sampled.sampling_plan(
-            self.estimand.focus, self.estimand.dates
+            self.estimand.region, self.estimand.dates
         )
         self.lines, guessed = proxy_lines(self.sampling_plan, candidate.model.axes)
         # On the lines of a large book the conditional law is sharper than its moment proxy.

@@ -40,9 +40,9 @@ class Combiner:
         estimand, self._dates = candidate.estimand, candidate.estimand.dates
         scenarios = estimand.scenarios(candidate.expectation)
         self._levels = scenarios.levels()
-        focus = estimand.placed_focus
-        guesses = guessed_payoffs(focus, self._model, scenarios, candidate.expectation.obligors)
-        if focus.high is None and scenarios.weights @ guesses > 0.7:
+        region = estimand.placed_region
+        guesses = guessed_payoffs(region, self._model, scenarios, candidate.expectation.obligors)
+        if region.high is None and scenarios.weights @ guesses > 0.7:
             guesses = 1 - guesses
         self._masses = scenarios.weights * (guesses + 1e-300)
         self._masses /= self._masses.sum()

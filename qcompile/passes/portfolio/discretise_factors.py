@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from qcompile import limits
-from qcompile.accuracy.gamma_proxy import proxy_of
 from qcompile.accuracy.scenarios import model_pds
 from qcompile.ir.payoffs import Ramp, Step
 from qcompile.passes.candidate import Candidate
@@ -101,7 +100,7 @@ class _Search:
         """Ranges of score outside which the payoff hardly varies, by the closed-form moment
         proxy."""
         estimand, start = self.candidate.estimand, self.candidate.estimand.start
-        proxy = proxy_of(estimand.subject, estimand.dates)
+        proxy = estimand.subject.leading_factor_table(estimand.dates)
         allowance = self.candidate.allowances["factor"] / abs(start.scale)
         match start.payoff:
             case Step() if estimand.level is not None:

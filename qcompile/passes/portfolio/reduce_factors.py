@@ -10,7 +10,7 @@ from qcompile.accuracy.loss_estimands import sample_of
 from qcompile.accuracy.scenarios import book_of
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.accuracy.valuation import SampledFigures
-from qcompile.classical.sampled.moment_proxy import MomentProxy, spline_of
+from qcompile.classical.moment_proxy import MomentProxy, spline_of
 from qcompile.classical.sampled.proposal import CELLS
 from qcompile.classical.sampled.replicates import REPLICATES
 from qcompile.classical.sampled.sampling_plan import SamplingPlan
@@ -36,7 +36,7 @@ def reduce_factors(candidate: Candidate) -> Iterator[Candidate]:
 
 def _pooled(candidate: Candidate, whole: UnroundedModel) -> Iterator[Candidate]:
     estimand, rows = candidate.estimand, whole.obligors
-    sampling_plan = whole.sampled.sampling_plan(estimand.focus, estimand.dates)
+    sampling_plan = whole.sampled.sampling_plan(estimand.region, estimand.dates)
     proposal = sampling_plan.proposal
     design_point = np.argmax(proposal.shares)
     if proposal.shares[design_point] < 0.5:
@@ -130,12 +130,12 @@ def _payoff_and_slope(sampling_plan: SamplingPlan, lead: Floats) -> tuple[Floats
     means, variances = sampling_plan.proxy.at(others[:, None, :] + _KNOTS[:, None] * lead)
     moments = np.stack([means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)])
     mean, variance = spline_of(_KNOTS, moments)(CELLS)
-    payoff, step = sampling_plan.focus.guess(mean, variance), 1e-3 * mean
-    return payoff, (sampling_plan.focus.guess(mean + step, variance) - payoff) / step
+    payoff, step = sampling_plan.guess(mean, variance), 1e-3 * mean
+    return payoff, (sampling_plan.guess(mean + step, variance) - payoff) / step
 
 
 def _rare_part(candidate: Candidate, sampling_plan: SamplingPlan) -> float:
     """The part of the value that is in proportion to the guessed payoff."""
     start, value = candidate.estimand.start, candidate.valuation.value
-    is_good = getattr(start.payoff, "above", True) == sampling_plan.focus.upper
+    is_good = getattr(start.payoff, "above", True) == sampling_plan.region.upper
     return value - start.offset - (0.0 if is_good else start.scale)

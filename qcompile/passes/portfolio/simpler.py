@@ -6,7 +6,7 @@ from qcompile.accuracy.estimand import Error, Estimand
 from qcompile.accuracy.loss_estimands import sample_of
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.accuracy.valuation import SampledFigures, Valuation
-from qcompile.classical.exact.ceiling import Ceiling
+from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.sampled.sampling_plan import CHOOSING, CONFIRMING
 from qcompile.ir.expectation import Expectation
 from qcompile.passes.candidate import Candidate
@@ -17,7 +17,9 @@ _SCREENING_WORK, _CONFIRMING_WORK = 0.25, 8.0
 def valuation_of(estimand: Estimand, model: UnroundedModel) -> Valuation:
     if estimand.level is None:
         return model.integrated.mean(estimand.start, estimand.dates)
-    return estimand.read_law(estimand.start, model.integrated.law_at(Ceiling(level=estimand.level)))
+    return estimand.read_law(
+        estimand.start, model.integrated.law_at(LossRegion(level=estimand.level))
+    )
 
 
 def simplified(

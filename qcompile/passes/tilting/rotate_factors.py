@@ -36,12 +36,12 @@ def rotate_factors(candidate: Candidate) -> Iterator[Candidate]:
 
 def _turned(candidate: Candidate, model: UnroundedModel) -> Candidate | None:
     estimand = candidate.estimand
-    sampling_plan = model.sampled.sampling_plan(estimand.focus, estimand.dates)
+    sampling_plan = model.sampled.sampling_plan(estimand.region, estimand.dates)
     lead = sampling_plan.lead
-    if lead is None or not sampling_plan.focus.upper:
+    if lead is None or not sampling_plan.region.upper:
         return None
     scores, weights, _ = sampling_plan.points(CHOOSING, 0, 0, _POINTS)
-    paid = weights * sampling_plan.focus.guess(*sampling_plan.proxy.at(scores)) / _POINTS
+    paid = weights * sampling_plan.guess(*sampling_plan.proxy.at(scores)) / _POINTS
     design_point = paid @ scores
     design_point /= np.linalg.norm(design_point) or 1.0
     axis = np.sign(design_point[lead]) * np.eye(len(design_point))[lead]

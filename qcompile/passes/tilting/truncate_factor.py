@@ -26,7 +26,7 @@ def truncate_factor(candidate: Candidate) -> Candidate | None:
     tried: tuple[Draw, np.ndarray] | None = None
     scenarios = estimand.scenarios(candidate.expectation, 4096)
     guesses = guessed_payoffs(
-        estimand.placed_focus, candidate.model, scenarios, estimand.subject.obligors
+        estimand.placed_region, candidate.model, scenarios, estimand.subject.obligors
     )
     paid = {
         axis: totals_by(scenarios.values[axis.name], scenarios.weights * guesses, 2**axis.bits)
@@ -79,7 +79,7 @@ def _judge(candidate: Candidate) -> Candidate | None:
     sampling_plan = replace(
         sampling_plan,
         proposal=away_from(
-            sampling_plan.proxy, sampling_plan.focus, sampling_plan.proposal, sampling_plan.lead
+            sampling_plan.proxy, sampling_plan.region, sampling_plan.proposal, sampling_plan.lead
         ),
     )
     return _resampled(

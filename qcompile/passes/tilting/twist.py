@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcompile.accuracy.first_guess import threshold_guesser
 from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Cohort, Draw, Expectation, Tilt
 from qcompile.ir.payoffs import AllOnes, Dithered, Step, whole_units
@@ -89,7 +88,8 @@ def _least_paid(candidate: Candidate) -> float:
 
 def _floor(candidate: Candidate, tail: float) -> float:
     """The highest of the guessed thresholds that the search can be seen to end above."""
-    guesser, law = threshold_guesser(candidate.estimand), candidate.valuation.law
+    estimand = candidate.estimand
+    guesser, law = estimand.subject.threshold_guesser(estimand.region), candidate.valuation.law
     assert law is not None
     guesses = (guesser(min(tail * multiple, 0.9)) for multiple in _FLOOR_TAILS)
     return next((guess for guess in guesses if law.tail(guess) > _LEAST_ROOM * tail), -1.0)

@@ -6,11 +6,12 @@ obligor's loss is capped anywhere above x, and the capped book needs a far short
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.loss_region import LossRegion
 
 AMOUNT_ERROR = 2e-4
 """The relative error in an amount that an approximate law aims at, and the least it states."""
@@ -19,29 +20,22 @@ PROBABILITY_ERROR = 1e-3
 _HEADROOM = 1.2
 
 
-@dataclass(frozen=True)
-class Ceiling:
-    """The greatest loss at which a law is read: its quantile at `level`, or else `amount`."""
+def sharpened(
+    law: LossLaw, region: LossRegion, largest: float, capped_law: Callable[[float], LossLaw]
+) -> LossLaw:
+    """Return `law`, made finer up to the top of `region` where that helps.
 
-    amount: float = 0.0
-    level: float | None = None
-
-    def sharpen(
-        self, law: LossLaw, largest: float, capped_law: Callable[[float], LossLaw]
-    ) -> LossLaw:
-        """`law`, made finer up to the ceiling where that helps.
-
-        `largest` is the greatest loss of one obligor. `capped_law` gives the law with each such
-        loss capped at its argument.
-        """
-        x = self.amount if self.level is None else law.quantile(self.level)
-        if not 0 < x < largest or (blur := law.blurred_distance(x)) <= AMOUNT_ERROR * x:
-            return law
-        cut = _HEADROOM * x + 2 * blur
-        cap = math.ceil(_HEADROOM * cut / law.unit) * law.unit if law.unit else _HEADROOM * cut
-        if cap > largest / 2:
-            return law
-        return _spliced(self.sharpen(capped_law(cap), cap, capped_law), law, cut)
+    `largest` is the greatest loss of one obligor. `capped_law` gives the law with each such loss
+    capped at its argument. A region with no top needs nothing, since rounding keeps means.
+    """
+    x = region.top if region.level is None or region.high else law.quantile(region.level)
+    if not 0 < x < largest or (blur := law.blurred_distance(x)) <= AMOUNT_ERROR * x:
+        return law
+    cut = _HEADROOM * x + 2 * blur
+    cap = math.ceil(_HEADROOM * cut / law.unit) * law.unit if law.unit else _HEADROOM * cut
+    if cap > largest / 2:
+        return law
+    return _spliced(sharpened(capped_law(cap), region, cap, capped_law), law, cut)
 
 
 def quantile_error(law: LossLaw, level: float) -> float:
