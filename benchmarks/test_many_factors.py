@@ -8,7 +8,7 @@ import pytest
 import qcompile
 from benchmarks.test_scale import estimate
 from qcompile.measures.planner import Planner
-from qcompile.passes.candidate import Goal
+from qcompile.passes.goal import Goal
 from qcompile.passes.pipeline import compile_plan
 from qcompile.spec import load
 from tests.cases import EXPECTED_BOOKS
@@ -54,12 +54,12 @@ def test_ten_times_the_obligors_cost_at_most_12_times_as_much(benchmark, make_bo
 
 def test_paths_through_the_gates_of_glasserman_give_its_tail(benchmark, make_book):
     plan, size = Planner(load(make_book("glasserman", 1000))).plans()[0], 2**15
-    (candidate,), _ = compile_plan(plan, Goal())
-    chance = benchmark.pedantic(chance_of_good, (candidate.lowered, size))
-    scale, right = candidate.expectation.scale, EXPECTED_BOOKS["glasserman", 1000]["tail"]
+    (compiled,) = compile_plan(plan, Goal())
+    chance = benchmark.pedantic(chance_of_good, (compiled.circuit, size))
+    scale, right = compiled.kernel.scale, EXPECTED_BOOKS["glasserman", 1000]["tail"]
     noise = scale * np.sqrt(chance * (1 - chance) / size)
     benchmark.extra_info |= {"value": scale * chance, "standard_error": noise}
-    assert abs(scale * chance - right) <= candidate.error + 3 * noise
+    assert abs(scale * chance - right) <= compiled.budget.spent + 3 * noise
 
 
 def test_the_best_classical_method_on_glasserman(benchmark, make_book):

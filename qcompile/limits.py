@@ -18,6 +18,7 @@ FACTORS = 256
 STATES = 64
 MATRIX_ROWS = 1024
 MEASURES = 1000
+PAYOFF_POINTS = 1000
 TRADES = 10_000
 DATES = 4096
 NESTING = 32
@@ -39,3 +40,14 @@ CONFIDENCE = 0.999999999
 SHOTS = 10**9
 SWEEP_POINTS = 100_000
 FLAT_GATES = 200_000_000
+
+KERNEL_BYTES = 64 * 2**20
+KERNEL_OPERATIONS = 20_000
+KERNEL_STAGES = 64
+KERNEL_BITS = 2**22
+"""Of all a kernel file's registers."""
+KERNEL_NUMBERS = 2**24
+"""In its tables, and one more for each bit that an argument reads."""
+KERNEL_ADDRESS_BITS = 22
+KERNEL_GATE_WORK = 2**27
+"""The gates of a `trained` operation, times 2 to the power of its qubits."""

@@ -1,17 +1,13 @@
 """A model on few axes, valued by quadrature."""
 
-from functools import partial
-
-from qcompile.accuracy.estimand import margins_of
-from qcompile.accuracy.scenarios import mean_payoff
-from qcompile.accuracy.valuation import Valuation
+from qcompile.accuracy.valuation import Valuation, margins_of
 from qcompile.classical.exact.book import Book, LossLaw
 from qcompile.classical.exact.integration import Checks, check_laws, sharpened_law, true_law
 from qcompile.classical.exact.sharpening import PROBABILITY_ERROR, quantile_error
 from qcompile.classical.loss_region import LossRegion, region_of
 from qcompile.classical.sampled.sampling_plan import Dates
 from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import AllOnes, LossPayoff, Ramp, Step
+from qcompile.ir.payoffs import StatedPayoff
 from qcompile.models.anchor_dates import anchored
 from qcompile.models.factors import FactorModel
 
@@ -39,7 +35,7 @@ class Integrated:
 
     def mean(self, start: Expectation, dates: Dates) -> Valuation:
         """The mean of an expectation that no pass has touched."""
-        mean, region = partial(mean_payoff, _payoff(start)), region_of(start.payoff)
+        mean, region = start.payoff.mean, region_of(start.payoff)
         means = [weight * mean(self.law_at(region, time)) for time, weight in _weighted(dates)]
         exact = all(self.law(time).exact for time, _ in _weighted(dates))
         exact &= dates is None or len(dates[0]) == len(means)
@@ -52,9 +48,9 @@ class Integrated:
 
     def mean_error(self, start: Expectation, dates: Dates) -> float:
         """The engine's own error in `mean`, where it is not exact."""
-        total, mean = 0.0, partial(mean_payoff, _payoff(start))
+        total, mean = 0.0, start.payoff.mean
         for time, weight in _weighted(dates):
-            error = law_error(_payoff(start), self.law_at(region_of(start.payoff), time))
+            error = law_error(stated(start), self.law_at(region_of(start.payoff), time))
             total += abs(weight) * (error + self.checks(time).error(mean, self.law(time)))
         return abs(start.scale) * total
 
@@ -68,23 +64,15 @@ class Integrated:
         return self._checked[time]
 
 
-def law_error(payoff: LossPayoff, law: LossLaw) -> float:
-    """The error stated for a payoff's mean under an approximate law, quadrature aside."""
-    mean = mean_payoff(payoff, law)
-    return PROBABILITY_ERROR * min(mean, 1 - mean) + blur_error(payoff, law)
+def law_error(payoff: StatedPayoff, law: LossLaw) -> float:
+    """Return the error stated for a payoff's mean under an approximate law, quadrature aside."""
+    mean = payoff.mean(law)
+    return PROBABILITY_ERROR * min(mean, 1 - mean) + payoff.lattice_error(law)
 
 
-def blur_error(payoff: LossPayoff, law: LossLaw) -> float:
-    """How far rounding to lattices may have moved a step's or a ramp's mean."""
-    if isinstance(payoff, Step):
-        return law.blurred_mass(payoff.threshold)
-    assert isinstance(payoff, Ramp)
-    ends = law.blurred_excess(payoff.low) + law.blurred_excess(payoff.high)
-    return ends / (payoff.high - payoff.low)
-
-
-def _payoff(start: Expectation) -> LossPayoff:
-    assert not isinstance(start.payoff, AllOnes)
+def stated(start: Expectation) -> StatedPayoff:
+    """Return the payoff of an expectation that no pass has touched."""
+    assert isinstance(start.payoff, StatedPayoff)
     return start.payoff
 
 

@@ -1,101 +1,212 @@
-"""Estimands about a portfolio, each with the unrounded model's answer to measure errors from."""
+"""The estimands of a portfolio's loss, a mean and a quantile, and how an expectation is valued."""
 
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from qcompile.accuracy.estimand import Error, Estimand
-from qcompile.accuracy.integrated import blur_error
-from qcompile.accuracy.sampled import FULL_WORK, ROUGH_WORK
+from qcompile.accuracy.estimand import Estimand
+from qcompile.accuracy.node_sample import NodeSample
+from qcompile.accuracy.sampled import FULL_WORK, ROUGH_WORK, sampled_mean, sampled_quantile
+from qcompile.accuracy.scenarios import Pds, Scenarios, loss_law, mean_of, scenarios_of, tabled_pds
 from qcompile.accuracy.unrounded import UnroundedModel
-from qcompile.accuracy.valuation import SampledFigures, Valuation
+from qcompile.accuracy.valuation import SampledFigures, SampledValuation, Valuation, margins_of
 from qcompile.classical.loss_law import LossLaw
-from qcompile.classical.sampled.sampling_plan import Dates
+from qcompile.classical.loss_region import LossRegion, region_of
+from qcompile.classical.sampled.sampling_plan import CHOOSING, VALUING, Dates
+from qcompile.ir.arrays import Floats
 from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import AllOnes, Ramp, Step
+from qcompile.ir.payoffs import Step
 
-ROUGH_SHARE = 0.3
-"""Of the tolerance: how well a sampled value is found, where that takes little work."""
+_MOST_RELATIVE_ALLOWANCE = 0.2
+"""Closed forms aim by linearising, which a larger relative change would not follow."""
+_LEAST_RELATIVE_ALLOWANCE = 1e-4
+"""Where a quantile's CDF touches its level no error is safe, and the passes must still end."""
 
 
-def mean_estimand(
-    name: str, start: Expectation, tolerance: float, model: UnroundedModel, dates: Dates
-) -> Estimand:
-    if not model.is_sampled:
-        reference = model.integrated.mean(start, dates)
-        errors = () if reference.exact else _charged(_engine_error(start, reference, model, dates))
-        return Estimand(name, start, reference, tolerance, model, dates=dates, inherited=errors)
-    reference = model.sampled.mean(start, dates, ROUGH_SHARE * tolerance, ROUGH_WORK)
-    assert reference.law is not None and not isinstance(start.payoff, AllOnes)
-    errors = _charged(abs(start.scale) * blur_error(start.payoff, reference.law))
-    finer = partial(model.sampled.mean, start, dates, work=FULL_WORK / 3)
-    return _on_points(
-        Estimand(
-            name, start, reference, tolerance, model, dates=dates, inherited=errors, finer=finer
+@dataclass(frozen=True, eq=False)
+class LossEstimand(Estimand, ABC):
+    """A figure of the loss of `model`. The passes begin from `start`, which has no register yet."""
+
+    model: UnroundedModel
+    start: Expectation
+    _: KW_ONLY
+    dates: Dates = None
+    nodes: NodeSample | None = None
+    """Set once the factors have nodes, if their combinations are too many to list."""
+
+    @property
+    @abstractmethod
+    def region(self) -> LossRegion: ...
+
+    @property
+    def placed_region(self) -> LossRegion:
+        """The region in money, which for a quantile lies at the model's own."""
+        return self.region
+
+    @abstractmethod
+    def figures(self, expectation: Expectation, law: LossLaw) -> Floats:
+        """Return the value under a law of the loss, and then any margins."""
+
+    @abstractmethod
+    def rare_chance(self, expectation: Expectation, valuation: Valuation) -> float:
+        """Return the untilted chance that the circuit must resolve: the nearer of a step's two."""
+
+    @abstractmethod
+    def relative_allowance(self, allowed: float, expectation: Expectation, own: Valuation) -> float:
+        """Return the share by which `rare_chance` may be off, for an error of `allowed`."""
+
+    @abstractmethod
+    def moved_by(self, chance: float, expectation: Expectation, valuation: Valuation) -> float:
+        """Return how far the value moves if the untilted payoff's mean is off by `chance`."""
+
+    @abstractmethod
+    def amplitude(self, expectation: Expectation, valuation: Valuation) -> float:
+        """Return the chance of the good outcome; for a search, where the CDF meets the level."""
+
+    @abstractmethod
+    def refined(
+        self, expectation: Expectation, rough: SampledValuation, wanted: float
+    ) -> Valuation:
+        """Return a sampled value again, on enough new points for a half-width of `wanted`."""
+
+    @abstractmethod
+    def integrated(self, model: UnroundedModel) -> Valuation:
+        """Return the answer of another model, by quadrature."""
+
+    def value_of(
+        self, expectation: Expectation, like: Valuation | None = None, pds: Pds = tabled_pds
+    ) -> Valuation | SampledFigures:
+        """Return what an expectation encodes, or the means to sample that if the nodes are many.
+
+        Pass `like` where that valuation has the same law of the loss.
+        """
+        if self.nodes is None:
+            law = (like and like.law) or loss_law(expectation, self.region.level, pds)
+            return self.under(law, expectation)
+        figures = partial(self.figures, expectation)
+        if isinstance(like, SampledValuation):
+            return SampledFigures(like.sample.replicates, figures)
+        return SampledFigures.of(partial(self.nodes.replicates, expectation, pds), figures)
+
+    def under(self, law: LossLaw, expectation: Expectation) -> Valuation:
+        value, *margins = self.figures(expectation, law).tolist()
+        return Valuation(value, law.exact, law, tuple(margins))
+
+    def scenarios(self, expectation: Expectation, size: int = 2048) -> Scenarios:
+        """Return every scenario, or a sample whose weights stand for all."""
+        if self.nodes is None:
+            return scenarios_of(expectation)
+        sample = self.nodes.scenarios(expectation, CHOOSING, 0, 0, size)
+        return replace(sample, weights=sample.weights / size)
+
+    def sample_of(self, model: UnroundedModel) -> SampledFigures:
+        """Return a model on this estimand's points. Nothing is worked out until it is read."""
+        return SampledFigures.of(
+            lambda stream: model.sampled.replicates(
+                model.sampled.sampling_plan(self.region, self.dates), stream
+            ),
+            partial(self.figures, self.start),
         )
-    )
 
 
-def _engine_error(
-    start: Expectation, reference: Valuation, model: UnroundedModel, dates: Dates
-) -> float:
-    """A ramp over every loss has a closed form, against which the engine can be measured."""
-    ramp, (least, most) = start.payoff, model.loss_range
-    if dates is None and isinstance(ramp, Ramp) and ramp.low <= least and ramp.high >= most:
-        share = (model.expected_loss - ramp.low) / (ramp.high - ramp.low)
-        return 2 * abs(start.offset + start.scale * share - reference.value)
-    return model.integrated.mean_error(start, dates)
+@dataclass(frozen=True, eq=False)
+class LossMean(LossEstimand):
+    """The value of `start`, which is the mean of a payoff."""
+
+    finer: Callable[[float], Valuation] | None = None
+    """Gives a sampled `reference` again, to about this half-width."""
+
+    @property
+    def region(self) -> LossRegion:
+        return region_of(self.start.payoff)
+
+    def figures(self, expectation: Expectation, law: LossLaw) -> Floats:
+        return np.array([mean_of(expectation, law)])
+
+    def rare_chance(self, expectation: Expectation, valuation: Valuation) -> float:
+        mean = (valuation.value - expectation.offset) / expectation.untilted_scale
+        return max(min(mean, 1 - mean) if isinstance(expectation.payoff, Step) else mean, 1e-300)
+
+    def relative_allowance(self, allowed: float, expectation: Expectation, own: Valuation) -> float:
+        share = allowed / abs(expectation.untilted_scale) / self.rare_chance(expectation, own)
+        return min(share, _MOST_RELATIVE_ALLOWANCE)
+
+    def moved_by(self, chance: float, expectation: Expectation, valuation: Valuation) -> float:
+        return abs(expectation.untilted_scale) * chance
+
+    def amplitude(self, expectation: Expectation, valuation: Valuation) -> float:
+        return (valuation.value - expectation.offset) / expectation.scale
+
+    def refined(
+        self, expectation: Expectation, rough: SampledValuation, wanted: float
+    ) -> Valuation:
+        if not rough.half_width:
+            return rough
+        found = sampled_mean(rough.sample.replicates(VALUING), expectation, wanted, ROUGH_WORK)
+        if found.half_width <= wanted or self.finer is None:
+            return found
+        # The model may have a better method than the circuit, whose distance from it is known.
+        finer = self.finer(wanted)
+        value = rough.value + finer.value - self.reference.value
+        return replace(found, value=value, half_width=finer.half_width)
+
+    def integrated(self, model: UnroundedModel) -> Valuation:
+        return model.integrated.mean(self.start, self.dates)
 
 
-def quantile_estimand(level: float, tolerance: float, model: UnroundedModel) -> Estimand:
-    if model.is_sampled:
-        reference = model.sampled.quantile(level, tolerance, ROUGH_SHARE * tolerance, ROUGH_WORK)
-        assert reference.law is not None
-        if (
-            _step_near(reference.law, reference.value, reference.half_width)
-            > ROUGH_SHARE * tolerance
-        ):
-            reference = model.sampled.quantile(
-                level, tolerance, ROUGH_SHARE * tolerance, FULL_WORK / 6
-            )
-        assert reference.law is not None
-        step = _step_near(reference.law, reference.value, reference.half_width)
-        errors = _charged(reference.law.blurred_distance(reference.value) + step)
-    else:
-        reference = model.integrated.quantile(level, tolerance)
-        errors = () if reference.exact else _charged(model.integrated.quantile_error(level))
-    start = Expectation(Step(reference.value, above=False), obligors=model.obligors)
-    estimand = Estimand("search", start, reference, tolerance, model, level, inherited=errors)
-    return _on_points(estimand) if model.is_sampled else estimand
+@dataclass(frozen=True, eq=False)
+class LossQuantile(LossEstimand):
+    """The least loss at which the CDF reaches `level`. A search over thresholds finds it."""
 
+    level: float
+    is_rough: bool = False
+    """Whether a search that misses costs only a little, which the next estimand is charged."""
 
-def sample_of(estimand: Estimand, model: UnroundedModel) -> SampledFigures:
-    """A model on the estimand's points. Nothing is worked out until it is read."""
-    return SampledFigures.of(
-        lambda stream: model.sampled.replicates(
-            model.sampled.sampling_plan(estimand.region, estimand.dates), stream
-        ),
-        partial(estimand.figures, estimand.start),
-    )
+    @property
+    def region(self) -> LossRegion:
+        return LossRegion(level=self.level)
 
+    @property
+    def placed_region(self) -> LossRegion:
+        return LossRegion(self.reference.value)
 
-def _on_points(estimand: Estimand) -> Estimand:
-    return replace(
-        estimand,
-        reference=replace(estimand.reference, sample=sample_of(estimand, estimand.subject)),
-    )
+    @property
+    def tail(self) -> float:
+        """The chance on the rarer side of the quantile."""
+        return min(self.level, 1 - self.level)
 
+    def figures(self, expectation: Expectation, law: LossLaw) -> Floats:
+        margins = margins_of(law, self.level, self.reference.value, self.tolerance)
+        return np.array([law.quantile(self.level), *margins])
 
-def _step_near(law: LossLaw, value: float, half_width: float) -> float:
-    """The widest gap between possible losses that the quantile may lie on either side of.
+    def rare_chance(self, expectation: Expectation, valuation: Valuation) -> float:
+        return self.tail
 
-    There the least change could make it jump, and differences on points would not show that.
-    """
-    near = law.values[np.abs(law.losses - value) <= half_width * (1 + 1e-9)]
-    return float(np.diff(near).max(initial=0.0)) if law.widths is None else 0.0
+    def relative_allowance(self, allowed: float, expectation: Expectation, own: Valuation) -> float:
+        """A lumpy quantile does not move at all, so no more than a quarter of the margin is
+        used."""
+        assert self.reference.law is not None
+        margins = margins_of(self.reference.law, self.level, self.reference.value, allowed)
+        room = min(max(min(margins), allowed / self.tolerance * own.margin), own.margin / 4)
+        return min(max(room / self.tail, _LEAST_RELATIVE_ALLOWANCE), _MOST_RELATIVE_ALLOWANCE)
 
+    def moved_by(self, chance: float, expectation: Expectation, valuation: Valuation) -> float:
+        law = valuation.law
+        assert law is not None
+        moved = (law.quantile(self.level + move) for move in (-chance, chance))
+        return max(abs(each - law.quantile(self.level)) for each in moved)
 
-def _charged(size: float) -> tuple[Error, ...]:
-    """Every error is measured by the classical engine, so its own error counts too."""
-    return (Error("reference", size, "estimated"),) if size else ()
+    def amplitude(self, expectation: Expectation, valuation: Valuation) -> float:
+        return (self.level - expectation.offset) / expectation.scale
+
+    def refined(
+        self, expectation: Expectation, rough: SampledValuation, wanted: float
+    ) -> Valuation:
+        replicates = rough.sample.replicates(VALUING)
+        return sampled_quantile(replicates, self.level, self.tolerance, wanted, FULL_WORK / 4)
+
+    def integrated(self, model: UnroundedModel) -> Valuation:
+        return self.under(model.integrated.law_at(self.region), self.start)

@@ -11,7 +11,8 @@ from qcompile.classical.sampled.replicates import Replicates
 from qcompile.classical.sampled.sampling_plan import SamplingPlan
 from qcompile.deferred import ndtri
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Draw, Driver, Expectation, driver_values
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.registers import Driver, NodeRegister, with_drivers
 
 
 def node_of(probabilities: Floats, scores: Floats) -> Ints:
@@ -29,7 +30,7 @@ class NodeSample:
     """
 
     sampling_plan: SamplingPlan
-    draws: tuple[Draw, ...]
+    draws: tuple[NodeRegister, ...]
 
     def scenarios(
         self, expectation: Expectation, stream: int, replicate: int, start: int, stop: int
@@ -38,7 +39,7 @@ class NodeSample:
         values, weights = _placed(self, expectation.drivers, stream, replicate, start, stop)
         for draw in self.draws:
             now, nodes = expectation.registers.get(draw.name), values[draw.name]
-            if isinstance(now, Draw) and now is not draw:
+            if isinstance(now, NodeRegister) and now is not draw:
                 weights = weights * now.probabilities[0, nodes] / draw.probabilities[0, nodes]
         return Scenarios(expectation, values, weights)
 
@@ -54,7 +55,7 @@ class NodeSample:
             )
             return paid(law, expectation)
 
-        counts = sum(2e-5 + 3e-8 * 2**draw.bits for draw in expectation.tallies)
+        counts = sum(2e-5 + 3e-8 * 2**count.bits for count in expectation.counts)
         return Replicates(law_of, book.work + counts)
 
 
@@ -72,4 +73,4 @@ def _placed(
     columns = [ndtri(uniforms), *scores.T][-len(sample.draws) :]
     pairs = zip(sample.draws, columns, strict=True)
     values = {draw.name: node_of(draw.probabilities[0], column) for draw, column in pairs}
-    return values | driver_values(drivers, values), weights
+    return with_drivers(drivers, values), weights

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qcompile.accuracy.estimand import margins_of, mean_of
-from qcompile.accuracy.valuation import CONFIDENCE, Valuation
+from qcompile.accuracy.scenarios import mean_of
+from qcompile.accuracy.valuation import CONFIDENCE, Valuation, margins_of
 from qcompile.classical.exact.book import Book, LossLaw
 from qcompile.classical.loss_region import LossRegion, region_of
 from qcompile.classical.sampled.crossings import crossing_replicates

@@ -14,8 +14,10 @@ from qcompile.classical.mixing import floored, reweighted
 from qcompile.classical.moment_proxy import MomentProxy
 from qcompile.classical.sampled.sampling_plan import dated_pds
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Address, Cohort, Draw, Expectation, Obligors, driver_values
-from qcompile.ir.payoffs import AllOnes, Dithered, LossPayoff, Ramp, Step
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.obligors import Obligors
+from qcompile.ir.payoffs import Step
+from qcompile.ir.registers import Address, Cohort, with_drivers
 from qcompile.models.factors import FactorModel
 from qcompile.models.twists import twisted_counts, twisted_pds
 
@@ -33,9 +35,6 @@ class Scenarios:
     def address(self, address: Address) -> Ints:
         return self.expectation.address_value(address, self.values, len(self.weights))
 
-    def chances(self, draw: Draw) -> Floats:
-        return draw.probabilities[self.address(draw.given)]
-
     def marginal(self, address: Address) -> Floats:
         """The probability of each value of an address."""
         size = 2 ** self.expectation.address_bits(address)
@@ -48,43 +47,32 @@ class Scenarios:
             return (np.sin(first.angles.T) ** 2)[self.address(first.address)]
         return np.sin(sum(t.angles.T[self.address(t.address)] for t in cohort.tables)) ** 2
 
-    def with_drivers(self) -> "Scenarios":
-        drivers = driver_values(self.expectation.drivers, self.values)
-        return replace(self, values=self.values | drivers)
-
     def levels(self) -> Floats:
         """[scenario, axis] values of the factors."""
-        columns = [self._stands_for(draw) for draw in self.expectation.axes]
+        columns = [axis.nodes[self.values[axis.name]] for axis in self.expectation.axes]
         return np.reshape(columns, (len(columns), len(self.weights))).T
 
     def times(self) -> Floats | None:
-        date = self.expectation.registers.get("date")
-        return self._stands_for(date) if isinstance(date, Draw) else None
-
-    def _stands_for(self, draw: Draw) -> Floats:
-        assert draw.nodes is not None
-        return draw.nodes[self.values[draw.name]]
+        date = self.expectation.date
+        return None if date is None else date.nodes[self.values[date.name]]
 
     def tallies(self) -> list[Tally]:
-        return [Tally(draw.loss, self.chances(draw)) for draw in self.expectation.tallies]
-
-    def extended(self, name: str, parents: Ints, values: Ints, chances: Floats) -> "Scenarios":
-        known = {other: column[parents] for other, column in self.values.items()}
-        return replace(self, values=known | {name: values}, weights=self.weights[parents] * chances)
+        counts = self.expectation.counts
+        return [Tally(each.loss, each.probabilities[self.address(each.given)]) for each in counts]
 
 
 Pds = Callable[[Scenarios], Floats]
 
 
 def scenarios_of(expectation: Expectation) -> Scenarios:
-    """Every scenario."""
-    scenarios = Scenarios(expectation, {}, np.ones(1))
+    """Return every combination of nodes that has any probability."""
+    values, weights = dict[str, Ints](), np.ones(1)
     for draw in expectation.draws:
-        if draw.stage == "factor":
-            chances = scenarios.chances(draw)
-            parents, values = np.nonzero(chances)
-            scenarios = scenarios.extended(draw.name, parents, values, chances[parents, values])
-    return scenarios.with_drivers()
+        nodes = np.flatnonzero(draw.probabilities[0])
+        values = {name: np.repeat(column, len(nodes)) for name, column in values.items()}
+        values[draw.name] = np.tile(nodes, len(weights))
+        weights = np.outer(weights, draw.probabilities[0, nodes]).ravel()
+    return Scenarios(expectation, with_drivers(expectation.drivers, values), weights)
 
 
 def book_of(obligors: Obligors) -> Book:
@@ -133,14 +121,14 @@ def loss_law(
 
     `pds` stands in for angle tables that are not yet made.
     """
-    scenarios = scenarios_of(expectation)
+    scenarios, twist = scenarios_of(expectation), expectation.twist
     weights, p, tallies = untwisted(scenarios, pds(scenarios))
     book, coarse = book_of(expectation.obligors), not isinstance(expectation.payoff, Step)
     shares = weights / weights.sum() if expectation.tilt else weights
 
     # The geometric register is valued as ideal. What rounding its angles does is bounded apart from
     # this.
-    is_rounded = any(draw.stage == "sum" and draw.angle_bits for draw in expectation.draws)
+    is_rounded = bool(twist and twist.geometric and twist.geometric.angle_bits)
 
     def capped_law(cap: float) -> LossLaw:
         capped = [replace(tally, loss=min(tally.loss, cap)) for tally in tallies]
@@ -164,13 +152,10 @@ def untwisted(scenarios: Scenarios, p: Floats) -> tuple[Floats, Floats, list[Tal
 
     They follow from the circuit's own tables, so whatever has been rounded in those shows here.
     """
-    tilt, rows, tallies = (
-        scenarios.expectation.tilt,
-        scenarios.expectation.obligors,
-        scenarios.tallies(),
-    )
-    if tilt is None or tilt.thetas is None:
-        return scenarios.weights * (tilt.mass if tilt else 1.0), p, tallies
+    expectation, tallies = scenarios.expectation, scenarios.tallies()
+    tilt, rows = expectation.twist, expectation.obligors
+    if tilt is None:
+        return scenarios.weights * expectation.normaliser, p, tallies
     theta = tilt.thetas[scenarios.address(tilt.given)]
     plain, logs = twisted_pds(p[:, rows.kind], rows.loss, -theta)
     logs, p = logs @ rows.count + theta * tilt.pivot, p.copy()
@@ -183,26 +168,10 @@ def untwisted(scenarios: Scenarios, p: Floats) -> tuple[Floats, Floats, list[Tal
 
 def paid(law: LossLaw, expectation: Expectation) -> LossLaw:
     """A law in units as one in money, with any loss that a tilt never pays counted as none."""
-    floor = expectation.tilt.floor if expectation.tilt else 0.0
+    floor = expectation.twist.floor if expectation.twist else 0.0
     return (floored(law, floor * (1 - 1e-9)) if floor else law).scaled(expectation.unit)
 
 
-def mean_payoff(payoff: LossPayoff, law: LossLaw) -> float:
-    match payoff:
-        case Step(threshold, above):
-            mean = law.tail(threshold) if above else law.cdf(threshold)
-        case Ramp(low, high, None):
-            mean = (law.excess(low) - law.excess(high)) / (high - low)
-        case Dithered(_, _, step):
-            lost = law.excess(payoff.ends[0]) - law.excess(payoff.ends[1])
-            mean = lost / (step * 2**payoff.bits)
-        case _:
-            mean = float(payoff.probability(law.losses) @ law.probabilities)
-    return min(max(mean, 0.0), 1.0)
-
-
-def chance_of_all_ones(expectation: Expectation, payoff: AllOnes) -> float:
-    scenarios = scenarios_of(expectation)
-    objectives = [draw for draw in expectation.draws if draw.name in payoff.draws]
-    chances = np.prod([scenarios.chances(draw)[:, 1] for draw in objectives], axis=0)
-    return min(float(scenarios.weights @ chances), 1.0)
+def mean_of(expectation: Expectation, law: LossLaw) -> float:
+    """Return an expectation's value, given the untilted law of its loss."""
+    return expectation.offset + expectation.untilted_scale * expectation.payoff.mean(law)

@@ -1,9 +1,9 @@
-"""What a model or a circuit gives for an estimand, and how far two such readings lie apart."""
+"""What a model or a circuit gives for an estimand, and how far two such values lie apart."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -46,10 +46,7 @@ class SampledFigures:
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
-    """With a `sample`, the value is an earlier one plus their difference on shared points.
-
-    It is then known only to within `half_width`, which later differences do not depend on.
-    """
+    """A value, which is `exact` or else comes from an engine that approximates."""
 
     value: float
     exact: bool = True
@@ -57,26 +54,50 @@ class Valuation:
     margins: tuple[float, ...] = ()
     """For a quantile: how far the CDF is from the level, a tolerance from the true answer."""
     half_width: float = 0.0
-    sample: SampledFigures | None = None
+
+    is_sampled: ClassVar[bool] = False
 
     @property
     def law(self) -> LossLaw | None:
-        if self.known_law is not None or self.sample is None:
-            return self.known_law
-        replicates = self.sample.replicates(CHOOSING)
-        return replicates.pooled(replicates.sizes()[0])
+        return self.known_law
 
     @property
     def margin(self) -> float:
         least = min(self.margins, default=0.0)
         return least if least > 1e-12 else 0.0
 
-    def moved(self, shift: Floats, sample: SampledFigures | None) -> "Valuation":
+    def moved(self, shift: Floats) -> "Valuation":
+        """Return the valuation with its value, and then its margins, shifted by an estimate."""
         margins = tuple(np.add(self.margins, shift[1:]).tolist())
-        value = self.value + float(shift[0])
-        return replace(
-            self, value=value, exact=False, known_law=None, margins=margins, sample=sample
-        )
+        return Valuation(self.value + float(shift[0]), False, None, margins, self.half_width)
+
+    def on(self, sample: SampledFigures) -> "SampledValuation":
+        own = self.value, self.exact, self.known_law, self.margins, self.half_width
+        return SampledValuation(*own, sample=sample)
+
+
+@dataclass(frozen=True, eq=False)
+class SampledValuation(Valuation):
+    """An earlier value plus a difference that was measured with common random numbers.
+
+    It is known only to within `half_width`, which later differences on `sample` do not depend on.
+    """
+
+    sample: SampledFigures = field(kw_only=True)
+
+    is_sampled = True
+
+    @property
+    def law(self) -> LossLaw:
+        if self.known_law is not None:
+            return self.known_law
+        replicates = self.sample.replicates(CHOOSING)
+        return replicates.pooled(replicates.sizes()[0])
+
+
+def margins_of(law: LossLaw, level: float, quantile: float, reach: float) -> tuple[float, float]:
+    """Return how far the CDF is from the level, at `reach` below a quantile and above it."""
+    return level - law.cdf(quantile - reach), law.cdf(quantile + reach) - level
 
 
 class Difference(NamedTuple):
@@ -90,10 +111,14 @@ class Difference(NamedTuple):
 
 
 def difference(
-    old: Valuation, new: SampledFigures, allowed: float, tolerance: float, stream: int, work: float
+    old: SampledValuation,
+    new: SampledFigures,
+    allowed: float,
+    tolerance: float,
+    stream: int,
+    work: float,
 ) -> Difference:
     """Add points until the difference is plainly within what is `allowed`, or cannot be."""
-    assert old.sample is not None, "only samples on the same points can be compared"
     dearer = max(
         old.sample.replicates(stream),
         new.replicates(stream),

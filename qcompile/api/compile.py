@@ -21,8 +21,9 @@ from qcompile.api.outputs import check_outputs
 from qcompile.backends.formats import DEFAULT_FORMAT, FORMATS, losses
 from qcompile.errors import InputError
 from qcompile.files import Output
+from qcompile.ir.kernel.file import SUFFIX
 from qcompile.measures.planner import Planner
-from qcompile.pricing.programs import listings_of, paths_of, write_files
+from qcompile.pricing.programs import KERNEL_FORMAT, listings_of, paths_of, write_files
 from qcompile.results import Compiled
 
 
@@ -48,16 +49,22 @@ def compile(
     Where the measure has several circuits, `circuit` names one, or is `all`: each then goes to
     `output` with its name before the suffix. `threshold` sets the loss that a cdf, a tail, a step
     of a quantile's search or a shortfall compares with. `canonical` writes all of phase estimation,
-    and `window` the longest shot of the window estimator. `format` is qasm3, qasm2, braket or qir.
+    and `window` the longest shot of the window estimator. `format` is qasm3, qasm2, braket or
+    qir; or kernel, for the IR that the circuit is lowered from.
     """
     goal = goal_of(target, optimize, seed)
-    one_of("--format", format, FORMATS)
+    one_of("--format", format, (*FORMATS, KERNEL_FORMAT))
     within("--power", power, 0, limits.POWER)
     if canonical and window:
         raise InputError("--canonical and --window are two different circuits.\nChoose one.")
     method = "canonical" if canonical else "window" if window else None
     if method and power:
         raise InputError(f"--{method} holds every power that it needs.\nLeave out --power.")
+    if format == KERNEL_FORMAT and (option := method or (power and "power") or (flat and "flat")):
+        raise InputError(
+            f"--{option} is about gates, and a kernel has none.\n"
+            f"Leave it out. It can be given when the kernel file is compiled."
+        )
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(f"--threshold: {threshold} is not an amount.\nGive a finite loss.")
     problem = problem_of(spec, overrides, measure)
@@ -73,6 +80,8 @@ def compile(
     chosen = {name: each for name, each in listings.items() if wanted in (name, "all")}
     texts = {name: each.lines(flat, format) for name, each in chosen.items()}
     warnings += {text for each in chosen.values() for text in losses(each.program, flat, format)}
+    if place and os.fspath(place).lower().endswith(SUFFIX) and format != KERNEL_FORMAT:
+        warnings.append(f"The file is written as {format}. For a kernel, add --format kernel.")
     listing = listings[usual if wanted == "all" else wanted]
     main = listing.file
     paths = {} if place is None else paths_of(chosen, place)

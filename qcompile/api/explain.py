@@ -4,8 +4,11 @@ from qcompile.api.inputs import Overrides, Spec, goal_of, heading, problem_of
 from qcompile.api.outputs import check_outputs
 from qcompile.measures.planner import Planner
 from qcompile.passes.pipeline import compile_plan
+from qcompile.passes.trace import PassRecord
 from qcompile.pricing.errors import budget_warnings, measure_errors
 from qcompile.results import ExplainedCircuit, Explanation, PassStep
+
+_LOWERING = "Q undoes A, reflects about the random qubits alone, and does A again."
 
 
 def explain(
@@ -17,21 +20,22 @@ def explain(
     optimize: str | None = None,
     seed: int = 0,
 ) -> Explanation:
-    """Trace the passes for each circuit of each measure."""
+    """Trace the passes that did anything, for each circuit of each measure."""
     goal = goal_of(target, optimize, seed)
     problem = problem_of(spec, overrides, measure)
     check_outputs(problem)
     circuits, warnings = [], []
     for plan in Planner(problem).plans():
-        candidates, _ = compile_plan(plan, goal)
-        warnings += budget_warnings(plan, candidates, problem.estimator)
-        for candidate in candidates:
-            steps = tuple(PassStep(name, reason, str(ir)) for name, reason, ir in candidate.history)
+        compilations = compile_plan(plan, goal)
+        warnings += budget_warnings(plan, compilations, problem.estimator)
+        for compiled in compilations:
+            history = (*compiled.trace.history, PassRecord("lower", _LOWERING, compiled.circuit))
+            steps = tuple(PassStep(each.name, each.reason, each.outline) for each in history)
             errors = {
-                each.source: each.size for each in measure_errors([candidate], problem.estimator)
+                each.source: each.size for each in measure_errors([compiled], problem.estimator)
             }
             circuits.append(
-                ExplainedCircuit(plan.measure.name, candidate.estimand.name, steps, errors)
+                ExplainedCircuit(plan.measure.name, compiled.estimand.name, steps, errors)
             )
     return Explanation(
         **heading(problem, warnings),

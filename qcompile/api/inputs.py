@@ -8,14 +8,15 @@ from typing import Any, cast
 from qcompile.api.presenter import Presenter
 from qcompile.errors import InputError
 from qcompile.ir.gates import Target
+from qcompile.ir.kernel.file import KernelFile
 from qcompile.ir.problem import NettingSet, Problem
-from qcompile.passes.candidate import Aim, Goal
+from qcompile.passes.goal import Aim, Goal
 from qcompile.results import BookSummary
 from qcompile.spec import load
 from qcompile.spelling import hint
 
 Spec = str | os.PathLike[str] | Mapping[str, Any] | Problem
-"""The path of a spec, or a mapping of the same keys."""
+"""The path of a spec or a kernel file, or a mapping of a spec's keys."""
 Overrides = Mapping[str, Any] | None
 Path = str | os.PathLike[str]
 
@@ -78,6 +79,8 @@ def heading(problem: Problem, warnings: Sequence[str]) -> dict[str, Any]:
 
 def _summary(problem: Problem) -> BookSummary:
     book, tape = problem.book, problem.tape
+    if isinstance(book, KernelFile):
+        return BookSummary(operations=len(book.kernel.operations))
     if isinstance(book, NettingSet):
         return BookSummary(trades=len(book.trades))
     return BookSummary(

@@ -1,4 +1,4 @@
-"""`verify`: the emitted gates of every circuit, checked against the model."""
+"""`verify`: the emitted gates of every circuit, checked against its kernel and the model."""
 
 from qcompile.api.inputs import Overrides, Spec, goal_of, heading, problem_of, within
 from qcompile.api.outputs import check_outputs
@@ -7,8 +7,9 @@ from qcompile.measures.planner import Planner
 from qcompile.passes.pipeline import compile_plan
 from qcompile.pricing.emulated_cost import emulated_cost
 from qcompile.pricing.errors import budget_warnings
+from qcompile.pricing.verified import verified
 from qcompile.results import Verification
-from qcompile.verification.checks import FEWEST_PATHS, MOST_PATHS, verify_candidate
+from qcompile.verification.checks import FEWEST_PATHS, MOST_PATHS
 from qcompile.verification.read_back import with_read_back
 from qcompile.verification.window import with_window
 
@@ -35,15 +36,15 @@ def verify(
     check_outputs(problem)
     circuits, warnings = [], []
     for plan in Planner(problem).plans():
-        candidates, _ = compile_plan(plan, goal)
-        warnings += budget_warnings(plan, candidates, problem.estimator)
-        for candidate in candidates:
-            verified = verify_candidate(plan.measure.name, candidate, paths, seed)
-            verified = with_read_back(verified, candidate.lowered)
-            shot = emulated_cost(plan, candidate, problem.estimator)
+        compilations = compile_plan(plan, goal)
+        warnings += budget_warnings(plan, compilations, problem.estimator)
+        for compiled in compilations:
+            checked = verified(plan.measure.name, compiled, paths, seed)
+            checked = with_read_back(checked, compiled.circuit)
+            shot = emulated_cost(plan, compiled, problem.estimator)
             if shot.estimation.method == WINDOW and shot.program:
-                verified = with_window(verified, candidate.lowered, shot.window, shot.program, seed)
-            circuits.append(verified)
+                checked = with_window(checked, compiled.circuit, shot.window, shot.program, seed)
+            circuits.append(checked)
     return Verification(
         **heading(problem, warnings),
         target=goal.target,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qcompile import progress
+from qcompile.accuracy.estimand import Estimand
 from qcompile.backends.backend import Backend, Encoded
 from qcompile.backends.schmidt import Split
 from qcompile.errors import InputError, RunError
@@ -19,8 +20,11 @@ from qcompile.ir.block import Op
 from qcompile.ir.circuit import Circuit, Program
 from qcompile.ir.counts import Meter
 from qcompile.ir.phase_estimation import canonical_program, window_program
+from qcompile.ir.problem import Pins
 from qcompile.ir.window import Window
-from qcompile.passes.candidate import Goal
+from qcompile.passes.compilation import Compilation
+from qcompile.passes.goal import Goal
+from qcompile.passes.pipeline import compile_estimand
 
 MOST_QUBITS = 24
 _MOST_SECONDS = 1800
@@ -42,8 +46,8 @@ class AerBackend(Backend):
             lambda name: np.random.default_rng([seed, zlib.crc32(name.encode(errors="replace"))])
         )
 
-    def goal(self, asked: Goal) -> Goal:
-        return replace(asked, aim="simulation")
+    def compiled(self, measure: str, estimand: Estimand, pins: Pins, goal: Goal) -> Compilation:
+        return compile_estimand(estimand, pins, replace(goal, aim="simulation"))
 
     def sampler(self, encoded: Encoded) -> Sampler:
         sampler = AerSampler(encoded.circuit, self._rng(encoded.measure), encoded.measure)

@@ -1,47 +1,59 @@
 """What `run` asks of a back end, and the emulator, which is the simplest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from qcompile.backends.valued import valued
+from qcompile.accuracy.budget import EMULATOR_SHARE, LEAST_EMULATOR_SHARE
+from qcompile.accuracy.estimand import Estimand
 from qcompile.estimators import Emulator, Sampler
+from qcompile.ir.charges import Error
 from qcompile.ir.circuit import Circuit
-from qcompile.passes.candidate import Candidate, Goal
-from qcompile.passes.lowering.lower import search_step
+from qcompile.ir.problem import Pins
+from qcompile.passes.compilation import Compilation, CompiledSearch
+from qcompile.passes.goal import Goal
+from qcompile.passes.pipeline import compile_estimand
 
 
 @dataclass(frozen=True, eq=False)
 class Encoded:
-    """One amplitude to sample: a compiled estimand, at one `threshold` if it is a search."""
+    """One amplitude to sample: that of a compilation's own kernel."""
 
     measure: str
-    candidate: Candidate
+    compiled: Compilation
     epsilon: float
     """About how finely the amplitude will have to be resolved."""
-    threshold: float | None = None
 
     @cached_property
     def circuit(self) -> Circuit:
-        if self.threshold is not None:
-            return search_step(self.candidate, self.threshold)
-        return self.candidate.lowered
+        return self.compiled.circuit
 
     @property
     def value(self) -> float:
-        """What the circuit encodes: for a search, the CDF at its threshold."""
-        valuation = self.candidate.valuation
-        if self.candidate.estimand.level is None or valuation.law is None:
-            return valuation.value
-        return valuation.law.cdf(valuation.value if self.threshold is None else self.threshold)
+        return self.compiled.kernel_value
 
     @property
     def amplitude(self) -> float:
-        """Worked out from the compiled expectation. Only the emulator may draw shots from it."""
-        expectation = self.candidate.expectation
-        return min(max((self.value - expectation.offset) / expectation.scale, 0.0), 1.0)
+        """As the compiler has valued it. Only the emulator may draw shots from it."""
+        return self.compiled.kernel.amplitude_at(self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class EncodedStep(Encoded):
+    """The amplitude of one step of a search, whose value is the CDF at `threshold`."""
+
+    compiled: CompiledSearch
+    threshold: float
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        return self.compiled.circuit_at(self.threshold)
+
+    @cached_property
+    def value(self) -> float:
+        return self.compiled.cdf(self.threshold)
 
 
 class Backend(Protocol):
@@ -49,12 +61,8 @@ class Backend(Protocol):
     note: str
     """What a reader of the results should know about this back end."""
 
-    def goal(self, asked: Goal) -> Goal:
-        """What circuits for this back end should be cheap in."""
-
-    def adopted(self, measure: str, candidate: Candidate) -> Candidate:
-        """The candidate as it will be sampled, which differs where shots of another are in hand."""
-        return candidate
+    def compiled(self, measure: str, estimand: Estimand, pins: Pins, goal: Goal) -> Compilation:
+        """Return the estimand as it will be sampled, compiled to be cheap on this back end."""
 
     def sampler(self, encoded: Encoded) -> Sampler: ...
 
@@ -66,11 +74,16 @@ class EmulatorBackend(Backend):
     def __init__(self, seed: int) -> None:
         self._rng = np.random.default_rng(seed)
 
-    def goal(self, asked: Goal) -> Goal:
-        return asked
-
-    def adopted(self, measure: str, candidate: Candidate) -> Candidate:
-        return valued(candidate)
+    def compiled(self, measure: str, estimand: Estimand, pins: Pins, goal: Goal) -> Compilation:
+        """Where the value was sampled, it is found more finely, and its half-width is charged."""
+        compiled = compile_estimand(estimand, pins, goal)
+        budget, valuation = compiled.budget, compiled.valuation
+        if compiled.refine:
+            least, most = (x * budget.tolerance for x in (LEAST_EMULATOR_SHARE, EMULATOR_SHARE))
+            valuation = compiled.refine(min(max(budget.spare, least), most))
+        if valuation.half_width:
+            budget = budget.charged(Error("emulator", valuation.half_width, "estimated"))
+        return replace(compiled, valuation=valuation, budget=budget)
 
     def sampler(self, encoded: Encoded) -> Sampler:
         return Emulator(encoded.amplitude, self._rng)

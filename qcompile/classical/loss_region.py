@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from qcompile.ir.payoffs import AllOnes, Dithered, LossPayoff, Ramp, Step
+from qcompile.ir.payoffs import Payoff
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,7 @@ class LossRegion:
 ALL_LOSSES = LossRegion(high=math.inf)
 
 
-def region_of(payoff: LossPayoff | AllOnes) -> LossRegion:
+def region_of(payoff: Payoff) -> LossRegion:
     """Return the losses over which the payoff changes."""
-    match payoff:
-        case Step(threshold):
-            return LossRegion(threshold)
-        case Ramp(low, high):
-            return LossRegion(low, high)
-        case Dithered():
-            return LossRegion(*payoff.ends)
-    return ALL_LOSSES
+    low, high = payoff.ends
+    return LossRegion(low, high if high > low else None)

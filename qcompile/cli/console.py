@@ -88,6 +88,9 @@ def present(result: R, as_json: bool, as_text: Callable[[R], None]) -> None:
 
 
 def _book_lines(book: "BookSummary") -> Iterator[str]:
+    if book.operations is not None:
+        yield f"Read a kernel of {book.operations:,} operation{'s' * (book.operations != 1)}."
+        return
     if book.obligors is None:
         yield f"Read a netting set of {book.trades:,} trade{'s' * (book.trades != 1)}."
         return

@@ -6,7 +6,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-Spec = Annotated[Path, Argument(metavar="SPEC", help="The spec, in YAML or JSON.")]
+Spec = Annotated[
+    Path, Argument(metavar="SPEC", help="The spec, in YAML or JSON, or a kernel file.")
+]
 Sets = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change the spec at a dotted path. May be repeated."),

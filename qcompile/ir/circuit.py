@@ -46,18 +46,17 @@ class Circuit:
     setup: tuple[Op, ...]
     stages: dict[str, tuple[Op, ...]]
     registers: dict[str, Ints]
-    """The wires of each register of the expectation, and `obligors`, `loss` and `objective`."""
-    obligor_rows: Ints
-    """The row of the expectation's obligors that each wire of `obligors` belongs to."""
+    """The wires of each register of the kernel, when it is defined. They may be reused later."""
+    defined_by: dict[str, int]
+    """How many ops of `body` have run when each register is defined."""
+    objective: Ints
+    labels: dict[str, Ints]
+    """Drawn wires that a written file gives a name of their own."""
     drawn: Ints
     gradients: Ints
     idle: Ints
     """Wires that A leaves at zero."""
     narrow: bool = False
-
-    @property
-    def objective(self) -> Ints:
-        return self.registers["objective"]
 
     @cached_property
     def body(self) -> list[Op]:
@@ -142,10 +141,13 @@ class Circuit:
     @property
     def named(self) -> dict[str, Ints]:
         """Registers for a reader. They share no wire; the wires left over are work qubits."""
-        obligors = self.registers.get("obligors", NO_WIRES)
-        scenario = np.setdiff1d(self.drawn, np.concatenate([obligors, self.objective]), True)
-        named = {"scenario": scenario, "obligors": obligors, "gradient": self.gradients}
-        return named | {"objective": self.objective}
+        labels = {name: own[~np.isin(own, self.objective)] for name, own in self.labels.items()}
+        scenario = np.setdiff1d(
+            self.drawn, np.concatenate([*labels.values(), self.objective]), True
+        )
+        return {"scenario": scenario, **labels, "gradient": self.gradients} | {
+            "objective": self.objective
+        }
 
 
 def reach(calls: Sequence[Call]) -> int:

@@ -1,139 +1,38 @@
-"""The one form that every measure reduces to: offset + scale * E[payoff(scenario, loss)].
+"""The portfolio level of the IR: offset + scale * E[payoff(loss)].
 
-An address is a tuple of register names. Its value is theirs side by side, the first lowest.
+It keeps the structure that exact valuation needs: factors, conditional PDs and losses.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.gates import Gate
+from qcompile.ir.amounts import ROUNDING
+from qcompile.ir.arrays import NO_WIRES, Floats, Ints
 from qcompile.ir.obligors import Obligors
-from qcompile.ir.payoffs import ROUNDING, AllOnes, Payoff, Step
+from qcompile.ir.payoffs import Payoff, Sloped, Step
+from qcompile.ir.registers import (
+    Address,
+    Cohort,
+    CountRegister,
+    DateRegister,
+    Driver,
+    FactorRegister,
+    NodeRegister,
+    PdTable,
+)
+from qcompile.ir.tilts import Tilt, Twist
 
-Address = tuple[str, ...]
-Stage = Literal["factor", "defaults", "sum", "payoff"]
 Sum = Literal["none", "ripple", "carry_save"]
 
 
 @dataclass(frozen=True, eq=False)
-class Draw:
-    """A register that holds x with probabilities[g, x], g being the value of `given`."""
-
-    name: str
-    probabilities: Floats
-    given: Address = ()
-    stage: Stage = "factor"
-    nodes: Floats | None = None
-    """What each value stands for: a factor's level, a date, a price."""
-    loss: float = 0.0
-    """Where the register counts defaults, the loss on each, in units."""
-    angle_bits: int | None = None
-    gates: tuple[Gate, ...] | None = None
-    """A trained circuit, on `given` and then the register, which gives these probabilities."""
-
-    @property
-    def bits(self) -> int:
-        return self.probabilities.shape[1].bit_length() - 1
-
-    @cached_property
-    def is_distribution(self) -> bool:
-        misses = np.abs(self.probabilities.sum(axis=1) - 1)
-        return bool(self.probabilities.min() >= 0 and misses.max() < 1e-9)
-
-    def angles(self) -> Iterator[Floats]:
-        """The half-angle of each bit from the top down, as [g, the value of the higher bits]."""
-        for level in range(self.bits):
-            halves = self.probabilities.reshape(len(self.probabilities), 2**level, 2, -1).sum(3)
-            yield np.arctan2(np.sqrt(halves[..., 1]), np.sqrt(halves[..., 0]))
-
-
-@dataclass(frozen=True, eq=False)
-class Driver:
-    """A register that holds a combined factor: the sum of table[register] over its `terms`.
-
-    A term reads a draw, or an earlier driver that holds a sum which several share.
-
-    The sum's lowest `dropped` bits are not read. The next `bits` are the value where those above
-    them spell `page`. A sum on a lower page has the least value, and on a higher the greatest.
-    """
-
-    name: str
-    terms: tuple[tuple[str, Ints], ...]
-    dropped: int
-    nodes: Floats
-    page: int = 0
-
-    @property
-    def bits(self) -> int:
-        return len(self.nodes).bit_length() - 1
-
-    @property
-    def sum_bits(self) -> int:
-        largest = sum(int(table.max()) for _, table in self.terms)
-        return max(largest.bit_length(), self.dropped + self.bits)
-
-    def value(self, registers: Mapping[str, Ints]) -> Ints:
-        total = np.sum([table[registers[name]] for name, table in self.terms], axis=0)
-        return np.clip((total >> self.dropped) - (self.page << self.bits), 0, len(self.nodes) - 1)
-
-
-def driver_values(drivers: Iterable[Driver], draws: Mapping[str, Ints]) -> dict[str, Ints]:
-    values = dict(draws)
-    for driver in drivers:
-        values[driver.name] = driver.value(values).astype(np.int16)
-    return {name: value for name, value in values.items() if name not in draws}
-
-
-@dataclass(frozen=True, eq=False)
-class PdTable:
-    """A half-angle for each class of a cohort and each value of an address."""
-
-    address: Address
-    angles: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Cohort:
-    """Classes that read the same registers. A PD is sin^2 of the class's angles, summed."""
-
-    classes: Ints
-    tables: tuple[PdTable, ...]
-    angle_bits: int | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Tilt:
-    """Importance sampling: the draws lean towards large losses, and `scale` has `mass` in it.
-
-    With `thetas`, one for each value of `given`, the PDs are twisted by exp(theta loss), and the
-    payoff is discounted by exp(-theta (L - pivot)), all in units. A table holds that discount
-    itself. After an adder, L must be at most pivot + G instead, for a geometric G: the draws
-    `geometric` are the complements of its bits, and the draw `free` is set where there is no
-    discount. No loss below `floor` is paid, whatever the threshold of a search.
-    """
-
-    mass: float
-    given: Address = ()
-    thetas: Floats | None = None
-    pivot: float = 0.0
-    floor: float = 0.0
-    geometric: tuple[str, ...] = ()
-    free: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        twist = "" if self.thetas is None else f", twisted by up to {self.thetas.max():.4g} a unit"
-        geometric = f", with {len(self.geometric)} geometric bits" if self.geometric else ""
-        return f"tilt with the normaliser {self.mass:.6g}{twist}{geometric}"
-
-
-@dataclass(frozen=True, eq=False)
 class Expectation:
-    """What one circuit encodes. The passes fill it in, and lowering reads nothing else.
+    """What one of a portfolio's circuits encodes. The passes fill it in, and emit it as a kernel.
 
     Losses are in units of `unit`, and whole numbers once `sum` names an adder.
     """
@@ -141,8 +40,9 @@ class Expectation:
     payoff: Payoff
     scale: float = 1.0
     offset: float = 0.0
-    draws: tuple[Draw, ...] = ()
+    draws: tuple[NodeRegister, ...] = ()
     drivers: tuple[Driver, ...] = ()
+    counts: tuple[CountRegister, ...] = ()
     cohorts: tuple[Cohort, ...] = ()
     obligors: Obligors = field(default_factory=Obligors)
     unit: float = 1.0
@@ -151,27 +51,42 @@ class Expectation:
     """The loss register's size, where it is pinned."""
     tilt: Tilt | None = None
     parents: Ints | None = None
-    """Once set, a class's table holds the chance of its threshold given that of its parent, if any.
-    """
+    """Once set, a class's table holds the chance of its threshold given that of its parent."""
 
     @cached_property
-    def registers(self) -> dict[str, Draw | Driver]:
-        registers: list[Draw | Driver] = [*self.draws, *self.drivers]
+    def registers(self) -> dict[str, NodeRegister | Driver]:
+        """Those that an address can name."""
+        registers: list[NodeRegister | Driver] = [*self.draws, *self.drivers]
         return {each.name: each for each in registers}
 
     @property
-    def axes(self) -> list[Draw]:
-        """The registers that hold a portfolio's factors."""
-        return [draw for draw in self.draws if draw.name.startswith("factor")]
+    def axes(self) -> list[FactorRegister]:
+        return [draw for draw in self.draws if isinstance(draw, FactorRegister)]
 
     @property
-    def tallies(self) -> list[Draw]:
-        """The registers that count defaults."""
-        return [draw for draw in self.draws if draw.loss]
+    def date(self) -> DateRegister | None:
+        return next((draw for draw in self.draws if isinstance(draw, DateRegister)), None)
+
+    @property
+    def twist(self) -> Twist | None:
+        return self.tilt if isinstance(self.tilt, Twist) else None
+
+    @property
+    def normaliser(self) -> float:
+        return self.tilt.mass if self.tilt else 1.0
+
+    @property
+    def untilted_scale(self) -> float:
+        return self.scale / self.normaliser
+
+    @property
+    def has_payoff_table(self) -> bool:
+        """Whether the circuit looks its payoff up by the whole loss."""
+        return self.sum == "none" or self.payoff.is_table
 
     @property
     def largest_units(self) -> float:
-        counted = sum(draw.loss * (2**draw.bits - 1) for draw in self.tallies)
+        counted = sum(count.loss * (2**count.bits - 1) for count in self.counts)
         return float(np.abs(self.obligors.loss) @ self.obligors.count) + counted
 
     @cached_property
@@ -180,33 +95,50 @@ class Expectation:
         rows = self.obligors
         return self.unit * (rows.base + float(np.minimum(rows.loss, 0) @ rows.count))
 
+    def possible_sums(self) -> Floats:
+        """Return each distinct sum of the losses, in units, however unlikely."""
+        rows, sums = self.obligors, np.zeros(1)
+        counts = [(count.loss, 2**count.bits - 1) for count in self.counts]
+        for loss, count in [*zip(np.abs(rows.loss), rows.count, strict=True), *counts]:
+            sums = np.unique(sums[:, None] + loss * np.arange(count + 1))
+        return sums
+
     def upwards(self) -> "Expectation":
-        """The same value, with the large losses as the good outcome."""
+        """Return the same value, with the large losses as the good outcome."""
         if not isinstance(self.payoff, Step) or self.payoff.above:
             return self
         payoff = replace(self.payoff, above=True)
         return replace(self, payoff=payoff, offset=self.offset + self.scale, scale=-self.scale)
 
-    def chances(self, losses: Floats) -> Floats:
-        """The chance of the good outcome at these losses in money, before a geometric discount."""
-        assert not isinstance(self.payoff, AllOnes)
-        chances, tilt = self.payoff.probability(self._snapped(losses)), self.tilt
-        if tilt is None or tilt.thetas is None or tilt.geometric:
-            return chances
-        beyond = np.maximum(tilt.thetas[0] * (losses / self.unit - tilt.pivot), -700)
-        return np.minimum(chances * np.exp(-beyond), 1.0)
+    def between(self, low: float, high: float) -> "Expectation":
+        """Return the expectation with its sloped payoff made flat below `low` and above `high`."""
+        assert isinstance(self.payoff, Sloped)
+        payoff, start, rise = self.payoff.between(low, high)
+        offset = self.offset + self.scale * start
+        return replace(self, payoff=payoff, offset=offset, scale=self.scale * rise)
 
-    def _snapped(self, losses: Floats) -> Floats:
-        """Without the noise that a sum from a distant origin leaves near a threshold."""
-        if not self.origin or not isinstance(self.payoff, Step):
-            return losses
-        return losses - ROUNDING * abs(self.origin)
+    def chances(self, losses: Floats) -> Floats:
+        """Return the chance of the good outcome at losses in money, before a geometric discount."""
+        if isinstance(self.payoff, Step):
+            # A sum from a distant origin leaves noise, which must not cross the threshold.
+            return self.discounted(
+                self.payoff.probability(losses - ROUNDING * abs(self.origin)), losses
+            )
+        return self.discounted(self.payoff.probability(losses), losses)
+
+    def discounted(self, chances: Floats, losses: Floats) -> Floats:
+        """Return a table of chances with a twist's discount, unless a geometric number gives it."""
+        twist = self.twist
+        if twist is None or twist.geometric:
+            return chances
+        beyond = np.maximum(twist.thetas[0] * (losses / self.unit - twist.pivot), -700)
+        return np.minimum(chances * np.exp(-beyond), 1.0)
 
     def address_bits(self, address: Address) -> int:
         return sum(self.registers[name].bits for name in address)
 
     def address_value(self, address: Address, values: Mapping[str, Ints], size: int) -> Ints:
-        """The address in each of `size` scenarios, given the values of its registers there."""
+        """Return the address in each of `size` scenarios, given the values of its registers."""
         total = np.zeros(size, dtype=np.int64)
         for name in reversed(address):
             total = total << self.registers[name].bits | values[name]
@@ -222,29 +154,63 @@ class Expectation:
                 cohorts.append(replace(cohort, classes=cohort.classes[used], tables=tables))
         return replace(self, obligors=obligors, cohorts=tuple(cohorts))
 
-    def check(self) -> None:
-        """Raise ValueError if the parts do not fit together."""
-        for fault in self._faults():
-            raise ValueError(f"malformed expectation: {fault}")
+    def check(self, is_tabulated: bool = True) -> None:
+        """Raise ValueError if the parts do not fit together.
 
-    def _faults(self) -> Iterator[str]:
-        for draw in self.draws:
-            if draw.probabilities.shape != (2 ** self.address_bits(draw.given), 2**draw.bits):
-                yield f"{draw.name} has a table of the wrong shape"
-            if not draw.is_distribution:
-                yield f"{draw.name} is not a distribution"
+        Until the PDs are tabulated, no obligor has a cohort.
+        """
+        for faults in (self._value_faults, self._register_faults, self._table_faults):
+            for fault in faults():
+                raise ValueError(f"malformed expectation: {fault}")
+        if is_tabulated or self.cohorts:
+            for fault in self._class_faults():
+                raise ValueError(f"malformed expectation: {fault}")
+
+    def _value_faults(self) -> Iterator[str]:
+        if not isinstance(self.payoff, Payoff):
+            yield f"{self.payoff!r} is no payoff"
+        if not all(map(math.isfinite, (self.scale, self.offset, self.unit))) or not self.scale:
+            yield "the scale is 0, or it, the offset or the unit is not finite"
+        loss = self.obligors.loss
+        if (loss == 0).any() or (self.sum != "none" and (loss != np.rint(loss)).any()):
+            yield "a loss is zero, or not whole where it is to be added"
+
+    def _register_faults(self) -> Iterator[str]:
+        reads: list[tuple[str | None, Address]] = [(draw.name, ()) for draw in self.draws]
+        reads += [(each.name, tuple(name for name, _ in each.terms)) for each in self.drivers]
+        reads += [(count.name, count.given) for count in self.counts]
+        reads += [(None, table.address) for cohort in self.cohorts for table in cohort.tables]
+        reads += [(None, self.twist.given)] if self.twist else []
+        defined: set[str | None] = set()
+        for name, address in reads:
+            for other in address:
+                if other not in self.registers:
+                    yield f"{other} is read, and is no factor, date or driver"
+                elif other not in defined:
+                    yield f"{other} is read before it is defined"
+            if name is not None and name in defined:
+                yield f"{name} is defined twice"
+            defined.add(name)
+
+    def _table_faults(self) -> Iterator[str]:
+        drawn = [(draw, 0) for draw in self.draws]
+        for each, bits in [*drawn, *((x, self.address_bits(x.given)) for x in self.counts)]:
+            if each.probabilities.shape != (2**bits, 2**each.bits):
+                yield f"{each.name} has a table of the wrong shape"
+            if not each.is_distribution:
+                yield f"{each.name} is not a distribution"
         for cohort in self.cohorts:
             for table in cohort.tables:
                 shape = len(cohort.classes), 2 ** self.address_bits(table.address)
                 if table.angles.shape != shape or not np.isfinite(table.angles).all():
                     yield f"the angles read from {table.address} are of the wrong shape or infinite"
-        loss = self.obligors.loss
-        if (loss == 0).any() or (self.sum != "none" and (loss != np.rint(loss)).any()):
-            yield "a loss is zero, or not whole where it is to be added"
-        if isinstance(self.payoff, AllOnes) and any(
-            self.registers[name].bits != 1 for name in self.payoff.draws
-        ):
-            yield "an objective is not one qubit"
+
+    def _class_faults(self) -> Iterator[str]:
+        kinds = self.obligors.kind
+        classes = np.concatenate([NO_WIRES, *(cohort.classes for cohort in self.cohorts)])
+        cohorts_of = np.bincount(classes, minlength=kinds.max(initial=0) + 1)
+        if (wrong := kinds[cohorts_of[kinds] != 1]).size:
+            yield f"the obligors of class {wrong[0]} are in no cohort, or in several"
 
     def __str__(self) -> str:
         return "\n".join(self._lines())
@@ -252,25 +218,26 @@ class Expectation:
     def _lines(self) -> Iterator[str]:
         yield f"value = {self.offset:.8g} + {self.scale:.8g} * P(good)"
         for draw in self.draws:
-            given = f" given {', '.join(draw.given)}" if draw.given else ""
-            loss = f", each losing {draw.loss:g}" if draw.loss else ""
             trained = f", trained ({len(draw.gates)} gates)" if draw.gates is not None else ""
-            yield f"draw {draw.name}[{draw.bits}]{given}{loss}{trained}{_precision(draw)}"
+            yield f"draw {draw.name}[{draw.bits}]{trained}{_precision(draw)}"
         for driver in self.drivers:
             yield f"combine {driver.name}[{driver.bits}] from {len(driver.terms)} factors"
+        for count in self.counts:
+            given = f" given {', '.join(count.given)}" if count.given else ""
+            loss = f", each losing {count.loss:g}"
+            yield f"draw {count.name}[{count.bits}]{given}{loss}{_precision(count)}"
         for cohort in self.cohorts:
             reads = " + ".join(f"table({', '.join(table.address)})" for table in cohort.tables)
             yield f"rotate {len(cohort.classes):,} classes by {reads}{_precision(cohort)}"
-        if len(self.obligors):
-            yield f"obligors {len(self.obligors):,} in {len(self.obligors.loss):,} rows"
-        if outcome_tables := int((self.obligors.lengths > 1).sum()):
-            yield f"{outcome_tables:,} outcome tables take {(~self.obligors.is_alone).sum():,} rows"
+        rows = self.obligors
+        if len(rows):
+            yield f"obligors {len(rows):,} in {len(rows.loss):,} rows"
+        if tables := int((rows.lengths > 1).sum()):
+            yield f"{tables:,} outcome tables take {(~rows.is_alone).sum():,} rows"
         if self.origin:
             yield f"the sum starts from {self.origin:.8g}"
-        if self.obligors.group_loss:
-            yield "pay the group loss, from {:.6g} to {:.6g} units".format(
-                *self.obligors.group_loss
-            )
+        if rows.group_loss:
+            yield "pay the group loss, from {:.6g} to {:.6g} units".format(*rows.group_loss)
         if self.sum != "none":
             yield f"sum {self.sum} to at most {self.largest_units:,.0f} units of {self.unit:.8g}"
         if self.tilt:
@@ -278,11 +245,5 @@ class Expectation:
         yield f"payoff {self.payoff}"
 
 
-def _precision(part: Draw | Cohort) -> str:
+def _precision(part: NodeRegister | CountRegister | Cohort) -> str:
     return "" if part.angle_bits is None else f", {part.angle_bits}-bit angles"
-
-
-def constant(value: float) -> Expectation:
-    """A value that is certain: the objective stays 0."""
-    never = Draw("objective", np.array([[1.0, 0.0]]), stage="payoff", gates=())
-    return Expectation(AllOnes(("objective",)), offset=value, draws=(never,))

@@ -13,8 +13,8 @@ from qcompile.ir.blocks.multiplexer import Multiplexed
 from qcompile.ir.blocks.rotations import AngleTable, Rotations
 from qcompile.ir.blocks.turns import turn
 from qcompile.ir.circuit import Circuit, Program, Repeat, reach
-from qcompile.ir.expectation import Draw
 from qcompile.ir.gates import Gate
+from qcompile.ir.kernel.angles import bit_angles
 from qcompile.ir.window import Window
 
 READOUT = "readout"
@@ -75,7 +75,7 @@ def _loading(window: Window, position: Ints, precision: float | None) -> list[Op
     half = 2 ** (window.coarse_bits - 1)
     chances = np.insert(window.heights**2, half, np.zeros(2 * half - window.steps))
     ops: list[Op] = [Gate("h", (wire,)) for wire in position[window.coarse_bits :].tolist()]
-    for level, angles in enumerate(Draw("window", chances[None]).angles()):
+    for level, angles in enumerate(bit_angles(chances[None])):
         table = AngleTable(tuple(range(level)), angles)
         block = Multiplexed(Rotations(level, (table,), np.ones(1, dtype=np.int64)), precision)
         ops.append(Call(block, np.append(position[:level][::-1], position[level])[None]))

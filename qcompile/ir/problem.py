@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from qcompile.ir.arrays import Bits, Floats, Ints
+from qcompile.ir.kernel.file import KernelFile
 
 
 @dataclass(frozen=True, eq=False)
@@ -265,7 +266,7 @@ class TapeSummary:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    book: Portfolio | NettingSet
+    book: Portfolio | NettingSet | KernelFile
     measures: tuple[Measure, ...]
     model: Model = field(default_factory=Model)
     pins: Pins = Pins()

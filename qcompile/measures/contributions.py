@@ -15,12 +15,14 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
-from qcompile.accuracy.estimand import Error, Estimand
+from qcompile.accuracy.budget import CHANCE_SHARE, EXCESS_SHARE
+from qcompile.accuracy.estimand import Estimand
 from qcompile.accuracy.scenarios import book_of
 from qcompile.classical.answer import Answer, Contribution
 from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.monte_carlo.parts import simulated_parts
 from qcompile.errors import InputError
+from qcompile.ir.charges import Error
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.payoffs import Ramp, Step
 from qcompile.ir.problem import Accuracy, Grouping, Measure, Portfolio, Problem
@@ -35,7 +37,6 @@ from qcompile.parsing.values import REAL, Amount, amount
 from qcompile.progress import task
 
 MOST_GROUPS = 200
-_CHANCE_SHARE, _EXCESS_SHARE = 0.3, 0.6
 
 
 class ContributionKeys(MeasureKeys):
@@ -112,7 +113,7 @@ class Contributions(Plan):
 
     @cached_property
     def _true_groups(self) -> list[GroupPart]:
-        return list(self._groups(self._cut, 1 - _CHANCE_SHARE))
+        return list(self._groups(self._cut, 1 - CHANCE_SHARE))
 
     @cached_property
     def true_parts(self) -> tuple[Contribution, ...]:
@@ -248,16 +249,16 @@ class BeyondThreshold(Contributions):
             self.whole.unrounded.loss_range[1],
         )
         first, slope = (
-            self._chance("chance", x, 0.95 * _CHANCE_SHARE),
+            self._chance("chance", x, 0.95 * CHANCE_SHARE),
             (self.reference_value - x) / chance,
         )
         yield replace(
             first,
             sensitivity=slope,
-            tolerance=min(first.tolerance, _CHANCE_SHARE * self.tolerance / slope),
+            tolerance=min(first.tolerance, CHANCE_SHARE * self.tolerance / slope),
         )
         excess = self.whole.mean(
-            "excess", Expectation(Ramp(x, most), most - x), _EXCESS_SHARE * self.tolerance * chance
+            "excess", Expectation(Ramp(x, most), most - x), EXCESS_SHARE * self.tolerance * chance
         )
         yield replace(excess, sensitivity=1 / chance)
         yield from self._part_estimands(self._true_groups, [0.0] * len(self._true_groups))
@@ -331,7 +332,7 @@ class OfShortfall(Contributions):
         yield self.whole.excess_over(answers["search"])
         ends, slips = self._around(answers["search"], self._reach), []
         for name, threshold in zip(("below", "above"), ends, strict=True):
-            chance = self._chance(name, threshold, _CHANCE_SHARE)
+            chance = self._chance(name, threshold, CHANCE_SHARE)
             slips.append(chance.tolerance + sum(error.size for error in chance.inherited))
             yield replace(chance, sensitivity=0.0)
         groups, tail = self._found(answers), 1 - self.measure.level

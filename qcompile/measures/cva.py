@@ -7,13 +7,12 @@ from functools import cached_property
 from typing import Annotated
 
 from qcompile import limits
-from qcompile.accuracy.estimand import Estimand
+from qcompile.accuracy.estimand import Certain, CvaMean, Estimand
 from qcompile.accuracy.valuation import Valuation
 from qcompile.classical.answer import Answer
 from qcompile.classical.cva.answers import simulated_answer
 from qcompile.classical.cva.profile import Exposures, Profile, exposure_profile
 from qcompile.classical.cva.simulation import monte_carlo_exposure
-from qcompile.ir.expectation import constant
 from qcompile.ir.problem import NettingSet
 from qcompile.measures.keys import MeasureKeys
 from qcompile.measures.plan import LEAST_AMPLITUDE_TOLERANCE, Answers, Plan
@@ -61,14 +60,6 @@ class Cva(Plan):
         return 0.0, math.inf
 
     def estimands(self, answers: Answers) -> Iterator[Estimand]:
-        tolerance = max(self.tolerance, LEAST_AMPLITUDE_TOLERANCE * self.reference_value)
-        subject = Exposures(self.netting_set, self.profile)
-        certain = self.reference_value == 0
-        yield Estimand(
-            "main",
-            constant(0.0),
-            Valuation(self.reference_value),
-            tolerance,
-            subject,
-            certain=certain,
-        )
+        value = self.reference_value
+        own = "main", Valuation(value), max(self.tolerance, LEAST_AMPLITUDE_TOLERANCE * value)
+        yield CvaMean(*own, Exposures(self.netting_set, self.profile)) if value else Certain(*own)

@@ -5,21 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcompile.accuracy.estimand import Error, Estimand
+from qcompile.accuracy.budget import GROUP_SATURATION_SHARE
+from qcompile.accuracy.estimand import Estimand, certain
+from qcompile.accuracy.estimand_builders import mean_estimand
 from qcompile.accuracy.group_range import group_range
-from qcompile.accuracy.loss_estimands import mean_estimand
 from qcompile.accuracy.scenarios import book_of
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.ir.arrays import Bits
+from qcompile.ir.charges import Error
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.obligors import Obligors
 from qcompile.ir.payoffs import Step
 from qcompile.ir.problem import Measure, Portfolio, Problem
 from qcompile.measures.mean import MeanPlan
-from qcompile.measures.portfolio import certain
 from qcompile.models.outcomes import Thresholds, thresholds_of
-
-_SATURATION_SHARE = 0.05
 
 
 class Cut(NamedTuple):
@@ -51,7 +50,7 @@ class GroupPart(MeanPlan):
         )
         model = UnroundedModel.of_thresholds(thresholds, problem.model, problem.pins)
         low, high, error = group_range(
-            model, cut.threshold, _SATURATION_SHARE * measure.accuracy.tolerance(0)
+            model, cut.threshold, GROUP_SATURATION_SHARE * measure.accuracy.tolerance(0)
         )
         if unit := book_of(model.obligors).unit:
             low = unit * float(np.floor(low / unit + 1e-9))

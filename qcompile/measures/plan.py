@@ -10,6 +10,7 @@ from qcompile.accuracy.estimand import Estimand
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.classical.answer import Answer, Contribution
 from qcompile.errors import InputError
+from qcompile.ir.kernel.file import KernelFile
 from qcompile.ir.problem import Measure, NettingSet, Pins, Portfolio, Problem
 from qcompile.measures.keys import MeasureKeys
 
@@ -26,7 +27,7 @@ class Books(Protocol):
     problem: Problem
 
     @property
-    def subject(self) -> UnroundedModel | NettingSet: ...
+    def subject(self) -> UnroundedModel | NettingSet | KernelFile: ...
 
     def at_correlation(self, rho: float) -> UnroundedModel: ...
 
@@ -39,7 +40,7 @@ class Plan(ABC):
     pins: Pins
 
     Keys: ClassVar[type[MeasureKeys]] = MeasureKeys
-    book: ClassVar[type[Portfolio | NettingSet]]
+    book: ClassVar[type[Portfolio | NettingSet | KernelFile]]
     phrase: ClassVar[str]
     """What the measure is, as a noun phrase. It may hold any of its keys in braces."""
     unit: ClassVar[Literal["money", "probability", "bp"]] = "money"

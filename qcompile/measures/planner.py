@@ -7,8 +7,9 @@ import numpy as np
 
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.errors import InputError
+from qcompile.ir.kernel.file import KernelFile
 from qcompile.ir.problem import Measure, NettingSet, Pins, Portfolio, Problem
-from qcompile.measures import PLANS
+from qcompile.measures import plan_class
 from qcompile.measures.plan import Plan
 
 
@@ -30,7 +31,7 @@ class Planner:
         return UnroundedModel.of(self.problem.book, self.problem.model, self.problem.pins)
 
     @property
-    def subject(self) -> UnroundedModel | NettingSet:
+    def subject(self) -> UnroundedModel | NettingSet | KernelFile:
         book = self.problem.book
         return self.unrounded if isinstance(book, Portfolio) else book
 
@@ -45,12 +46,12 @@ class Planner:
 
     def plan(self, measure: Measure) -> Plan:
         book = self.problem.book
-        if not isinstance(book, PLANS[measure.type].book):
+        if not isinstance(book, plan_class(measure).book):
             raise InputError(
                 f"{self.problem.source}, measure {measure.name}: CVA needs a netting_set, and a "
                 "netting_set has no other measure.\nUse type: cva with a netting_set."
             )
-        return PLANS[measure.type].of(measure, self)
+        return plan_class(measure).of(measure, self)
 
     def plans(self) -> list[Plan]:
         return [self.plan(measure) for measure in self.problem.measures]

@@ -8,20 +8,20 @@ from typing import ClassVar
 
 import numpy as np
 
-from qcompile.accuracy.estimand import Estimand
-from qcompile.accuracy.loss_estimands import mean_estimand, quantile_estimand
+from qcompile.accuracy.estimand import Estimand, certain
+from qcompile.accuracy.estimand_builders import mean_estimand, quantile_estimand
 from qcompile.accuracy.unrounded import UnroundedModel
-from qcompile.accuracy.valuation import Valuation
 from qcompile.classical.answer import Answer
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.loss_region import ALL_LOSSES, LossRegion
 from qcompile.classical.monte_carlo.statistics import PathSample
 from qcompile.classical.sampled.replicates import half_width
 from qcompile.classical.sampled.sampling_plan import Dates
+from qcompile.ir.amounts import ROUNDING
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Expectation, constant
+from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
-from qcompile.ir.payoffs import ROUNDING, Ramp, Step
+from qcompile.ir.payoffs import Sloped, Step
 from qcompile.ir.problem import Portfolio
 from qcompile.measures.plan import LEAST_AMPLITUDE_TOLERANCE, Plan
 from qcompile.measures.reference_value import Range, ReferenceValue, by_points, by_quadrature
@@ -118,17 +118,18 @@ class PortfolioPlan(Plan):
     def mean(
         self, name: str, start: Expectation, tolerance: float, dates: Dates = None
     ) -> Estimand:
-        """An estimand for the mean of a step or a ramp."""
-        payoff = start.payoff
-        assert isinstance(payoff, Step | Ramp)
-        ends = np.array(self.unrounded.loss_range)
-        most = float(ends[1])
-        beyond = isinstance(payoff, Ramp) and payoff.low >= most - ROUNDING * abs(most)
-        if beyond or np.ptp(payoff.probability(ends)) == 0:
-            return certain(name, start.offset + start.scale * float(payoff.probability(ends)[0]))
-        if isinstance(payoff, Ramp) and payoff.high > most and self.pins.payoff != "linear":
-            scale = start.scale * (most - payoff.low) / (payoff.high - payoff.low)
-            start = replace(start, payoff=Ramp(payoff.low, most), scale=scale)
+        """Return the estimand for the mean of a stated payoff, cut to the losses that can occur."""
+        payoff, (least, most) = start.payoff, self.unrounded.loss_range
+        low, high = payoff.ends
+        if isinstance(payoff, Step):
+            is_certain = np.ptp(payoff.probability(np.array([least, most]))) == 0
+        else:
+            is_certain = low >= most - ROUNDING * abs(most) or high <= least or least == most
+        if is_certain:
+            chance = float(payoff.probability(np.array([least]))[0])
+            return certain(name, start.offset + start.scale * chance)
+        if isinstance(payoff, Sloped) and high > most and self.pins.payoff != "linear":
+            start = start.between(low, most)
         start = replace(start, obligors=self.unrounded.obligors)
         tolerance = max(tolerance, LEAST_AMPLITUDE_TOLERANCE * abs(start.scale))
         return mean_estimand(name, start, tolerance, self.unrounded, dates)
@@ -139,7 +140,3 @@ class PortfolioPlan(Plan):
             return certain("search", most)
         tolerance = max(tolerance, LEAST_AMPLITUDE_TOLERANCE * max(most, -least))
         return quantile_estimand(self.measure.level, tolerance, self.unrounded)
-
-
-def certain(name: str, value: float) -> Estimand:
-    return Estimand(name, constant(value), Valuation(value), 0.0, certain=True)

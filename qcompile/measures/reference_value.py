@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from qcompile.accuracy.loss_estimands import ROUGH_SHARE
+from qcompile.accuracy.budget import REFERENCE_SHARE
 from qcompile.accuracy.sampled import FULL_WORK, ROUGH_WORK, enough
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.classical.answer import Answer
@@ -110,7 +110,7 @@ def by_points(plan: Readable) -> ReferenceValue:
         blur = plan.blur(sources[0].pooled(size), value)
         return _stated(plan, _clipped(plan, value), (low - blur, high + blur), extras)
 
-    rough = size_for(ROUGH_SHARE, ROUGH_WORK)
+    rough = size_for(REFERENCE_SHARE, ROUGH_WORK)
     return ReferenceValue(*found(rough)[0], sources[0].pooled(rough), answer)
 
 

@@ -6,22 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcompile.accuracy.estimand import Error, Estimand
+from qcompile.accuracy.budget import THRESHOLD_SHARE
+from qcompile.accuracy.estimand import Certain, Estimand, certain
+from qcompile.accuracy.loss_estimands import LossQuantile
 from qcompile.classical.exact.sharpening import AMOUNT_ERROR
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.monte_carlo.statistics import PathSample, Tail
 from qcompile.classical.sampled.replicates import half_width
+from qcompile.ir.amounts import ROUNDING
+from qcompile.ir.charges import Error
 from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
-from qcompile.ir.payoffs import ROUNDING, Ramp
+from qcompile.ir.payoffs import Ramp
 from qcompile.measures.plan import Answers, Plan
-from qcompile.measures.portfolio import PortfolioPlan, certain
+from qcompile.measures.portfolio import PortfolioPlan
 from qcompile.measures.reference_value import Range
 from qcompile.measures.simulating import Simulation
 from qcompile.measures.var import LevelKeys
-
-_THRESHOLD_SHARE = 0.1
 
 
 class Shortfall(PortfolioPlan):
@@ -70,7 +72,7 @@ class Shortfall(PortfolioPlan):
         return 2
 
     def estimands(self, answers: Answers) -> Iterator[Estimand]:
-        allowed = _THRESHOLD_SHARE * self.tolerance
+        allowed = THRESHOLD_SHARE * self.tolerance
         var = self.law.quantile(self.measure.level)
         farthest = var - min(self.unrounded.loss_range[0], 0.0)
         reach = allowed * (1 - self.measure.level)
@@ -79,12 +81,13 @@ class Shortfall(PortfolioPlan):
             and max(self._bias(var + 1.2 * reach), self._bias(var - 1.2 * reach)) < allowed
         ):
             reach = 1.2 * reach or farthest
-        yield replace(self.quantile(reach), sensitivity=0.0, is_rough=True)
+        search = replace(self.quantile(reach), sensitivity=0.0)
+        yield replace(search, is_rough=True) if isinstance(search, LossQuantile) else search
         yield self.excess_over(answers["search"])
 
     def excess_over(self, threshold: float) -> Estimand:
         """The excess over what a search found, charged with that threshold's error."""
-        return self.excess(threshold, max(_THRESHOLD_SHARE * self.tolerance, self._bias(threshold)))
+        return self.excess(threshold, max(THRESHOLD_SHARE * self.tolerance, self._bias(threshold)))
 
     def excess(self, threshold: float, bias: float) -> Estimand:
         most = self.unrounded.loss_range[1]
@@ -94,7 +97,7 @@ class Shortfall(PortfolioPlan):
         estimand = self.mean(
             "excess", Expectation(Ramp(threshold, most), scale, threshold), self.tolerance
         )
-        if estimand.certain:
+        if isinstance(estimand, Certain):
             return estimand
         return replace(
             estimand, inherited=(*estimand.inherited, Error("threshold", bias, "bounded"))

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from qcompile import limits
+from qcompile.accuracy.budget import ANNUITY_SHARE, PROTECTION_SHARE
 from qcompile.accuracy.estimand import Estimand
 from qcompile.classical.exact.sharpening import PROBABILITY_ERROR
 from qcompile.classical.loss_law import LossLaw
@@ -24,8 +25,6 @@ from qcompile.models.anchor_dates import anchored
 from qcompile.models.tranche_legs import BASIS_POINTS, Legs, leg_extras, legs
 from qcompile.parsing.section import Rate, Spread, Years
 from qcompile.parsing.values import whole
-
-_PROTECTION_SHARE, _ANNUITY_SHARE = 0.7, 0.25
 
 
 class SpreadKeys(TrancheKeys):
@@ -134,7 +133,7 @@ class TrancheSpread(Tranche):
         for name, weights in self._weights.items():
             is_premium = name == "premium"
             sensitivity = (self.reference_value if is_premium else BASIS_POINTS) / annuity
-            share = _ANNUITY_SHARE if is_premium else _PROTECTION_SHARE / (self.circuits - 1)
+            share = ANNUITY_SHARE if is_premium else PROTECTION_SHARE / (self.circuits - 1)
             tolerance = share * self.tolerance / max(sensitivity, 1e-300)
             offset = is_premium * self._legs.riskless_annuity
             ramp = Ramp(self.measure.attach, self.measure.detach)

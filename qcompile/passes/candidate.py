@@ -1,142 +1,126 @@
-"""The state that passes hand on: an expectation, what it reads, and the errors made so far."""
+"""What passes hand on: one construction of a circuit, its value, and its errors so far."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Self
 
-from qcompile.accuracy.estimand import Error, ErrorKind, Estimand, margins_of
-from qcompile.accuracy.valuation import Difference, SampledFigures, Valuation, difference
+from qcompile.accuracy.budget import ErrorBudget
+from qcompile.accuracy.estimand import CvaMean, Estimand
+from qcompile.accuracy.loss_estimands import LossEstimand
+from qcompile.accuracy.valuation import (
+    Difference,
+    SampledFigures,
+    SampledValuation,
+    Valuation,
+    difference,
+)
 from qcompile.classical.sampled.sampling_plan import CHOOSING
-from qcompile.ir.circuit import Circuit
+from qcompile.ir.charges import Error, ErrorKind
 from qcompile.ir.expectation import Expectation
-from qcompile.ir.gates import Target
-from qcompile.ir.payoffs import Step
+from qcompile.ir.kernel.evaluator import enumerated_amplitude
+from qcompile.ir.kernel.kernel import Kernel
 from qcompile.ir.problem import Pins
 from qcompile.models.factors import FactorModel
+from qcompile.passes.goal import Goal
+from qcompile.passes.trace import Trace
 
-Aim = Literal["two-qubit", "t-count", "t-depth", "width", "simulation"]
-
-EDITION = 2
-"""Raised whenever a run on a device would ask for other circuits or other shots than before.
-
-A journal keeps the edition that began it, and what is newer than that is left out of its run.
-"""
-
-_LEAST_SAMPLING_SHARE = 0.4
-_MARGIN_KEPT = 0.6
 _CHOOSING_WORK = 0.5
-
-
-@dataclass(frozen=True)
-class Goal:
-    """What the circuit is for. `price`, if given, is an iterate's cost on a device."""
-
-    target: Target = "nisq"
-    aim: Aim = "two-qubit"
-    seed: int = 0
-    price: Callable[[Circuit], float] | None = None
-    edition: int = EDITION
-
-    @property
-    def narrow(self) -> bool:
-        """Whether work qubits are dearer than gates."""
-        return self.aim in ("width", "simulation")
-
-
-class PassRecord(NamedTuple):
-    """The IR after a pass, and why the pass chose as it did."""
-
-    name: str
-    reason: str
-    ir: Expectation | Circuit
+"""About the seconds for measuring one choice on a sample. The holdout check spends more."""
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class Candidate(ABC):
+    """A pass yields one candidate for each construction worth pricing, or the same if it is
+    idle."""
+
     estimand: Estimand
     pins: Pins
     goal: Goal
-    expectation: Expectation
     valuation: Valuation
-    factors: FactorModel | None = None
-    allowances: Mapping[str, float] = field(default_factory=dict)
-    errors: tuple[Error, ...] = ()
-    reason: str = ""
-    history: tuple[PassRecord, ...] = ()
-    diagnostics: Mapping[str, Any] = field(default_factory=dict)
-    """Figures that a pass wants reported, such as a trained loader's KL divergence."""
-    warnings: tuple[str, ...] = ()
-    circuit: Circuit | None = None
-    unconfirmed: "Candidate | None" = None
+    budget: ErrorBudget
+    trace: Trace = field(default=Trace(), kw_only=True)
+
+    @abstractmethod
+    def checked_ir(self) -> Expectation | Kernel:
+        """Return its IR, having raised ValueError if that is malformed."""
+
+    def charged(self, *errors: Error) -> Self:
+        return replace(self, budget=self.budget.charged(*errors))
+
+    def explained(self, reason: str) -> Self:
+        return replace(self, trace=replace(self.trace, reason=reason))
+
+    def reporting(self, **figures: Any) -> Self:
+        diagnostics = {**self.trace.diagnostics, **figures}
+        return replace(self, trace=replace(self.trace, diagnostics=diagnostics))
+
+    def warning(self, text: str) -> Self:
+        return replace(self, trace=replace(self.trace, warnings=(*self.trace.warnings, text)))
+
+
+@dataclass(frozen=True, eq=False)
+class KernelCandidate(Candidate):
+    kernel: Kernel
+
+    def checked_ir(self) -> Kernel:
+        self.kernel.check()
+        return self.kernel
+
+    def valued(self, kernel: Kernel) -> Self:
+        """Swap in a kernel whose paths can be listed, with its exact value."""
+        valuation = Valuation(kernel.value_at(enumerated_amplitude(kernel)))
+        return replace(self, kernel=kernel, valuation=valuation)
+
+    def changed(self, source: str, kernel: Kernel, reason: str) -> Self:
+        """Swap in such a kernel, and charge `source` with the change in value."""
+        change = self.valued(kernel).explained(reason)
+        size = abs(change.valuation.value - self.valuation.value)
+        return change.charged(Error(source, size, "measured"))
+
+
+@dataclass(frozen=True, eq=False)
+class CvaCandidate(KernelCandidate):
+    estimand: CvaMean
+
+
+@dataclass(frozen=True, eq=False)
+class PortfolioCandidate(Candidate):
+    estimand: LossEstimand
+    expectation: Expectation
+    unconfirmed: "PortfolioCandidate | None" = None
     """The candidate from which on every choice was made on one sample of points."""
 
-    @property
-    def model(self) -> FactorModel:
-        assert self.factors is not None, "only a portfolio has factors"
-        return self.factors
+    def checked_ir(self) -> Expectation:
+        self.expectation.check(is_tabulated=False)
+        return self.expectation
 
     @property
-    def lowered(self) -> Circuit:
-        assert self.circuit is not None, "the pipeline has not finished"
-        return self.circuit
+    def factors(self) -> FactorModel:
+        return self.estimand.model.factors
 
     @property
     def may_tilt(self) -> bool:
-        return self.pins.may_tilt and self.goal.edition > 1
+        return self.pins.may_tilt and not self.goal.is_first_edition
 
     @property
-    def error(self) -> float:
-        return sum(error.size for error in self.errors)
-
-    @property
-    def sampling_tolerance(self) -> float:
-        """What the compiler's errors leave of the tolerance. Pins cannot take all of it."""
-        tolerance = self.estimand.tolerance
-        return max(tolerance - self.error, _LEAST_SAMPLING_SHARE * tolerance)
-
-    @property
-    def spare(self) -> float:
-        """The error that could still be added before sampling is left with its least."""
-        return (1 - _LEAST_SAMPLING_SHARE) * self.estimand.tolerance - self.error
+    def amplitude(self) -> float:
+        return self.estimand.amplitude(self.expectation, self.valuation)
 
     @property
     def rare_chance(self) -> float:
-        """The untilted payoff's mean, or one less that where a step makes it the smaller."""
-        expectation, level = self.expectation, self.estimand.level
-        if level is not None:
-            return min(level, 1 - level)
-        mean = (self.valuation.value - expectation.offset) / self._plain_scale
-        return max(min(mean, 1 - mean) if isinstance(expectation.payoff, Step) else mean, 1e-300)
-
-    @property
-    def _plain_scale(self) -> float:
-        return self.expectation.scale / (self.expectation.tilt.mass if self.expectation.tilt else 1)
+        return self.estimand.rare_chance(self.expectation, self.valuation)
 
     def relative_allowance(self, source: str) -> float:
-        """The share by which `rare_chance` may be off within a source's allowance."""
-        allowed, law = self.allowances[source], self.estimand.reference.law
-        if self.estimand.level is None or law is None:
-            return min(allowed / abs(self._plain_scale) / self.rare_chance, 0.2)
-        margins = margins_of(law, self.estimand.level, self.estimand.reference.value, allowed)
-        room = min(
-            max(min(margins), allowed / self.estimand.tolerance * self.valuation.margin),
-            self.valuation.margin / 4,
-        )
-        return min(max(room / self.rare_chance, 1e-4), 0.2)
+        """Return the share by which `rare_chance` may be off within a source's allowance."""
+        allowed = self.budget.allowances[source]
+        return self.estimand.relative_allowance(allowed, self.expectation, self.valuation)
 
     def moved_by(self, chance: float) -> float:
-        """How far the answer moves if the untilted payoff's mean is off by this much."""
-        level, law = self.estimand.level, self.valuation.law
-        if level is None or law is None:
-            return abs(self._plain_scale) * chance
-        return max(
-            abs(law.quantile(level + move) - law.quantile(level)) for move in (-chance, chance)
-        )
+        return self.estimand.moved_by(chance, self.expectation, self.valuation)
 
-    def rewritten(self, expectation: Expectation, reason: str) -> "Candidate":
+    def rewritten(self, expectation: Expectation, reason: str) -> Self:
         """Swap in an expectation that encodes the same value."""
-        return replace(self, expectation=expectation, reason=reason)
+        return replace(self, expectation=expectation).explained(reason)
 
     def changed(
         self,
@@ -145,85 +129,32 @@ class Candidate:
         reason: str,
         found: Valuation | SampledFigures | None = None,
         part: float = 1.0,
-    ) -> "Candidate":
+    ) -> Self:
         """Swap in an expectation, and charge `source` with the change in value.
 
         A change that has to be sampled is measured as finely as `part` of its allowance needs.
         """
-        found = found or self.estimand.read(expectation)
+        found = found or self.estimand.value_of(expectation)
+        valuation: Valuation
         if isinstance(found, SampledFigures):
-            moved = self.distance_to(
-                found, part * self.allowances[source], CHOOSING, _CHOOSING_WORK
-            )
-            valuation, size = self.valuation.moved(moved.shift, found), moved.size
+            allowed = part * self.budget.allowances[source]
+            moved = self.distance_to(found, allowed, CHOOSING, _CHOOSING_WORK)
+            valuation, size = self.valuation.moved(moved.shift).on(found), moved.size
         else:
             valuation, size = found, abs(found.value - self.valuation.value)
         kind: ErrorKind = "measured" if valuation.exact and self.valuation.exact else "estimated"
-        return self.charged(Error(source, size, kind), expectation, reason, valuation)
+        return self.changed_by(Error(source, size, kind), expectation, reason, valuation)
 
-    def charged(
+    def changed_by(
         self, error: Error, expectation: Expectation, reason: str, valuation: Valuation
-    ) -> "Candidate":
-        errors = (*self.errors, error)
-        return replace(
-            self, expectation=expectation, valuation=valuation, errors=errors, reason=reason
-        )
+    ) -> Self:
+        """Swap in an expectation whose value and error are known."""
+        change = replace(self, expectation=expectation, valuation=valuation)
+        return change.charged(error).explained(reason)
 
     def distance_to(
         self, other: SampledFigures, allowed: float, stream: int, work: float
     ) -> Difference:
-        return difference(self.valuation, other, allowed, self.estimand.tolerance, stream, work)
-
-    def overspend(self, change: "Candidate", part: float = 1.0) -> float:
-        """A change's error over `part` of its allowance. It is acceptable up to 1.
-
-        A quantile can stay put while the CDF creeps up to its level, which makes the search dear.
-        So a change must also keep most of that margin.
-        """
-        added = change.errors[len(self.errors) :]
-        ratio = sum(error.size / (part * self.allowances[error.source]) for error in added)
-        if self.valuation.margin <= 0:
-            return ratio
-        return max(
-            ratio, (1 - change.valuation.margin / self.valuation.margin) / (1 - _MARGIN_KEPT)
-        )
-
-    def first_acceptable(self, changes: Iterable["Candidate"]) -> "Candidate":
-        """The first change within its allowance or, failing that, the one nearest to it."""
-        tried = []
-        for change in changes:
-            if self.overspend(change) <= 1:
-                return change
-            tried.append(change)
-        return self._nearest(tried)
-
-    def coarsest(
-        self, levels: Sequence[int], change_at: Callable[[int], "Candidate"], part: float = 1.0
-    ) -> "Candidate":
-        """The first level that is acceptable together with the next, so that it is no fluke.
-
-        A sampled error needs no second level, as it is confirmed later.
-        A level must cut the error at most about fourfold, since a large error skips levels.
-        """
-        tried: list[Candidate] = []
-        index, passed = 0, None
-        while index < len(levels):
-            change = change_at(levels[index])
-            ratio = self.overspend(change, part)
-            if ratio <= 1 and (passed or change.valuation.sample):
-                return passed or change
-            passed = change if ratio <= 1 else None
-            tried.append(change)
-            leap = int(math.log(min(max(ratio, 4), 1e3), 4))
-            index += max(min(leap, len(levels) - 1 - index), 1)
-        return passed or self._nearest(tried)
-
-    def _nearest(self, tried: Sequence["Candidate"]) -> "Candidate":
-        least = min(map(self.overspend, tried))
-        return next(change for change in tried if self.overspend(change) <= 1.25 * least + 1e-6)
-
-
-Pass = Callable[[Candidate], Iterator[Candidate]]
-"""A pass yields one candidate for each construction worth pricing, or the same candidate if it is
-idle.
-"""
+        own = self.valuation
+        assert isinstance(own, SampledValuation), "only samples on the same points can be compared"
+        return difference(own, other, allowed, self.budget.tolerance, stream, work)

@@ -1,41 +1,52 @@
-"""The order of the passes."""
+"""The order of the passes, for each kind of estimand."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import singledispatch
+from typing import Any, TypeVar
 
-from qcompile.accuracy.estimand import Estimand
-from qcompile.accuracy.unrounded import UnroundedModel
+from qcompile.accuracy import budget
+from qcompile.accuracy.budget import ErrorBudget
+from qcompile.accuracy.estimand import Certain, CvaMean, Estimand, KernelMean
+from qcompile.accuracy.kernel_value import FULL_BITS, kernel_valuation
+from qcompile.accuracy.loss_estimands import LossEstimand
+from qcompile.ir.kernel.builder import constant
 from qcompile.ir.problem import Pins
 from qcompile.measures.plan import Plan
-from qcompile.passes.budget import budget
-from qcompile.passes.candidate import Candidate, Goal, Pass, PassRecord
-from qcompile.passes.choose import Chooser
+from qcompile.passes import round_kernel
+from qcompile.passes.candidate import Candidate, CvaCandidate, KernelCandidate, PortfolioCandidate
+from qcompile.passes.compilation import Compilation
 from qcompile.passes.cva.cva_quadrature import cva_quadrature
 from qcompile.passes.cva.grid import grid
 from qcompile.passes.cva.train import train
-from qcompile.passes.lowering.angles import angles
-from qcompile.passes.lowering.lower import lower
-from qcompile.passes.lowering.prune import prune
+from qcompile.passes.emission.emitted import emitted
+from qcompile.passes.factors.discretise_factors import discretise_factors
+from qcompile.passes.factors.loaders import loaders
+from qcompile.passes.factors.reduce_factors import reduce_factors
+from qcompile.passes.factors.tabulate_pds import tabulate_pds
+from qcompile.passes.goal import Goal
 from qcompile.passes.portfolio.aggregate_binomials import aggregate_binomials
 from qcompile.passes.portfolio.bucket_obligors import bucket_obligors
+from qcompile.passes.portfolio.choose import Chooser
 from qcompile.passes.portfolio.condition_thresholds import condition_thresholds
 from qcompile.passes.portfolio.decouple_thresholds import decouple_thresholds
-from qcompile.passes.portfolio.discretise_factors import discretise_factors
 from qcompile.passes.portfolio.holdout_check import holdout_check
-from qcompile.passes.portfolio.lgd import lgd
-from qcompile.passes.portfolio.loaders import loaders
-from qcompile.passes.portfolio.payoff import payoff
+from qcompile.passes.portfolio.lgd import discretise_lgds
+from qcompile.passes.portfolio.payoff import construct_payoff
 from qcompile.passes.portfolio.pins import check_pins
+from qcompile.passes.portfolio.prune import prune
 from qcompile.passes.portfolio.quantise import quantise
-from qcompile.passes.portfolio.reduce_factors import reduce_factors
-from qcompile.passes.portfolio.tabulate_pds import tabulate_pds
+from qcompile.passes.portfolio.round_angles import round_angles
 from qcompile.passes.portfolio.truncate_payoff import truncate_payoff
 from qcompile.passes.tilting.rotate_factors import rotate_factors
 from qcompile.passes.tilting.tilt import tilts
 from qcompile.progress import task
 
-PORTFOLIO_PASSES: tuple[Pass, ...] = (
-    lgd,
+Own = TypeVar("Own", bound=Candidate)
+Pass = Callable[[Own], Iterator[Own]]
+
+PORTFOLIO_PASSES: tuple[Pass[PortfolioCandidate], ...] = (
+    discretise_lgds,
     decouple_thresholds,
     reduce_factors,
     bucket_obligors,
@@ -47,57 +58,126 @@ PORTFOLIO_PASSES: tuple[Pass, ...] = (
     quantise,
     condition_thresholds,
     aggregate_binomials,
-    payoff,
+    construct_payoff,
 )
-FINAL_PASSES: tuple[Pass, ...] = (angles, holdout_check, prune, lower)
+"""These offer constructions. Tilted ones are added, and the cheapest goes on alone."""
+FINAL_PASSES: tuple[Pass[PortfolioCandidate], ...] = (round_angles, holdout_check, prune)
 
 
-def compile_plan(
-    plan: Plan,
-    goal: Goal,
-    answer: Callable[[Candidate], float] = lambda candidate: candidate.valuation.value,
-) -> tuple[list[Candidate], dict[str, float]]:
-    """Compile each estimand and `answer` it; by default, with the value that it encodes."""
-    candidates: list[Candidate] = []
+def compile_plan(plan: Plan, goal: Goal) -> list[Compilation]:
+    """Compile each of a measure's estimands, taking the value that it encodes as its answer."""
     answers: dict[str, float] = {}
+    compiled = []
     for estimand in plan.estimands(answers):
-        candidates.append(compile_estimand(estimand, plan.pins, goal))
-        answers[estimand.name] = answer(candidates[-1])
-    return candidates, answers
+        compiled.append(compile_estimand(estimand, plan.pins, goal))
+        answers[estimand.name] = compiled[-1].valuation.value
+    return compiled
 
 
-def compile_estimand(estimand: Estimand, pins: Pins, goal: Goal) -> Candidate:
-    """Run the product's own passes, keep the cheapest construction on offer, and lower it."""
-    factors = getattr(estimand.subject, "factors", None)
-    start = Candidate(estimand, pins, goal, estimand.start, estimand.reference, factors)
-    first = [] if estimand.certain else [budget, *_passes(estimand, pins)]
-    with task(f"Compiling {estimand.name}", len(first) + len(FINAL_PASSES)) as advance:
-        candidates = [replace(start, errors=estimand.inherited)]
-        for each in first:
-            candidates = [after for before in candidates for after in _apply(each, before)]
+def compile_estimand(estimand: Estimand, pins: Pins, goal: Goal) -> Compilation:
+    """Return the cheapest construction that meets the estimand's tolerance."""
+    return _compiled(estimand, pins, goal).with_synthesis_error()
+
+
+@singledispatch
+def _compiled(estimand: Estimand, pins: Pins, goal: Goal) -> Compilation:
+    raise NotImplementedError(f"{type(estimand).__name__} has no passes")
+
+
+@_compiled.register
+def _certain(estimand: Certain, pins: Pins, goal: Goal) -> Compilation:
+    start = KernelCandidate(*_start(estimand, pins, goal), constant(estimand.reference.value))
+    reason = "No outcome changes the value, so the offset holds it."
+    return _of_kernel(_recorded("emit_kernel", start.explained(reason)))
+
+
+@_compiled.register
+def _kernel_file(estimand: KernelMean, pins: Pins, goal: Goal) -> Compilation:
+    start = KernelCandidate(*_start(estimand, pins, goal), estimand.file.kernel)
+    start = _recorded("read_kernel", start.explained("The kernel is as its file has it."))
+    start = replace(start, budget=start.budget.divided(budget.KERNEL_SHARES))
+    (done,) = _applied([round_kernel.round_angles], start)
+    compiled, confidence = _of_kernel(done), estimand.file.confidence
+    if done.valuation.exact:
+        return compiled
+    return replace(
+        compiled,
+        refine=lambda wanted: kernel_valuation(
+            done.kernel, lambda _: wanted, confidence, FULL_BITS
+        ),
+    )
+
+
+@_compiled.register
+def _cva(estimand: CvaMean, pins: Pins, goal: Goal) -> Compilation:
+    start = _budgeted(CvaCandidate(*_start(estimand, pins, goal), constant(0.0)), budget.CVA_SHARES)
+    passes: list[Pass[CvaCandidate]] = [grid, train] if pins.loader or pins.function else []
+    (done,) = _applied([*(passes or [cva_quadrature]), round_kernel.round_angles], start)
+    return _of_kernel(done)
+
+
+@_compiled.register
+def _portfolio(estimand: LossEstimand, pins: Pins, goal: Goal) -> Compilation:
+    return emitted(cheapest_construction(estimand, pins, goal))
+
+
+def cheapest_construction(estimand: LossEstimand, pins: Pins, goal: Goal) -> PortfolioCandidate:
+    """Run a portfolio's passes, and return the construction whose whole answer costs the least."""
+    check_pins(estimand.start, pins)
+    start = PortfolioCandidate(*_start(estimand, pins, goal), estimand.start)
+    shares = budget.SAMPLED_SHARES if estimand.reference.is_sampled else budget.SHARES
+    candidates, chooser = _applied(PORTFOLIO_PASSES, _budgeted(start, shares)), Chooser()
+    candidates += [_recorded("tilt", each) for each in tilts(chooser.ranked(candidates))]
+    (done,) = _applied(FINAL_PASSES, _recorded("choose", chooser.chosen(candidates)))
+    return done
+
+
+def _start(estimand: Any, pins: Pins, goal: Goal) -> tuple[Any, Pins, Goal, Any, ErrorBudget]:
+    return (
+        estimand,
+        pins,
+        goal,
+        estimand.reference,
+        ErrorBudget(estimand.tolerance, estimand.inherited),
+    )
+
+
+def _of_kernel(done: KernelCandidate) -> Compilation:
+    return Compilation(
+        estimand=done.estimand,
+        goal=done.goal,
+        kernel=done.kernel,
+        valuation=done.valuation,
+        budget=done.budget,
+        trace=done.trace,
+        loss_bits=done.kernel.widest_sum,
+    )
+
+
+def _budgeted(start: Own, shares: Mapping[str, float]) -> Own:
+    listed = ", ".join(f"{source} {share:.0%}" for source, share in shares.items())
+    reason = (
+        f"Of the tolerance {start.budget.tolerance:.4g}, an error that arises may take: {listed}. "
+        "Sampling gets the rest."
+    )
+    return _recorded(
+        "budget", replace(start, budget=start.budget.divided(shares)).explained(reason)
+    )
+
+
+def _applied(passes: Sequence[Pass[Own]], start: Own) -> list[Own]:
+    candidates = [start]
+    with task(f"Compiling {start.estimand.name}", len(passes)) as advance:
+        for each in passes:
+            candidates = [
+                _recorded(each.__name__, x) for before in candidates for x in each(before)
+            ]
             advance(1)
-        chooser = Chooser()
-        candidates += [_recorded("tilt", each) for each in tilts(chooser.ranked(candidates))]
-        candidate = _recorded("choose", chooser.chosen(candidates))
-        for each in FINAL_PASSES:
-            (candidate,) = _apply(each, candidate)
-            advance(1)
-    return candidate
+    return candidates
 
 
-def _passes(estimand: Estimand, pins: Pins) -> Sequence[Pass]:
-    if isinstance(estimand.subject, UnroundedModel):
-        check_pins(estimand.subject.obligors, pins)
-        return PORTFOLIO_PASSES
-    return (grid, train) if pins.loader or pins.function else (cva_quadrature,)
-
-
-def _apply(each: Pass, candidate: Candidate) -> list[Candidate]:
-    idle = replace(candidate, reason="Nothing to do.")
-    return [_recorded(each.__name__, after) for after in each(idle)]
-
-
-def _recorded(name: str, candidate: Candidate) -> Candidate:
-    ir = candidate.circuit or candidate.expectation
-    ir.check()
-    return replace(candidate, history=(*candidate.history, PassRecord(name, candidate.reason, ir)))
+def _recorded(name: str, candidate: Own) -> Own:
+    """Check the IR and add the pass to the trace, unless the pass was idle."""
+    if not candidate.trace.reason:
+        return candidate
+    return replace(candidate, trace=candidate.trace.recorded(name, candidate.checked_ir()))

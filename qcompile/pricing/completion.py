@@ -7,9 +7,9 @@ from qcompile import machines
 from qcompile.errors import QcompileError
 from qcompile.exhibits import Completion, has_contest
 from qcompile.ir.problem import Measure
-from qcompile.measures import PLANS
+from qcompile.measures import plan_class
 from qcompile.measures.planner import Planner
-from qcompile.passes.candidate import Aim, Goal
+from qcompile.passes.goal import Aim, Goal
 from qcompile.phrases import counted
 from qcompile.pricing.estimate import Extras, costs_of
 from qcompile.pricing.pictures import pictures_of
@@ -26,7 +26,7 @@ def complete(result: Result) -> Completion:
     problem = result._problem
     assert problem is not None
     detailed, planner = problem.measures[:DETAILED_MEASURES], Planner(problem)
-    phrases = {each.name: PLANS[each.type].phrase for each in problem.measures}
+    phrases = {each.name: plan_class(each).phrase for each in problem.measures}
     done = Completion(problem, machines.machine_of(), detailed, phrases)
     done.pictures, done.dates_left_out = pictures_of([planner.plan(each) for each in detailed])
     goal = Goal("ft", "t-count", getattr(result, "seed", 0))

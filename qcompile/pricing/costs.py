@@ -8,22 +8,22 @@ from typing import Any
 from qcompile.estimators import DEFAULT_METHOD, WINDOW
 from qcompile.ir.counts import Counts
 from qcompile.ir.problem import EstimatorSettings
-from qcompile.measures import PLANS
+from qcompile.measures import plan_class
 from qcompile.measures.plan import Plan
-from qcompile.passes.candidate import Candidate
+from qcompile.passes.compilation import Compilation
 from qcompile.pricing.emulated_cost import EmulatedCost, emulated_cost, methods_named
 from qcompile.pricing.errors import measure_errors
 from qcompile.pricing.parts import parts_of
 from qcompile.results import CircuitCost, MeasureCost
 
 
-def circuit_cost(plan: Plan, candidate: Candidate, settings: EstimatorSettings) -> CircuitCost:
-    emulated = emulated_cost(plan, candidate, settings)
-    circuit, meter = candidate.lowered, emulated.meter
+def circuit_cost(plan: Plan, compiled: Compilation, settings: EstimatorSettings) -> CircuitCost:
+    emulated = emulated_cost(plan, compiled, settings)
+    circuit, meter = compiled.circuit, emulated.meter
     iterate, prepare = (meter(ops, circuit.width) for ops in (circuit.iterate, circuit.prepare))
     stages = {"setup": circuit.setup} if circuit.setup else {}
     return CircuitCost(
-        name=candidate.estimand.name,
+        name=compiled.estimand.name,
         qubits=emulated.qubits,
         prepare=prepare,
         iterate=iterate,
@@ -33,24 +33,24 @@ def circuit_cost(plan: Plan, candidate: Candidate, settings: EstimatorSettings) 
         shots=emulated.shots,
         deepest_power=emulated.deepest,
         total=emulated.total,
-        circuit_value=candidate.valuation.value,
-        circuit_value_exact=candidate.valuation.exact,
-        registers=_register_sizes(candidate),
+        circuit_value=compiled.valuation.value,
+        circuit_value_exact=compiled.valuation.exact,
+        registers=_register_sizes(compiled),
         canonical=emulated.whole,
         diagnostics={
-            **candidate.diagnostics,
-            **_half_widths(candidate),
+            **compiled.trace.diagnostics,
+            **_half_widths(compiled),
             **_window_figures(emulated),
         }
         or None,
     )
 
 
-def _half_widths(candidate: Candidate) -> dict[str, float]:
+def _half_widths(compiled: Compilation) -> dict[str, float]:
     """How well the values are known, where they were sampled."""
     half_widths = {
-        "model_value_within": candidate.estimand.reference.half_width,
-        "circuit_value_within": candidate.valuation.half_width,
+        "model_value_within": compiled.estimand.reference.half_width,
+        "circuit_value_within": compiled.valuation.half_width,
     }
     return {name: half_width for name, half_width in half_widths.items() if half_width}
 
@@ -70,26 +70,25 @@ def estimator_of(costs: Iterable[MeasureCost], settings: EstimatorSettings) -> s
     return methods_named(WINDOW if "estimator" in each else usual for each in figures)
 
 
-def _register_sizes(candidate: Candidate) -> dict[str, int]:
+def _register_sizes(compiled: Compilation) -> dict[str, int]:
     """In the papers' symbols, `scenario` is n_z, `defaults` n_x and `loss` n_s."""
-    expectation, registers = candidate.expectation, candidate.lowered.registers
-    loss_bits = len(registers.get("loss", ()))
-    if "dither" in registers:
-        loss_bits = expectation.loss_bits or int(expectation.largest_units).bit_length()
     return {
-        "scenario": sum(draw.bits for draw in expectation.draws if draw.stage == "factor"),
-        "defaults": len(expectation.obligors) + sum(draw.bits for draw in expectation.tallies),
-        "loss": loss_bits,
-        "gradient": len(candidate.lowered.gradients),
+        "scenario": compiled.kernel.drawn_bits("factor"),
+        "defaults": compiled.kernel.drawn_bits("defaults"),
+        "loss": compiled.loss_bits,
+        "gradient": len(compiled.circuit.gradients),
     }
 
 
 def measure_cost(
-    plan: Plan, candidates: list[Candidate], costs: list[CircuitCost], settings: EstimatorSettings
+    plan: Plan,
+    compilations: list[Compilation],
+    costs: list[CircuitCost],
+    settings: EstimatorSettings,
 ) -> MeasureCost:
-    is_ft = candidates[0].goal.target == "ft"
+    is_ft = compilations[0].goal.target == "ft"
     dearest = max(costs, key=lambda c: c.iterate.t_count if is_ft else c.iterate.two_qubit_gates)
-    errors = measure_errors(candidates, settings)
+    errors = measure_errors(compilations, settings)
     shared: dict[str, Any] = {f.name: getattr(dearest, f.name) for f in fields(CircuitCost)}
     shared |= {
         "name": plan.measure.name,
@@ -112,5 +111,5 @@ def measure_cost(
         error_kinds={error.source: error.kind for error in errors},
         circuits=tuple(costs),
         parts=parts_of(plan.true_parts),
-        _unit=PLANS[plan.measure.type].unit,
+        _unit=plan_class(plan.measure).unit,
     )

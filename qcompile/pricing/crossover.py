@@ -8,7 +8,7 @@ from qcompile.ir.problem import Accuracy, EstimatorSettings
 from qcompile.machines import Crossover, Machine, Point
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
-from qcompile.passes.candidate import Goal
+from qcompile.passes.goal import Goal
 from qcompile.passes.pipeline import compile_plan
 from qcompile.phrases import figure, joined
 from qcompile.pricing.costs import circuit_cost, measure_cost
@@ -53,12 +53,12 @@ def _other_points(
             accuracy = Accuracy(None, tolerance, plan.measure.accuracy.confidence)
             other, cause = planner.plan(replace(plan.measure, accuracy=accuracy)), None
             try:
-                candidates, _ = compile_plan(other, goal)
-                costs = [circuit_cost(other, candidate, settings) for candidate in candidates]
+                compilations = compile_plan(other, goal)
+                costs = [circuit_cost(other, compiled, settings) for compiled in compilations]
             except QcompileError as error:
                 cause = f"which could not be compiled ({str(error).splitlines()[0].rstrip('.')})"
             else:
-                job = MachineJob(measure_cost(other, candidates, costs, settings), candidates)
+                job = MachineJob(measure_cost(other, compilations, costs, settings), compilations)
                 if _missed(other, job, settings):
                     cause = "which the compiler did not meet"
                 elif point := _point(job, machine):
@@ -79,7 +79,7 @@ def _missed(plan: Plan, job: MachineJob, settings: EstimatorSettings) -> float |
     """The sum of the job's errors, if that is beyond its tolerance."""
     reached = sum(job.cost.error_budget.values())
     is_over = reached > plan.tolerance * (1 + 1e-6)
-    return reached if is_over and budget_warnings(plan, job.candidates, settings) else None
+    return reached if is_over and budget_warnings(plan, job.compilations, settings) else None
 
 
 def _point(job: MachineJob, machine: Machine) -> Point | None:

@@ -14,7 +14,7 @@ from qcompile.ir.phase_estimation import canonical_program, window_program
 from qcompile.ir.problem import EstimatorSettings
 from qcompile.ir.window import Window
 from qcompile.measures.plan import Plan
-from qcompile.passes.candidate import Candidate
+from qcompile.passes.compilation import Compilation
 from qcompile.pricing.estimation import Estimation
 
 _RUNS, _WINDOW_RUNS = 8, 32
@@ -56,7 +56,7 @@ class EmulatedCost:
     @cached_property
     def program(self) -> Program | None:
         """The whole circuit, where the estimator is a phase estimation."""
-        circuit = self.estimation.candidate.lowered
+        circuit = self.estimation.compiled.circuit
         if self._is_window:
             return window_program(circuit, self.window)
         if self.estimation.method != "canonical":
@@ -67,7 +67,7 @@ class EmulatedCost:
     @property
     def qubits(self) -> int:
         return (
-            self.program if self.shots and self.program else self.estimation.candidate.lowered
+            self.program if self.shots and self.program else self.estimation.compiled.circuit
         ).width
 
     @property
@@ -102,7 +102,7 @@ class EmulatedCost:
     @property
     def _parts(self) -> tuple[Sequence[Op], Sequence[Op], Sequence[Op]]:
         """What a shot begins with, what else it does once, and what it repeats."""
-        circuit, program = self.estimation.candidate.lowered, self.program
+        circuit, program = self.estimation.compiled.circuit, self.program
         if program is None or not self.shots:
             return circuit.prepare, (), circuit.iterate
         if self._is_window:
@@ -117,17 +117,17 @@ class EmulatedCost:
         return first.then(once), repeated
 
 
-def emulated_cost(plan: Plan, candidate: Candidate, settings: EstimatorSettings) -> EmulatedCost:
+def emulated_cost(plan: Plan, compiled: Compilation, settings: EstimatorSettings) -> EmulatedCost:
     """Under the named estimator or else the default, which on `ft` is the cheaper of two.
 
     The choice takes no seed, so that every command makes the same one. A window adds qubits, so
     it is not the default where they are what is dear.
     """
-    goal, meter = candidate.goal, Meter(candidate.goal.target)
+    goal, meter = compiled.goal, Meter(compiled.goal.target)
 
     def under(method: str, seed: int) -> EmulatedCost:
         return EmulatedCost(
-            Estimation(plan, candidate, replace(settings, method=method)), meter, seed
+            Estimation(plan, compiled, replace(settings, method=method)), meter, seed
         )
 
     def cost(emulated: EmulatedCost) -> int:

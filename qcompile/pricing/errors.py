@@ -3,61 +3,66 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from qcompile.accuracy.estimand import Error
 from qcompile.estimators.amplitude import LEAST_EPSILON
+from qcompile.ir.charges import ERROR_KINDS, Error
 from qcompile.ir.problem import EstimatorSettings
 from qcompile.measures.plan import Plan
-from qcompile.passes.candidate import Candidate
+from qcompile.passes.compilation import Compilation, CompiledSearch
 from qcompile.results import Price
 
-_KINDS = ("measured", "bounded", "estimated")
+
+def amplitude_epsilon(compiled: Compilation, settings: EstimatorSettings) -> float:
+    """Return the half-width in amplitude to sample to. A search only starts from it."""
+    epsilon = compiled.kernel_tolerance / abs(compiled.kernel.scale)
+    if isinstance(compiled, CompiledSearch):
+        return epsilon
+    return max(settings.epsilon or epsilon, LEAST_EPSILON)
 
 
-def amplitude_epsilon(candidate: Candidate, settings: EstimatorSettings) -> float:
-    """The half-width in amplitude to sample a mean to."""
-    return max(
-        settings.epsilon or candidate.sampling_tolerance / abs(candidate.expectation.scale),
-        LEAST_EPSILON,
-    )
-
-
-def sampling_error(candidate: Candidate, settings: EstimatorSettings) -> float:
-    if candidate.estimand.certain:
+def sampling_error(compiled: Compilation, settings: EstimatorSettings) -> float:
+    if compiled.is_certain:
         return 0.0
-    if candidate.estimand.level is not None:
-        return candidate.sampling_tolerance
-    return amplitude_epsilon(candidate, settings) * abs(candidate.expectation.scale)
+    if isinstance(compiled, CompiledSearch):
+        return compiled.budget.sampling_tolerance
+    return amplitude_epsilon(compiled, settings) * abs(compiled.kernel.scale)
 
 
-def measure_errors(candidates: Sequence[Candidate], settings: EstimatorSettings) -> list[Error]:
+def measure_errors(compilations: Sequence[Compilation], settings: EstimatorSettings) -> list[Error]:
     """One entry a source, of the least certain kind that went into it."""
     merged: dict[str, Error] = {}
-    sampling = [(d, Error("sampling", sampling_error(d, settings), "bounded")) for d in candidates]
-    for candidate, error in [*((d, error) for d in candidates for error in d.errors), *sampling]:
-        if candidate.estimand.sensitivity:
+    sampling = [
+        (d, Error("sampling", sampling_error(d, settings), "bounded")) for d in compilations
+    ]
+    for compiled, error in [
+        *((d, error) for d in compilations for error in d.budget.errors),
+        *sampling,
+    ]:
+        if compiled.estimand.sensitivity:
             known = merged.get(error.source, error._replace(size=0.0))
-            size = known.size + error.size * candidate.estimand.sensitivity
+            size = known.size + error.size * compiled.estimand.sensitivity
             merged[error.source] = Error(
-                error.source, size, max(known.kind, error.kind, key=_KINDS.index)
+                error.source, size, max(known.kind, error.kind, key=ERROR_KINDS.index)
             )
     return list(merged.values())
 
 
 def budget_warnings(
-    plan: Plan, candidates: Sequence[Candidate], settings: EstimatorSettings
+    plan: Plan, compilations: Sequence[Compilation], settings: EstimatorSettings
 ) -> list[str]:
-    errors = measure_errors(candidates, settings)
+    errors = measure_errors(compilations, settings)
     warnings = [
-        f"{plan.measure.name}: {each}" for candidate in candidates for each in candidate.warnings
+        f"{plan.measure.name}: {each}"
+        for compiled in compilations
+        for each in compiled.trace.warnings
     ]
     total = sum(error.size for error in errors)
     allowed = sum(
-        candidate.estimand.tolerance * candidate.estimand.sensitivity for candidate in candidates
+        compiled.estimand.tolerance * compiled.estimand.sensitivity for compiled in compilations
     )
     if total <= max(plan.tolerance, allowed) * (1 + 1e-9):
         return warnings
     encoded = plan.value(
-        {candidate.estimand.name: candidate.valuation.value for candidate in candidates}
+        {compiled.estimand.name: compiled.valuation.value for compiled in compilations}
     )
     parts = ", ".join(f"{e.source} {e.size:.3g}" for e in sorted(errors, key=lambda e: -e.size)[:4])
     is_pinned = replace(plan.pins, tilt=None) != type(plan.pins)() or settings.epsilon

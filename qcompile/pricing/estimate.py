@@ -9,7 +9,8 @@ from qcompile.backends.optimizers import optimized
 from qcompile.ir.problem import EstimatorSettings, Measure
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
-from qcompile.passes.candidate import Candidate, Goal
+from qcompile.passes.compilation import Compilation
+from qcompile.passes.goal import Goal
 from qcompile.passes.pipeline import compile_plan
 from qcompile.pricing.costs import circuit_cost, measure_cost
 from qcompile.pricing.crossover import crossover_of
@@ -39,17 +40,17 @@ def costs_of(
     goal = replace(goal, price=extras.router.price) if extras.router else goal
     costs, warnings = [], []
     for plan in map(planner.plan, measures):
-        candidates, _ = compile_plan(plan, goal)
-        warnings += budget_warnings(plan, candidates, settings)
-        circuits = [_circuit(plan, candidate, settings, extras) for candidate in candidates]
-        cost = with_worst_explanation(measure_cost(plan, candidates, circuits, settings))
+        compilations = compile_plan(plan, goal)
+        warnings += budget_warnings(plan, compilations, settings)
+        circuits = [_circuit(plan, compiled, settings, extras) for compiled in compilations]
+        cost = with_worst_explanation(measure_cost(plan, compilations, circuits, settings))
         if cost.shots and cost.device and cost.device.explanation:
             warnings.append(f"{cost.name}: {cost.device.explanation}.")
         if goal.target == "ft":
-            cost = _on_machines(MachineJob(cost, candidates), extras)
+            cost = _on_machines(MachineJob(cost, compilations), extras)
         if extras.crossover:
             crossover = crossover_of(
-                planner, plan, goal, extras.machine, MachineJob(cost, candidates)
+                planner, plan, goal, extras.machine, MachineJob(cost, compilations)
             )
             cost = replace(cost, crossover=crossover)
             doubts = crossover.warnings if crossover else [_NO_CROSSOVER]
@@ -70,10 +71,10 @@ def _on_machines(job: MachineJob, extras: Extras) -> MeasureCost:
 
 
 def _circuit(
-    plan: Plan, candidate: Candidate, settings: EstimatorSettings, extras: Extras
+    plan: Plan, compiled: Compilation, settings: EstimatorSettings, extras: Extras
 ) -> CircuitCost:
-    cost = circuit_cost(plan, candidate, settings)
+    cost = circuit_cost(plan, compiled, settings)
     if extras.optimizers:
-        after = optimized(candidate.lowered, cost.iterate.two_qubit_gates, candidate.goal.seed)
+        after = optimized(compiled.circuit, cost.iterate.two_qubit_gates, compiled.goal.seed)
         cost = replace(cost, optimizers=after)
-    return replace(cost, device=device_cost(extras.router, candidate)) if extras.router else cost
+    return replace(cost, device=device_cost(extras.router, compiled)) if extras.router else cost

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 from qcompile.accuracy.estimand import Estimand
-from qcompile.backends.backend import Backend, Encoded
+from qcompile.accuracy.loss_estimands import LossQuantile
+from qcompile.backends.backend import Backend, Encoded, EncodedStep
 from qcompile.estimators import DEFAULT_METHOD, WINDOW, Usage, estimate_amplitude, search_quantile
 from qcompile.ir.problem import EstimatorSettings
 from qcompile.measures.plan import Plan
-from qcompile.passes.candidate import Candidate
+from qcompile.passes.compilation import Compilation, CompiledSearch
 from qcompile.pricing.errors import amplitude_epsilon
-from qcompile.pricing.search_range import search_range
 
 _ROUGH = 0.25
 
@@ -32,7 +32,7 @@ def failure_chance(plan: Plan, estimand: Estimand, method: str) -> float:
     an even split.
     """
     alpha = 1 - plan.measure.accuracy.confidence
-    if method == WINDOW and estimand.is_rough:
+    if method == WINDOW and isinstance(estimand, LossQuantile) and estimand.is_rough:
         return _ROUGH
     is_placed = method == WINDOW and any(each.source == "threshold" for each in estimand.inherited)
     return alpha / max(plan.circuits - is_placed, 1)
@@ -41,57 +41,48 @@ def failure_chance(plan: Plan, estimand: Estimand, method: str) -> float:
 class Estimation:
     """Holds what an estimand needs for sampling, so that it can be asked more than once."""
 
-    def __init__(self, plan: Plan, candidate: Candidate, settings: EstimatorSettings) -> None:
-        self.candidate, self.method = candidate, settings.method or DEFAULT_METHOD
-        self.alpha = failure_chance(plan, candidate.estimand, self.method)
+    def __init__(self, plan: Plan, compiled: Compilation, settings: EstimatorSettings) -> None:
+        self.compiled, self.method = compiled, settings.method or DEFAULT_METHOD
+        self.alpha = failure_chance(plan, compiled.estimand, self.method)
         self._name, self._settings = plan.measure.name, settings
 
     @property
     def encoded(self) -> Encoded:
         """The amplitude to sample; for a search, the one at the compiled quantile."""
-        level = self.candidate.estimand.level
-        if level is None:
-            return Encoded(
-                self._name, self.candidate, amplitude_epsilon(self.candidate, self._settings)
-            )
-        margin = self.candidate.valuation.margin or min(level, 1 - level) / 100
-        return Encoded(self._name, self.candidate, margin / abs(self.candidate.expectation.scale))
+        return Encoded(self._name, self.compiled, amplitude_epsilon(self.compiled, self._settings))
 
     def ask(self, backend: Backend) -> SampledAnswer:
-        estimand = self.candidate.estimand
-        if estimand.certain:
-            value = estimand.reference.value
+        compiled = self.compiled
+        if compiled.is_certain:
+            value = compiled.valuation.value
             return SampledAnswer(value, value, value)
-        return (
-            self._mean(backend) if estimand.level is None else self._search(backend, estimand.level)
-        )
+        if isinstance(compiled, CompiledSearch):
+            return self._search(backend, compiled)
+        return self._mean(backend)
 
     def _mean(self, backend: Backend) -> SampledAnswer:
-        settings, expectation, encoded = self._settings, self.candidate.expectation, self.encoded
+        settings, encoded = self._settings, self.encoded
         found = estimate_amplitude(
             backend.sampler(encoded), encoded.epsilon, self.alpha, self.method, settings.shots
         )
-        value, *ends = (
-            expectation.offset + expectation.scale * amplitude
-            for amplitude in (found.value, found.low, found.high)
-        )
+        value, *ends = map(self.compiled.kernel.value_at, (found.value, found.low, found.high))
         return SampledAnswer(value, min(ends), max(ends), found)
 
-    def _search(self, backend: Backend, level: float) -> SampledAnswer:
-        epsilon, (thresholds, first, slope) = self.encoded.epsilon, search_range(self.candidate)
+    def _search(self, backend: Backend, search: CompiledSearch) -> SampledAnswer:
+        epsilon, (thresholds, first, slope) = self.encoded.epsilon, search.search_range()
         found = search_quantile(
             lambda index: backend.sampler(
-                Encoded(self._name, self.candidate, epsilon, thresholds[index])
+                EncodedStep(self._name, search, epsilon, thresholds[index])
             ),
             thresholds,
-            level,
-            self.candidate.sampling_tolerance,
+            search.estimand.level,
+            self.compiled.budget.sampling_tolerance,
             self.alpha,
             first,
             self.method,
             self._settings.shots,
-            offset=self.candidate.expectation.offset,
-            scale=self.candidate.expectation.scale,
+            offset=self.compiled.kernel.offset,
+            scale=self.compiled.kernel.scale,
             slope=slope,
         )
         return SampledAnswer(found.value, found.low, found.high, found)

@@ -25,8 +25,8 @@ def pictures_of(plans: Sequence[Plan]) -> tuple[list[LossHistogram | ExposurePro
         return [ExposureProfile(finest.times.tolist(), finest.expected_exposure.tolist())], 0
     by_date: dict[float, list[PortfolioPlan]] = {}
     for plan in (each.pictured() for each in plans):
-        assert isinstance(plan, PortfolioPlan)
-        by_date.setdefault(plan.times[-1] or plan.unrounded.factors.horizon, []).append(plan)
+        if isinstance(plan, PortfolioPlan):
+            by_date.setdefault(plan.times[-1] or plan.unrounded.factors.horizon, []).append(plan)
     shown = list(by_date.items())[:_MOST_DATES]
     return [histogram(_law(own[0], t), own, t) for t, own in shown], len(by_date) - len(shown)
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 from qcompile.backends.backend import Backend
 from qcompile.ir.phase_estimation import window_program
 from qcompile.ir.problem import EstimatorSettings, Problem
-from qcompile.measures import PLANS
+from qcompile.measures import plan_class
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
-from qcompile.passes.candidate import Candidate, Goal
-from qcompile.passes.pipeline import compile_plan
+from qcompile.passes.compilation import Compilation
+from qcompile.passes.goal import Goal
 from qcompile.pricing.emulated_cost import emulated_cost, methods_named
 from qcompile.pricing.errors import budget_warnings, measure_errors, too_wide
 from qcompile.pricing.estimation import SampledAnswer
@@ -50,18 +50,20 @@ def _priced(
 ) -> tuple[Price, list[str], list[str]]:
     methods: list[str] = []
     found: list[SampledAnswer] = []
-    candidates: list[Candidate] = []
+    compilations: list[Compilation] = []
 
-    def answer(candidate: Candidate) -> float:
-        candidates.append(backend.adopted(plan.measure.name, candidate))
-        estimation = emulated_cost(plan, candidates[-1], settings).estimation
+    answers: dict[str, float] = {}
+    for estimand in plan.estimands(answers):
+        compilations.append(backend.compiled(plan.measure.name, estimand, plan.pins, goal))
+        estimation = emulated_cost(plan, compilations[-1], settings).estimation
         methods.append(estimation.method)
         found.append(estimation.ask(backend))
-        return found[-1].value
-
-    _, answers = compile_plan(plan, backend.goal(goal), answer)
+        answers[estimand.name] = found[-1].value
     least, most = plan.bounds
-    widened = [(s.low - d.error, s.high + d.error) for s, d in zip(found, candidates, strict=True)]
+    widened = [
+        (s.low - d.budget.spent, s.high + d.budget.spent)
+        for s, d in zip(found, compilations, strict=True)
+    ]
     ends = plan.interval(dict(zip(answers, widened, strict=True)))
     # The last digits of a sum of floats are not to be trusted.
     rounding = 1e-12 * max(map(abs, ends))
@@ -71,7 +73,7 @@ def _priced(
     )
     reach = max(value - low, high - value)
     floor = sum(
-        candidate.estimand.tolerance * candidate.estimand.sensitivity for candidate in candidates
+        compiled.estimand.tolerance * compiled.estimand.sensitivity for compiled in compilations
     )
     reached = reach <= max(plan.tolerance, floor) * (1 + 1e-6) + 2 * rounding
     price = Price(
@@ -85,17 +87,17 @@ def _priced(
         iterates=sum(each.usage.iterates for each in found),
         shots=sum(each.usage.shots for each in found),
         deepest_power=max(each.usage.deepest for each in found),
-        qubits=max(map(_width, candidates, found)),
+        qubits=max(map(_width, compilations, found)),
         backend=backend.name,
-        error_budget={error.source: error.size for error in measure_errors(candidates, settings)},
+        error_budget={error.source: error.size for error in measure_errors(compilations, settings)},
         extras=plan.extras(answers),
         parts=parts_of(plan.parts(answers, dict(zip(answers, widened, strict=True)))),
-        _unit=PLANS[plan.measure.type].unit,
+        _unit=plan_class(plan.measure).unit,
     )
     wide = wide_parts(price.name, price.parts or (), plan.tolerance)
-    return price, budget_warnings(plan, candidates, settings) + wide, methods
+    return price, budget_warnings(plan, compilations, settings) + wide, methods
 
 
-def _width(candidate: Candidate, found: SampledAnswer) -> int:
+def _width(compiled: Compilation, found: SampledAnswer) -> int:
     window = found.usage.window
-    return (window_program(candidate.lowered, window) if window else candidate.lowered).width
+    return (window_program(compiled.circuit, window) if window else compiled.circuit).width

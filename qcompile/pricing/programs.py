@@ -2,25 +2,29 @@
 
 import math
 import pathlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 
-from qcompile.backends.backend import Encoded
 from qcompile.backends.formats import lines_of
 from qcompile.estimators import DEFAULT_METHOD, WINDOW
 from qcompile.estimators.windows import half_width
 from qcompile.files import PathName, replacing
 from qcompile.ir.circuit import Circuit, Program
-from qcompile.ir.payoffs import Step
+from qcompile.ir.kernel.file import KernelFile
+from qcompile.ir.kernel.writer import checked_lines
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
-from qcompile.passes.candidate import Candidate, Goal
+from qcompile.passes.compilation import Compilation, CompiledSearch
+from qcompile.passes.goal import Goal
 from qcompile.passes.pipeline import compile_estimand, compile_plan
 from qcompile.pricing.emulated_cost import EmulatedCost, emulated_cost
 from qcompile.pricing.errors import budget_warnings
 from qcompile.results import CircuitFile
 from qcompile.version import __version__
+
+KERNEL_FORMAT = "kernel"
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,11 @@ class ProgramText:
     circuit: Circuit
     program: Program
     comments: tuple[str, ...]
+    kernel_text: Callable[[], Iterator[str]]
 
     def lines(self, flat: bool, file_format: str) -> Iterator[str]:
+        if file_format == KERNEL_FORMAT:
+            return self.kernel_text()
         return lines_of(self.program, self.comments, flat, file_format)
 
 
@@ -45,47 +52,71 @@ def listings_of(
     """
     plan, settings = planner.plan(planner.problem.measures[0]), planner.problem.estimator
     if threshold is None:
-        candidates = compile_plan(plan, goal)[0]
+        compilations = compile_plan(plan, goal)
     else:
         plan, estimand = plan.at_threshold(threshold)
-        candidates = [compile_estimand(estimand, plan.pins, goal)]
+        compilations = [compile_estimand(estimand, plan.pins, goal)]
     listings = {}
-    for candidate in candidates:
-        emulated = emulated_cost(
-            plan, candidate, replace(settings, method=method or DEFAULT_METHOD)
-        )
-        program = emulated.program or candidate.lowered.program(power)
-        file = _described(candidate, program)
+    for compiled in compilations:
+        emulated = emulated_cost(plan, compiled, replace(settings, method=method or DEFAULT_METHOD))
+        program = emulated.program or compiled.circuit.program(power)
+        file = _described(compiled, program)
         comments = _comments(plan, file, program, _readout(emulated, power))
-        listings[file.name] = ProgramText(file, candidate.lowered, program, tuple(comments))
+        text = partial(_kernel_lines, plan, compiled, file, emulated.estimation.alpha)
+        listings[file.name] = ProgramText(file, compiled.circuit, program, tuple(comments), text)
     return (
         listings,
-        candidates[plan.main_circuit].estimand.name,
-        budget_warnings(plan, candidates, settings),
+        compilations[plan.main_circuit].estimand.name,
+        budget_warnings(plan, compilations, settings),
     )
 
 
-def _described(candidate: Candidate, program: Program) -> CircuitFile:
-    expectation = candidate.expectation
+def _described(compiled: Compilation, program: Program) -> CircuitFile:
     return CircuitFile(
-        name=candidate.estimand.name,
+        name=compiled.estimand.name,
         qubits=program.width,
-        scale=expectation.scale,
-        offset=expectation.offset,
-        circuit_value=Encoded("", candidate, 0.0).value,
-        circuit_value_exact=candidate.valuation.exact,
-        threshold=expectation.payoff.threshold if isinstance(expectation.payoff, Step) else None,
+        scale=compiled.kernel.scale,
+        offset=compiled.kernel.offset,
+        circuit_value=compiled.kernel_value,
+        circuit_value_exact=compiled.valuation.exact,
+        threshold=compiled.threshold,
     )
+
+
+def _kernel_lines(
+    plan: Plan, compiled: Compilation, file: CircuitFile, alpha: float
+) -> Iterator[str]:
+    """A search's errors move its quantile, and so are no part of the CDF that one step gives.
+
+    Synthesis comes after the kernel, and is charged anew wherever that is lowered.
+    """
+    errors = tuple(each for each in compiled.budget.errors if each.source != "synthesis")
+    tolerance, comments = (
+        compiled.budget.tolerance,
+        list(_heading(plan, file, compiled.goal.target)),
+    )
+    if isinstance(compiled, CompiledSearch):
+        errors, tolerance = (), compiled.kernel_tolerance
+        comments.append("This is one step of a search. Its loss is that of the compiled model.")
+    name = plan.measure.name + f".{file.name}" * (file.name != "main")
+    written = KernelFile(
+        compiled.kernel, name, None, tolerance or None, round(1 - alpha, 12), errors
+    )
+    return checked_lines(written, comments)
+
+
+def _heading(plan: Plan, file: CircuitFile, target: str) -> Iterator[str]:
+    yield f"qcompile {__version__}, target {target}"
+    yield f"measure {plan.measure.name} ({plan.measure.type}), circuit {file.name}"
+    if file.threshold is not None:
+        sign = ">" if plan.measure.type == "tail" else "<="
+        yield f"The value is P[loss {sign} {file.threshold!r}]."
 
 
 def _comments(
     plan: Plan, file: CircuitFile, program: Program, reading: Iterator[str]
 ) -> Iterator[str]:
-    yield f"qcompile {__version__}, target {program.target}"
-    yield f"measure {plan.measure.name} ({plan.measure.type}), circuit {file.name}"
-    if file.threshold is not None:
-        sign = ">" if plan.measure.type == "tail" else "<="
-        yield f"The value is P[loss {sign} {file.threshold!r}]."
+    yield from _heading(plan, file, program.target)
     yield from reading
     yield "At K = 0 the encoded value is offset + scale * P(good)."
     yield f"offset = {float(file.offset)!r}"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from qcompile.ir import surgery
 from qcompile.ir.counts import Counts
 from qcompile.machines import MODELS, Machine, Projection, Workload, project
-from qcompile.passes.candidate import Candidate
+from qcompile.passes.compilation import Compilation
 from qcompile.results import CircuitCost, MeasureCost
 
 _FETCHES_A_GATE = 5
@@ -15,10 +15,10 @@ _FETCHES_A_GATE = 5
 
 @dataclass(frozen=True)
 class MachineJob:
-    """Every shot of every circuit. `candidates` are those of the cost's `circuits`."""
+    """Every shot of every circuit. `compilations` are those of the cost's `circuits`."""
 
     cost: MeasureCost
-    candidates: Sequence[Candidate]
+    compilations: Sequence[Compilation]
 
     def on(self, machine: Machine) -> Projection:
         return project(self.workload(machine), machine, self.longest_shot)
@@ -28,7 +28,7 @@ class MachineJob:
         workload = _workload(cost.qubits, cost.total, cost.shots)
         if active is None:
             return workload
-        pairs = zip(cost.circuits, self.candidates, strict=True)
+        pairs = zip(cost.circuits, self.compilations, strict=True)
         return replace(workload, fetches=sum(_fetches(*pair, active) for pair in pairs))
 
     @property
@@ -54,12 +54,12 @@ def _workload(qubits: int, counts: Counts, shots: int) -> Workload:
     )
 
 
-def _fetches(cost: CircuitCost, candidate: Candidate, active: int) -> int:
+def _fetches(cost: CircuitCost, compiled: Compilation, active: int) -> int:
     """Those of one iterate, which is nearly all that a job repeats, scaled by gates."""
     if cost.qubits <= active or not cost.iterate.gates:
         return 0
     if cost.iterate.gates > surgery.MOST_GATES:
         return _FETCHES_A_GATE * _workload(cost.qubits, cost.total, 0).logical_gates
-    circuit = candidate.lowered
+    circuit = compiled.circuit
     each = surgery.fetches(circuit.iterate, circuit.width, active)
     return each * cost.total.gates // cost.iterate.gates

@@ -1,10 +1,11 @@
 """What a page's figures rest on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 
 from qcompile.exhibits import Completion
 from qcompile.ir.arrays import Bits
+from qcompile.ir.kernel.file import KernelFile
 from qcompile.ir.problem import NettingSet, Portfolio, Problem
 from qcompile.parsing.faults import listed
 from qcompile.phrases import amount, counted, joined, percent
@@ -18,7 +19,9 @@ _COPULAS = {"gaussian": "Gaussian", "nig": "normal inverse Gaussian", "student_t
 def assumptions(result: Result, problem: Problem, done: Completion) -> dict[str, list[str]]:
     """Sentences under their headings."""
     book = problem.book
-    model = _market(book) if isinstance(book, NettingSet) else _copula(problem, book)
+    model: Iterable[str] = ()
+    if not isinstance(book, KernelFile):
+        model = _market(book) if isinstance(book, NettingSet) else _copula(problem, book)
     built = (f"In the fault-tolerant build, {each}" for each in done.warnings)
     groups = {
         "Warnings": [*result.warnings, *built],
@@ -33,6 +36,9 @@ def assumptions(result: Result, problem: Problem, done: Completion) -> dict[str,
 
 
 def what_was_read(book: BookSummary) -> Iterator[str]:
+    if book.operations is not None:
+        yield f"A kernel of {counted(book.operations, 'operation')}."
+        return
     if book.obligors is None:
         yield f"A netting set of {counted(book.trades or 0, 'trade')}."
         return

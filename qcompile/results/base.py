@@ -30,7 +30,7 @@ def plain(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class BookSummary:
-    """What was read. For a netting set only `trades` applies."""
+    """What was read. Only `trades` applies to a netting set, and `operations` to a kernel."""
 
     obligors: int | None = None
     total_exposure: float | None = None
@@ -39,6 +39,7 @@ class BookSummary:
     tape: str | None = None
     columns: dict[str, str] | None = None
     notes: tuple[str, ...] = ()
+    operations: int | None = None
 
 
 class _Presenter(Protocol):

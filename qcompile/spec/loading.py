@@ -5,15 +5,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from qcompile.errors import InputError
 from qcompile.ir import problem as ir
 from qcompile.measures import PLANS
+from qcompile.measures.kernel_value import KERNEL
 from qcompile.models.copulas import law_of
 from qcompile.models.curves import hazard_curve
 from qcompile.parsing.document import Document, Key, read_document
-from qcompile.parsing.faults import quoted, refuse
+from qcompile.parsing.faults import printable, quoted, refuse
 from qcompile.parsing.validation import validated
 from qcompile.parsing.values import Amount, whole
 from qcompile.spec import keys
@@ -21,6 +22,7 @@ from qcompile.spec.book import book_of, groups_wanted
 from qcompile.spec.consistency import inconsistencies
 from qcompile.spec.doubts import fractions, placeholders
 from qcompile.spec.inline import inline_rows
+from qcompile.spec.kernel_file import KernelSettings, is_kernel_file, read_kernel_file
 from qcompile.spec.overrides import ObligorList, overridden
 from qcompile.spec.rows import Rows
 
@@ -41,12 +43,14 @@ _NO_MEMORY = (
 def load(
     spec: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> ir.Problem:
-    """Read a spec from a YAML or JSON file, or from a mapping of the same keys.
+    """Read a spec from a YAML or JSON file, or from a mapping of the same keys; or a kernel file.
 
     In a mapping, paths are relative to the working directory, and the portfolio may also be a
     pandas or polars frame, a mapping of arrays or a structured array. `overrides` maps dotted
     paths, such as `measures.var.level`, to new values; None removes a key.
     """
+    if is_kernel_file(spec):
+        return _kernel_problem(Path(cast(str, spec)), overrides or {})
     saved = _document(spec)
     document = overridden(saved, overrides or {})
     _check_version(document)
@@ -71,6 +75,28 @@ def load(
         tape=tape,
         warnings=tuple(warnings),
         files=_files(spec, saved, document),
+    )
+
+
+def _kernel_problem(path: Path, overrides: Mapping[str, Any]) -> ir.Problem:
+    file, name = read_kernel_file(path), printable(str(path), 300)
+    for key in overrides:
+        if str(key).partition(".")[0] not in KernelSettings.model_fields:
+            raise InputError(
+                f"{name}, --set {printable(str(key))}: a kernel has only accuracy and estimator to "
+                "set.\nEdit the file, or compile it again from its spec."
+            )
+    document = overridden(Document({}, name), overrides)
+    written = validated(KernelSettings, document.data, document)
+    stated = ir.Accuracy(confidence=file.confidence)
+    if file.relative or file.absolute:
+        stated = replace(stated, relative=file.relative, absolute=file.absolute)
+    return ir.Problem(
+        book=file,
+        measures=(ir.Measure(file.name, KERNEL, _accuracy(written.accuracy, stated)),),
+        estimator=ir.EstimatorSettings(**dict(written.estimator)),
+        source=name,
+        files=(str(path.absolute()),),
     )
 
 
@@ -207,10 +233,7 @@ def _measures(
     shared = _accuracy(spec.accuracy, ir.Accuracy())
     measures = []
     for written in spec.measures:
-        fields: dict[str, Any] = {
-            key: _money(value, book) if isinstance(value, Amount) else value
-            for key, value in written
-        }
+        fields = {key: _in_money(value, book) for key, value in written}
         fields["name"] = written.name or written.type
         fields["accuracy"] = _accuracy(written.accuracy or keys.Accuracy(), shared)
         measures.append(ir.Measure.of(fields))
@@ -224,9 +247,14 @@ def _measures(
     return tuple(measures)
 
 
-def _money(amount: Amount, book: ir.Portfolio | ir.NettingSet) -> float:
+def _in_money(value: Any, book: ir.Portfolio | ir.NettingSet) -> Any:
+    """Return a key's value with each amount in it as money."""
+    if isinstance(value, tuple):
+        return tuple(_in_money(each, book) for each in value)
+    if not isinstance(value, Amount):
+        return value
     assert isinstance(book, ir.Portfolio)
-    return amount.money(book.total_exposure)
+    return value.money(book.total_exposure)
 
 
 def _accuracy(written: keys.Accuracy, inherited: ir.Accuracy) -> ir.Accuracy:

@@ -13,7 +13,7 @@ from qcompile.api.reference import reference
 from qcompile.api.run import run
 from qcompile.errors import QcompileError, RunError
 from qcompile.ir.problem import Measure, Portfolio, Problem
-from qcompile.measures import PLANS
+from qcompile.measures import plan_class
 from qcompile.results import ClassicalValue, MeasureCost, Price
 from qcompile.studies.books import resized, stressed
 from qcompile.studies.columns import COUNTS, Cells
@@ -132,7 +132,7 @@ def _rows(job: Job) -> list[dict[str, Any]]:
 
 
 def _question(measure: Measure, problem: Problem) -> dict[str, Any]:
-    row = {name: getattr(measure, name) for name in PLANS[measure.type].money_keys}
+    row = {name: getattr(measure, name) for name in plan_class(measure).money_keys}
     if isinstance(problem.book, Portfolio):
         row["total_exposure"] = problem.book.total_exposure
     return row | {"measure": measure.name, "type": measure.type}

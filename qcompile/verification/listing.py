@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from qcompile.ir.block import Call, Op, Primitive
-from qcompile.ir.blocks.fixed import Trained
+from qcompile.ir.blocks.fixed import FixedGates
 from qcompile.ir.blocks.multiplexer import Multiplexed
 from qcompile.ir.blocks.phased import Phased
 from qcompile.ir.circuit import Circuit
@@ -113,9 +113,9 @@ def _shape(op: Op) -> tuple[SegmentKind, list[int], list[int]]:
     block = op.block
     if isinstance(block, Primitive) and block.gate == "h":
         return "rotation", [], op.wires.ravel().tolist()
-    if not isinstance(block, Multiplexed | Phased | Trained):
+    if not isinstance(block, Multiplexed | Phased | FixedGates):
         return "permutation", [], []
     outputs = op.wires[:, block.outputs].ravel().tolist()
-    if isinstance(block, Trained):
+    if isinstance(block, FixedGates):
         return "trained", op.wires[0, : block.inputs].tolist(), outputs[::-1]
     return "phased" if isinstance(block, Phased) else "rotation", [], outputs

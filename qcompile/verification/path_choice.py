@@ -1,75 +1,131 @@
-"""The choice of paths. They cover the circuit's cases, and do not follow its probabilities."""
+"""The choice of paths. They cover the kernel's cases, and do not follow its probabilities."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from qcompile.ir.arrays import Bits, Floats
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import AllOnes, Dithered, Step
-from qcompile.verification.model import Model
+from qcompile.ir.arrays import Bits, Floats, Ints
+from qcompile.ir.kernel.arithmetic import Compare, WeightedSum
+from qcompile.ir.kernel.draws import Bernoulli
+from qcompile.ir.kernel.evaluator import bit_by_bit, evaluate
+from qcompile.ir.kernel.kernel import Kernel
+from qcompile.ir.kernel.logic import And, Not
+from qcompile.ir.kernel.operand import Operand
+from qcompile.ir.kernel.operation import Draw, Values
 
 LEAST_AMPLITUDE = 1e-5
 """No path takes a value that is less likely than the square of this."""
+_CORRECTIONS = 3
+"""A sum of independent bits meets its aim after one. Bits that gate others take more."""
+_MOST_CORRECTED_BITS = 2048
 
 
-def _corners(expectation: Expectation) -> Floats:
-    """The losses, in units, at which the payoff begins and ceases to change."""
-    match expectation.payoff:
-        case AllOnes():
-            corners = 0.0, 0.0
-        case Step(threshold, _):
-            corners = threshold, threshold
-        case Dithered() as dithered:
-            corners = dithered.ends
-        case ramp:
-            corners = ramp.low, ramp.high
-    return np.array(corners) / expectation.unit
+class _Aim(NamedTuple):
+    """On `paths`, the number on `operand` should be `numbers`. Drawn bits move it by `slopes`."""
+
+    operand: Operand
+    slopes: dict[str, Floats]
+    paths: Ints
+    numbers: Floats
 
 
-class PathChoice:
-    """Factor nodes are equally likely, so that rare ones are met. Each path aims at a loss.
+def covering_paths(kernel: Kernel, size: int, rng: np.random.Generator) -> Values:
+    """Return the kernel's registers on paths that are chosen to meet its rare cases.
 
-    The aims are spread over all losses, over the payoff's ramp, and closely about its corners,
-    since a comparator's low bits matter only there.
+    Each value of a drawn integer is as likely as any other. Bits that are added up are set from
+    never to always. Two thirds of the paths aim a sum closely about a threshold that it is compared
+    with, since a comparator's low bits matter only there, or else at the entries of a table.
     """
+    aims = list(_aims(kernel, size, rng))
+    wanted, is_open = _first_choice(kernel, aims, size, rng), dict[str, Bits]()
 
-    def __init__(self, model: Model, rng: np.random.Generator) -> None:
-        self._model, self._rng = model, rng
-        size, most = model.size, model.expectation.largest_units
-        corners = _corners(model.expectation).clip(0, most)
-        self._offsets = rng.choice([-1, 1], size) * rng.random(size)
-        near = rng.choice(corners, size) + np.sign(self._offsets) * self._spread(most)
-        ramp = rng.uniform(corners[0], corners[1], size) if np.ptp(corners) else near
-        self._aims = np.choose(np.arange(size) % 3, [rng.uniform(0, most, size), ramp, near])
-        self._aims[:2] = 0, most
-        self._undecided = most
-        self._climb = np.random.default_rng(size).random(size) ** np.resize([1, 0.2, 3], size)
-        """How readily each path goes up an outcome table."""
+    def pick(draw: Draw, bits: slice, chances: Floats) -> Bits:
+        name, least = draw.result.name, LEAST_AMPLITUDE**2
+        own = is_open.setdefault(name, np.empty_like(wanted[name]))
+        own[bits] = (chances > least) & (chances < 1 - least)
+        return np.where(own[bits], wanted[name][bits], chances > 0.5)
 
-    def pick(self, wire: int, angles: Floats) -> Bits:
-        """A value on each path, where the wire's half-angles, in [0, pi/2], allow it."""
-        wanted = self._rng.random(self._model.size) < self._share(wire)
-        return (angles > np.pi / 2 - LEAST_AMPLITUDE) | (wanted & (angles > LEAST_AMPLITUDE))
+    values = evaluate(kernel, size, bit_by_bit(pick))
+    for _ in range(_CORRECTIONS if aims else 0):
+        for aim in aims:
+            _correct(aim, values, wanted, is_open)
+        values = evaluate(kernel, size, bit_by_bit(pick))
+    return values
 
-    def _spread(self, most: float) -> Floats:
-        """Distances from 0 to `most`, with as many at each scale."""
-        return (most + 1) ** np.abs(self._offsets) - 1
 
-    def _share(self, wire: int) -> Floats | float:
-        model = self._model
-        if wire in model.dither_wires:
-            return self._dither_share(model.dither_wires.index(wire))
-        loss = model.loss_of(wire)
-        if not loss:
-            return self._climb if model.is_threshold(wire) else 0.5
-        lacking = self._aims - model.units
-        undecided, self._undecided = max(self._undecided, loss), self._undecided - loss
-        share = np.where(lacking > self._undecided + loss / 2, 1.0, lacking / undecided)
-        return np.where(lacking < loss / 2, 0.0, share)
+def _aims(kernel: Kernel, size: int, rng: np.random.Generator) -> Iterator[_Aim]:
+    found: list[tuple[Operand, Ints]] = []
+    for each in kernel.operations:
+        if isinstance(each, Compare):
+            found.append((each.value, np.array([each.threshold])))
+        for address, angles in each.tables if isinstance(each, Bernoulli) else ():
+            sources = [kernel.definitions[register.name] for register in address.registers]
+            if len(sources) == 1 and isinstance(sources[0], WeightedSum):
+                found.append((address, np.flatnonzero(np.diff(angles).any(axis=0))))
+    shares = np.arange(2, size)[np.arange(2, size) % 3 > 0]
+    sloped = [(x, edges, _slopes(kernel, x)) for x, edges in found[: len(shares)] if len(edges)]
+    sloped = [each for each in sloped if each[2]]
+    for place, (operand, edges, slopes) in enumerate(sloped):
+        paths, reach = shares[place :: len(sloped)], 2.0 ** len(operand) / len(edges)
+        # As many aims lie at each scale of distance from an edge.
+        distances = np.floor(reach ** rng.random(len(paths))) - 0.5
+        numbers = rng.choice(edges, len(paths)) + 0.5 + rng.choice([-1, 1], len(paths)) * distances
+        yield _Aim(operand, slopes, paths, numbers)
 
-    def _dither_share(self, bit: int) -> Floats:
-        """Half of the paths get a dither near the one that would just tip the comparison."""
-        model, payoff = self._model, self._model.expectation.payoff
-        assert isinstance(payoff, Dithered)
-        tipping = 2**payoff.bits * (1 - payoff.probability(model.losses))
-        wanted = np.rint(tipping + np.sign(self._offsets) * self._spread(2**payoff.bits))
-        return np.where(np.arange(model.size) % 2, wanted.astype(np.int64) >> bit & 1, 0.5)
+
+def _slopes(kernel: Kernel, operand: Operand) -> dict[str, Floats]:
+    """Return what each drawn bit adds to the number on an operand, as far as sums make it."""
+    slopes: dict[str, Floats] = {}
+
+    def add(source: Operand, amounts: np.ndarray) -> None:
+        for register, bits, places in source.parts():
+            slopes.setdefault(register.name, np.zeros(register.width))[bits] += amounts[places]
+
+    add(operand, 2.0 ** np.arange(len(operand)))
+    for each in reversed(kernel.operations):
+        if isinstance(each, Draw) or not len(own := slopes.pop(each.result.name, np.zeros(0))):
+            continue
+        if isinstance(each, WeightedSum) and np.allclose(own, own[0] * 2.0 ** np.arange(len(own))):
+            add(each.terms, own[0] * each.weights)
+        elif isinstance(each, Not):
+            add(each.value, -own)
+        elif isinstance(each, And) and len(each.right) == len(own):
+            add(each.right, own)
+    return {name: own for name, own in slopes.items() if own.any()}
+
+
+def _first_choice(
+    kernel: Kernel, aims: list[_Aim], size: int, rng: np.random.Generator
+) -> dict[str, Bits]:
+    """Set each bit with a chance that gives about the sum that the path aims at."""
+    spread = np.append([0.0, 1.0], rng.random(size - 2))
+    wanted = {}
+    for draw in kernel.draws:
+        name, _, width = draw.result
+        is_added = isinstance(draw, Bernoulli) or any(name in aim.slopes for aim in aims)
+        levels = np.rint(255 * spread) if is_added else np.full(size, 127.5)
+        noise = rng.integers(255, size=(width, size), dtype=np.uint8)
+        wanted[name] = noise < levels
+        for aim in (each for each in aims if name in each.slopes):
+            share = aim.numbers / sum(np.abs(own).sum() for own in aim.slopes.values())
+            is_set = noise[:, aim.paths] < 255 * share
+            slopes = aim.slopes[name][:, None]
+            chosen = np.where(slopes == 0, wanted[name][:, aim.paths], is_set != (slopes < 0))
+            wanted[name][:, aim.paths] = chosen
+    return wanted
+
+
+def _correct(aim: _Aim, values: Values, wanted: dict[str, Bits], is_open: dict[str, Bits]) -> None:
+    """Flip bits, the weightiest first, wherever that brings a path nearer to its aim."""
+    gaps = aim.numbers - values.integer(aim.operand)[aim.paths]
+    bits = []
+    for name, slopes in aim.slopes.items():
+        order = np.flatnonzero(slopes)[np.argsort(np.abs(slopes[slopes != 0]), kind="stable")]
+        kept = order[:: 1 + len(order) // _MOST_CORRECTED_BITS].tolist()
+        bits += [(abs(slopes[bit]), name, bit) for bit in kept]
+    for _, name, bit in sorted(bits, reverse=True):
+        now = values.registers[name][bit, aim.paths]
+        moves = np.where(now, -1, 1) * aim.slopes[name][bit]
+        flips = is_open[name][bit, aim.paths] & (np.abs(gaps - moves) < np.abs(gaps))
+        wanted[name][bit, aim.paths], gaps = now ^ flips, gaps - moves * flips

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from qcompile.ir.arrays import Ints, to_bits, to_integers
-from qcompile.ir.expectation import Draw
 from qcompile.ir.gates import Gate
+from qcompile.ir.kernel.trained import Trained
 from qcompile.verification.faults import ANGLE_TOLERANCE, require
 from qcompile.verification.listing import Segment
 from qcompile.verification.simulation.rows import packed, unpacked
@@ -14,7 +14,9 @@ from qcompile.verification.simulation.runs import Amplitudes
 from qcompile.verification.simulation.state import State
 
 
-def check_law(step: Segment, gates: Iterator[Gate], draw: Draw, rng: np.random.Generator) -> None:
+def check_law(
+    step: Segment, gates: Iterator[Gate], draw: Trained, rng: np.random.Generator
+) -> None:
     """All inputs at once, each with a weight of its own, so that a change to one shows too."""
     inputs, outcomes = draw.probabilities.shape
     weights = rng.uniform(0.5, 1, int(inputs))
@@ -24,7 +26,9 @@ def check_law(step: Segment, gates: Iterator[Gate], draw: Draw, rng: np.random.G
     sizes[to_integers(unpacked(state.rows, state.size).T)] = np.abs(state.amplitudes)
     miss = np.abs(sizes.reshape(inputs, -1) / weights[:, None] - np.sqrt(draw.probabilities)).max()
     require(
-        miss <= ANGLE_TOLERANCE, "rotations", f"an amplitude of {draw.name} is off by {miss:.2g}"
+        miss <= ANGLE_TOLERANCE,
+        "rotations",
+        f"an amplitude of {draw.result.name} is off by {miss:.2g}",
     )
 
 

@@ -5,26 +5,36 @@ from random import Random
 
 import numpy as np
 
-from qcompile.ir.arrays import Bits, Floats, Ints, to_integers
-from qcompile.ir.expectation import Expectation
+from qcompile.ir.arrays import Bits, Floats
 from qcompile.ir.gates import Gate
+from qcompile.ir.kernel.arithmetic import Lookup, WeightedSum
+from qcompile.ir.kernel.evaluator import is_good
+from qcompile.ir.kernel.kernel import Kernel
+from qcompile.ir.kernel.operation import Computation, Draw, Operation
+from qcompile.ir.kernel.trained import Trained
 from qcompile.progress import Advance
 from qcompile.results import Check
 from qcompile.verification import trained
 from qcompile.verification.faults import ANGLE_TOLERANCE, largest_turn, phases_agree, require
 from qcompile.verification.gradients import gradient_infidelity, kicked_phases
 from qcompile.verification.listing import GateStream, Listing, Segment
-from qcompile.verification.model import Model, folded
-from qcompile.verification.path_choice import LEAST_AMPLITUDE, PathChoice
+from qcompile.verification.path_choice import LEAST_AMPLITUDE, covering_paths
 from qcompile.verification.simulation.paths import Paths
 from qcompile.verification.simulation.rows import packed, unpacked
 from qcompile.verification.simulation.runs import Amplitudes
 
 _GATES_A_REPORT = 2**14
+_CHECKS: dict[type[Operation], str] = {Lookup: "combined factors", WeightedSum: "sum"}
+"""The name of an operation's check. That of any other computation is `payoff`."""
+
+
+def folded(angles: Floats) -> Floats:
+    """Return the half-angles in [0, pi/2] that give the same probabilities."""
+    return np.abs((angles + np.pi / 2) % np.pi - np.pi / 2)
 
 
 class Walk:
-    """A takes each path from zero to bits x that the model allows, and is held to the model.
+    """A takes each path from zero to bits x that the kernel allows, and is held to the kernel.
 
     Q's first half takes x back to bits y on the drawn wires, zero on only some paths, since the
     reflection sees every y. Its second half must be A's gates again and take y to x, with the
@@ -32,18 +42,21 @@ class Walk:
     """
 
     def __init__(
-        self, listing: Listing, expectation: Expectation, size: int, seed: int, advance: Advance
+        self, listing: Listing, kernel: Kernel, size: int, seed: int, advance: Advance
     ) -> None:
         self._listing, self._circuit, self._advance = listing, listing.circuit, advance
         self._rng = np.random.default_rng(seed)
         self._paths = Paths([0] * self._circuit.width, size, Random(seed))
-        self._model = Model(expectation, self._circuit, size)
-        self._choice = PathChoice(self._model, self._rng)
+        self._kernel, self._values = kernel, covering_paths(kernel, size, self._rng)
+        self._owners = {
+            wire: (draw, bit)
+            for draw in kernel.draws
+            for bit, wire in enumerate(self._circuit.registers[draw.result.name].tolist())
+        }
         self._drawn: dict[int, int] = {}
         """The row x of each drawn wire, before the sum overwrites it."""
         self._signs: dict[Segment, list[int]] = {}
         self._digests: dict[GateStream, int] = {}
-        self._combined: set[str] = set()
         self._worst = 0.0
 
     def checks(self) -> Iterator[Check]:
@@ -60,30 +73,58 @@ class Walk:
         yield from self._round_trip(start)
 
     def _prepare(self) -> Iterator[Check]:
-        expectation = self._model.expectation
-        for stage in self._circuit.stages:
-            for step in self._listing.steps:
-                if step.stage == stage:
-                    self._do(step)
-            if stage == "defaults" and expectation.drivers:
-                detail = f"{len(self._combined):,} hold the sums of their terms"
-                yield Check("combined factors", True, detail)
-            if stage == "sum" and expectation.sum != "none":
-                yield self._sum()
-        undrawn = self._model.wires - self._drawn.keys()
-        require(not undrawn, "rotations", f"{len(undrawn):,} of the model's qubits are never drawn")
-        detail = (
-            f"{len(self._drawn):,} random qubits, each within {self._worst:.1g} rad of the model"
+        """Each register is read as soon as it is defined, since it may be undone soon after."""
+        steps, done = self._listing.steps, 0
+        for operation in self._kernel.operations:
+            start, done = done, self._circuit.defined_by[operation.result.name]
+            for step in steps[start:done]:
+                self._do(step)
+            self._check_result(operation)
+        for step in steps[done:]:
+            self._do(step)
+        for kind, name in _CHECKS.items():
+            own = [each for each in self._kernel.operations if isinstance(each, kind)]
+            if own:
+                last = self._values.integer(own[-1].bits)
+                reach = f"{own[-1].result.name} from {last.min():,} to {last.max():,}"
+                yield Check(name, True, f"{len(own):,} right, with {reach}")
+        detail = f"{len(self._drawn):,} random qubits, each within {self._worst:.1g} rad of the"
+        yield Check("rotations", True, f"{detail} kernel's angle")
+        good = self._good()
+        wrong = np.count_nonzero(good != is_good(self._kernel, self._values))
+        require(not wrong, "payoff", f"the objective is wrong on {wrong:,} paths")
+        yield Check(
+            "payoff", True, f"right on {good.sum():,} good paths and {(~good).sum():,} others"
         )
-        yield Check("rotations", True, detail)
-        yield self._payoff()
+
+    def _check_result(self, operation: Operation) -> None:
+        name, _, width = operation.result
+        wires = self._circuit.registers[name]
+        if isinstance(operation, Computation):
+            check = _CHECKS.get(type(operation), "payoff")
+            require(len(wires) == width, check, f"{name} has {len(wires):,} qubits, not {width:,}")
+            wrong = (self._paths.bits(wires) != self._values.registers[name]).any(axis=0).sum()
+            require(not wrong, check, f"{name} is wrong on {wrong:,} paths")
+        else:
+            undrawn = width - len(self._drawn.keys() & wires.tolist())
+            require(not undrawn, "rotations", f"{undrawn:,} bits of {name} are never drawn")
+
+    def _owner(self, wire: int) -> tuple[Draw, int]:
+        require(wire in self._owners, "rotations", f"the kernel has no draw on qubit {wire}")
+        return self._owners[wire]
+
+    def _angle(self, wire: int) -> Floats:
+        draw, bit = self._owner(wire)
+        return draw.angles(self._values, slice(bit, bit + 1))[0]
+
+    def _describe(self, wire: int) -> str:
+        draw, bit = self._owner(wire)
+        return f"bit {bit} of {draw.result.name}"
 
     def _do(self, step: Segment) -> None:
         paths, gates = self._paths, self._read(step.done)
         is_fresh = not any(paths.rows[wire] or wire in self._drawn for wire in step.draws)
         require(is_fresh, "work qubits", f"{step} draws on a qubit that is not zero")
-        if step.draws:
-            self._check_combined(self._model.drivers_read(step.draws[0]) - self._combined)
         if step.kind == "phased":
             self._do_phased(step, gates)
         elif step.kind == "trained":
@@ -97,18 +138,18 @@ class Walk:
             if wire not in self._drawn:
                 self._draw(wire, bits * np.pi / 2)
             is_kept = paths.rows[wire] == self._drawn[wire]
-            require(is_kept, "rotations", f"{self._model.describe(wire)} changes after its draw")
+            require(is_kept, "rotations", f"{self._describe(wire)} changes after its draw")
 
     def _draw_rotated(self, wire: int, amplitudes: Amplitudes) -> Bits:
         return self._draw(wire, np.arctan2(np.abs(amplitudes[1]), np.abs(amplitudes[0])))
 
     def _draw(self, wire: int, emitted: Floats | None) -> Bits:
-        """Compare a wire's emitted half-angles with the model's, then pick its bits."""
-        angles = folded(self._model.angle(wire))
+        """Compare a wire's emitted half-angles with the kernel's, then give it its bits."""
         if emitted is not None:
-            self._compare(float(np.abs(emitted - angles).max()), self._model.describe(wire))
-        bits = self._choice.pick(wire, angles)
-        self._model.record(wire, bits)
+            miss = np.abs(emitted - folded(self._angle(wire))).max()
+            self._compare(float(miss), self._describe(wire))
+        draw, bit = self._owner(wire)
+        bits = self._values.registers[draw.result.name][bit]
         self._paths.rows[wire] = self._drawn[wire] = packed(bits)
         return bits
 
@@ -129,7 +170,7 @@ class Walk:
         signs = self._signs[step] = [packed(self._rng.random(size) < shares) for _ in step.draws]
         (misses,) = np.diff(self._kick(step, gates), axis=0)
         for wire, row in zip(step.draws, signs, strict=True):
-            misses -= 2 * self._model.angle(wire) * self._bits(row)
+            misses -= 2 * self._angle(wire) * self._bits(row)
             self._draw(wire, None)
         self._compare(largest_turn(misses) / 2, f"a qubit of {step}")
 
@@ -142,42 +183,16 @@ class Walk:
 
     def _do_trained(self, step: Segment, gates: Iterator[Gate]) -> None:
         registers = self._circuit.registers
-        for draw in self._model.expectation.draws:
-            given = [wire for name in draw.given for wire in registers[name].tolist()]
-            if registers[draw.name].tolist() == step.draws[::-1] and given == step.inputs:
+        for draw in self._kernel.draws:
+            is_own = registers[draw.result.name].tolist() == step.draws[::-1]
+            if is_own and isinstance(draw, Trained):
+                is_given = draw.given.gather(registers).tolist() == step.inputs
+                require(is_given, "rotations", f"{step} reads other qubits than the kernel's")
                 trained.check_law(step, gates, draw, self._rng)
                 for wire in step.draws:
                     self._draw(wire, None)
                 return
-        require(False, "rotations", f"{step} is on the qubits of no draw of the model")
-
-    def _check_combined(self, names: set[str]) -> None:
-        """Each is read when it is first used, since it may be undone soon after."""
-        for name in names:
-            is_right = np.array_equal(self._value(name), self._model.drivers[name])
-            require(is_right, "combined factors", f"{name} is not the sum of its factors' terms")
-        self._combined |= names
-
-    def _sum(self) -> Check:
-        units = self._model.units
-        wrong = np.count_nonzero(~self._model.is_sum(self._value("loss")))
-        require(not wrong, "sum", f"the loss register is wrong on {wrong:,} paths")
-        return Check(
-            "sum", True, f"right for losses of {units.min():,.0f} to {units.max():,.0f} units"
-        )
-
-    def _payoff(self) -> Check:
-        """A rotated objective's angle is compared already, so only an impossible bit is wrong."""
-        good, chance = self._good(), self._model.chance_of_good()
-        wrong = np.count_nonzero(np.where(good, chance == 0, chance == 1))
-        is_rotated = all(wire in self._drawn for wire in self._circuit.objective.tolist())
-        require(
-            is_rotated or np.isin(chance, (0, 1)).all(), "payoff", "the objective is not rotated"
-        )
-        require(not wrong, "payoff", f"the objective is wrong on {wrong:,} paths")
-        return Check(
-            "payoff", True, f"right on {good.sum():,} good paths and {(~good).sum():,} others"
-        )
+        require(False, "rotations", f"{step} is on the qubits of no draw of the kernel")
 
     def _oracle(self) -> Check:
         before = self._paths.rows.copy()
@@ -213,7 +228,7 @@ class Walk:
         logs = self._kick_logs(step, gates) if step.kind == "phased" else np.zeros(0, complex)
         for wire in step.draws:
             is_back = paths.rows[wire] == self._drawn[wire]
-            require(is_back, "inverse", f"{self._model.describe(wire)} is not restored")
+            require(is_back, "inverse", f"{self._describe(wire)} is not restored")
             paths.rows[wire] = self._any_row()
         return logs
 
@@ -254,9 +269,6 @@ class Walk:
 
     def _bits(self, row: int) -> Bits:
         return unpacked([row], self._paths.size)[0]
-
-    def _value(self, name: str) -> Ints:
-        return to_integers(self._paths.bits(self._circuit.registers[name]).T)
 
     def _good(self) -> Bits:
         return self._paths.all_set(self._circuit.objective)

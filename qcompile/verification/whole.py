@@ -6,12 +6,12 @@ import numpy as np
 
 from qcompile.ir.arrays import Bits, Floats
 from qcompile.ir.circuit import Circuit
-from qcompile.ir.expectation import Expectation
+from qcompile.ir.kernel.evaluator import as_given, evaluate, is_good, likelihood
+from qcompile.ir.kernel.kernel import Kernel
 from qcompile.results import Check
 from qcompile.verification.faults import require
 from qcompile.verification.gradients import MOST_INFIDELITY
 from qcompile.verification.listing import Listing
-from qcompile.verification.model import Model
 from qcompile.verification.simulation.rows import unpacked
 from qcompile.verification.simulation.state import State, distinct_columns
 
@@ -31,9 +31,7 @@ def is_small(circuit: Circuit, gates: int) -> bool:
     return size * circuit.width <= _MOST_BITS and size * gates <= _MOST_UPDATES
 
 
-def state_checks(
-    listing: Listing, expectation: Expectation, amplitude: float | None
-) -> Iterator[Check]:
+def state_checks(listing: Listing, kernel: Kernel, amplitude: float | None) -> Iterator[Check]:
     """`amplitude` is the chance of the good outcome that the compiler reports, if that is exact."""
     circuit = listing.circuit
     state = State([0] * circuit.width, np.ones(1, dtype=complex), 2 ** (superposed(circuit) + 4))
@@ -47,7 +45,7 @@ def state_checks(
     good = state.all_set(circuit.objective)
     chances = np.abs(state.amplitudes) ** 2
     examples, which = distinct_columns(np.vstack([drawn, good]))
-    expected = _model_law(listing, expectation, drawn[:, examples], good[examples])
+    expected = _kernel_law(listing, kernel, drawn[:, examples], good[examples])
     miss = (np.abs(np.bincount(which, chances) - expected).sum() + abs(1 - expected.sum())) / 2
     require(miss <= LAW_TOLERANCE, "full state", f"the law after A is off by {miss:.2g}")
     chance = float(chances @ good)
@@ -57,22 +55,21 @@ def state_checks(
     yield Check(
         "full state",
         True,
-        f"the law of {len(examples):,} outcomes is within {miss:.1g} of the model's, "
+        f"the law of {len(examples):,} outcomes is within {miss:.1g} of the kernel's, "
         f"P(good) = {chance:.6g}, and Q triples its angle",
     )
 
 
-def _model_law(listing: Listing, expectation: Expectation, drawn: Bits, good: Bits) -> Floats:
-    """The model's probability of each column of drawn bits, with its outcome."""
-    model = Model(expectation, listing.circuit, len(good))
-    wires = [wire for step in listing.steps for wire in step.draws]
-    law = np.ones(len(good))
-    for wire, bits in zip(wires, drawn, strict=True):
-        angles = model.angle(wire)
-        law *= np.where(bits, np.sin(angles), np.cos(angles)) ** 2
-        model.record(wire, bits)
-    is_rotated = set(listing.circuit.objective.tolist()) <= set(wires)
-    return law if is_rotated else law * (good == model.chance_of_good())
+def _kernel_law(listing: Listing, kernel: Kernel, drawn: Bits, good: Bits) -> Floats:
+    """Return the kernel's probability of each column of drawn bits, with its outcome."""
+    rows = {wire: row for row, wire in enumerate(w for step in listing.steps for w in step.draws)}
+    names = [draw.result.name for draw in kernel.draws]
+    wires = {name: listing.circuit.registers[name].tolist() for name in names}
+    is_drawn = sorted(wire for own in wires.values() for wire in own) == sorted(rows)
+    require(is_drawn, "full state", "the circuit draws other qubits than the kernel's")
+    given = {name: drawn[[rows[wire] for wire in own]] for name, own in wires.items()}
+    values = evaluate(kernel, len(good), as_given(given))
+    return likelihood(kernel, values) * (good == is_good(kernel, values))
 
 
 def _check_iterate(listing: Listing, state: State, good: Bits, chance: float) -> None:

@@ -5,11 +5,10 @@ from scipy import stats
 import qcompile
 from qcompile.measures.planner import Planner
 from qcompile.models.pooled_directions import Directions
-from qcompile.passes.candidate import Goal
-from qcompile.passes.lowering.lower import circuit_of
-from qcompile.passes.pipeline import compile_plan
+from qcompile.passes.emission.emitted import emitted
 from qcompile.spec import load
 from tests.cases import EXPECTED, case
+from tests.compiling import constructed
 from tests.oracle import random_case, sector_law
 from tests.verification.sampled_gates import chance_of_good
 
@@ -17,8 +16,7 @@ SURE = {"accuracy.confidence": 0.999}
 
 
 def compiled(spec, target="ft"):
-    (plan,) = Planner(load(spec)).plans()
-    return compile_plan(plan, Goal(target, "t-count" if target == "ft" else "two-qubit"))[0][-1]
+    return constructed(spec, target)
 
 
 def sectors(count, size, threshold, relative=0.01):
@@ -68,12 +66,12 @@ def test_paths_through_the_gates_have_the_mean_of_an_independent_method(target):
     spec, right = sectors(6, 2, 2, relative=0.02)
     spec["circuit"] = {"factor_encoding": "summed"} if target == "nisq" else {}
     candidate, size = compiled(spec, target), 2**16
-    chance, expectation = chance_of_good(candidate.lowered, size), candidate.expectation
+    chance, expectation = chance_of_good(emitted(candidate).circuit, size), candidate.expectation
     noise = 4 * abs(expectation.scale) * np.sqrt(chance * (1 - chance) / size)
     assert candidate.estimand.nodes
     assert (
         abs(expectation.offset + expectation.scale * chance - right)
-        < candidate.error + noise
+        < candidate.budget.spent + noise
         < right / 10
     )
 
@@ -83,20 +81,22 @@ def test_combined_factors_that_are_undone_share_their_qubits_and_verify(monkeypa
     spec["circuit"] = {"factor_encoding": "summed"}
     candidate = compiled(spec)
     assert (
-        abs(candidate.valuation.value - right) <= candidate.error + candidate.valuation.half_width
+        abs(candidate.valuation.value - right)
+        <= candidate.budget.spent + candidate.valuation.half_width
     )
     assert qcompile.verify(spec, target="ft", paths=64).passed
-    monkeypatch.setattr("qcompile.passes.lowering.drivers._FEW_KEPT", 100)
-    assert candidate.lowered.wires < 0.9 * circuit_of(candidate.expectation, candidate.goal).wires
+    undone = emitted(candidate).circuit.wires
+    monkeypatch.setattr("qcompile.passes.emission.scenario._FEW_KEPT", 100)
+    assert undone < 0.9 * emitted(candidate).circuit.wires
 
 
 def test_axes_turned_into_the_tail_keep_the_value_of_the_gates_and_save_iterates(monkeypatch):
     spec, right = sectors(8, 30, 100, relative=0.03)
     candidate, size = compiled(spec), 2**14
-    assert candidate.model.shared
-    chance, scale = chance_of_good(candidate.lowered, size), candidate.expectation.scale
+    assert candidate.factors.shared
+    chance, scale = chance_of_good(emitted(candidate).circuit, size), candidate.expectation.scale
     noise = 4 * scale * np.sqrt(chance * (1 - chance) / size)
-    assert abs(scale * chance - right) < candidate.error + noise < right / 5
+    assert abs(scale * chance - right) < candidate.budget.spent + noise < right / 5
     assert qcompile.verify(spec, target="ft", paths=64).passed
     monkeypatch.setattr("qcompile.passes.tilting.rotate_factors._LEAST_GAIN", np.inf)
     assert compiled(spec).expectation.scale > 2 * scale
@@ -113,10 +113,10 @@ def test_reflected_axes_keep_every_correlation_and_the_few_terms():
 def test_a_fine_grained_book_shares_a_few_directions_within_the_error_charged():
     spec, right = sectors(24, 40, 160, relative=0.1)
     candidate = compiled(spec)
-    assert candidate.model.axes < 24
+    assert candidate.factors.axes < 24
     assert (
         abs(candidate.valuation.value - right)
-        <= candidate.error + candidate.valuation.half_width
+        <= candidate.budget.spent + candidate.valuation.half_width
         < 0.1 * right
     )
 
@@ -176,7 +176,7 @@ def test_pinned_registers_too_large_to_list_are_sampled():
     spec, _ = sectors(2, 5, 3)
     candidate = compiled(spec | {"model": {}, "circuit": {"factor_qubits": 10}})
     assert [draw.bits for draw in candidate.expectation.axes] == [10, 10]
-    assert candidate.estimand.nodes and candidate.error < candidate.estimand.tolerance
+    assert candidate.estimand.nodes and candidate.budget.spent < candidate.estimand.tolerance
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -65,7 +65,7 @@ def assert_is_the_law(law, compiled, form):
     if form == "window":
         window = window_in(compiled.qasm)
         wanted = window_law(window, theta)
-        slack += window.slack * (compiled.target == "ft")
+        slack += window.synthesis_error * (compiled.target == "ft")
     elif form == "canonical":
         offsets = np.arange(len(law)) / len(law) + np.array([[theta], [-theta]]) / math.pi
         wanted = np.mean((np.sinc(len(law) * offsets) / np.sinc(offsets)) ** 2, axis=0)

@@ -19,7 +19,7 @@ from qcompile.ir.blocks.turns import turn
 from qcompile.ir.circuit import Repeat
 from qcompile.ir.window import Window
 from qcompile.measures.planner import Planner
-from qcompile.passes.candidate import Goal
+from qcompile.passes.goal import Goal
 from qcompile.passes.pipeline import compile_plan
 from qcompile.pricing import emulated_cost
 from tests.backends.books import random_spec
@@ -106,12 +106,10 @@ def test_a_fault_tolerant_window_has_the_law_and_the_reported_counts():
 def test_the_aer_back_end_draws_from_the_emulators_law(window, spec):
     if spec == "cva-call":
         spec = problem_of(case(spec), {"circuit.time_qubits": 1, "circuit.price_qubits": 1})
-    (candidate,), _ = compile_plan(Planner(problem_of(spec)).plans()[0], Goal(aim="simulation"))
-    amplitude = (
-        candidate.valuation.value - candidate.expectation.offset
-    ) / candidate.expectation.scale
+    (compiled,) = compile_plan(Planner(problem_of(spec)).plans()[0], Goal(aim="simulation"))
+    amplitude = (compiled.valuation.value - compiled.kernel.offset) / compiled.kernel.scale
     shots, law = 10**12, window_law(window, angle_of(amplitude))
-    counts = AerSampler(candidate.lowered, np.random.default_rng(0)).window_estimate(window, shots)
+    counts = AerSampler(compiled.circuit, np.random.default_rng(0)).window_estimate(window, shots)
     assert [counts.get(y, 0) / shots for y in range(len(law))] == pytest.approx(law, abs=2e-6)
 
 

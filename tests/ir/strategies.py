@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from qcompile.ir.block import Block
 from qcompile.ir.blocks.carry_save import Adder, CarrySaveSum, HammingWeights
 from qcompile.ir.blocks.compare import Exceeds
-from qcompile.ir.blocks.fixed import Trained
+from qcompile.ir.blocks.fixed import FixedGates
 from qcompile.ir.blocks.gradient import Gradient, Kicks, PhaseAdder
-from qcompile.ir.blocks.lookup import Lookup, OneHot
+from qcompile.ir.blocks.lookup import OneHot, OneHotLookup
 from qcompile.ir.blocks.multiplexer import Multiplexed, Multiplexer, Tour
 from qcompile.ir.blocks.phased import Phased
 from qcompile.ir.blocks.reflect import Reflect, Relay
@@ -91,7 +91,7 @@ def _phased(rng):
 
 def _lookup(rng):
     (rows, columns), bits = rng.integers(1, 5, 2).tolist(), int(rng.integers(1, 5))
-    block = Lookup(rng.integers(2**bits, size=(rows, columns)), bits)
+    block = OneHotLookup(rng.integers(2**bits, size=(rows, columns)), bits)
     return _one_hot_inputs(block, rng, rows, columns)
 
 
@@ -115,7 +115,7 @@ def _trained(rng):
     gates = [("ry", (1,), a), ("cx", (0, 1)), ("ry", (2,), b), ("rz", (2,), b), ("cx", (1, 2))]
     first, second = (np.array([np.cos(x / 2), np.sin(x / 2)]) ** 2 for x in (a, b))
     law = [[first[x & 1 ^ g] * second[x & 1 ^ x >> 1] for x in range(4)] for g in range(2)]
-    block = Trained(tuple(Gate(*gate) for gate in gates), np.array(law), _precision(rng))
+    block = FixedGates(tuple(Gate(*gate) for gate in gates), np.array(law), _precision(rng))
     return _any_inputs(block, rng)
 
 
@@ -155,7 +155,7 @@ _MAKERS = {
         HammingWeights(rng.integers(1, 10, rng.integers(1, 4))), rng
     ),
     Kicks: _kicks,
-    Lookup: _lookup,
+    OneHotLookup: _lookup,
     Multiplexed: _multiplexed,
     Multiplexer: _multiplexer,
     OneHot: lambda rng: _any_inputs(OneHot(int(rng.integers(5)), rng.random() < 0.5), rng),
@@ -165,7 +165,7 @@ _MAKERS = {
     Relay: lambda rng: _any_inputs(Relay(), rng),
     RippleSum: _ripple_sum,
     Synthesised: _synthesised,
-    Trained: _trained,
+    FixedGates: _trained,
 }
 
 EXAMPLES = {

@@ -41,7 +41,7 @@ def plain_t_depth(ops, width, target):
 def circuit(request):
     spec, goal = divmod(request.param, len(GOALS))
     plan = Planner(problem_of(SPECS[spec])).plans()[0]
-    return compile_plan(plan, goal_of(*GOALS[goal], 0))[0][0].lowered
+    return compile_plan(plan, goal_of(*GOALS[goal], 0))[0].circuit
 
 
 def test_exact_depths_equal_independent_counts(circuit):

@@ -7,11 +7,9 @@ from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri
 
 import qcompile
-from qcompile.measures.planner import Planner
-from qcompile.passes.candidate import Goal
-from qcompile.passes.pipeline import compile_plan
-from qcompile.passes.portfolio import rules
-from qcompile.spec import load
+from qcompile.passes.emission.emitted import emitted
+from qcompile.passes.factors import rules
+from tests.compiling import constructed
 
 VAR = {"type": "var", "level": 0.99}
 
@@ -27,22 +25,21 @@ def book(size, seed=0, **columns):
 
 
 def compiled(portfolio, measure, target="nisq", **keys):
-    (plan,) = Planner(load({"portfolio": portfolio, "measures": [measure], **keys})).plans()
-    return compile_plan(plan, Goal(target, "t-count" if target == "ft" else "two-qubit"))[0][-1]
+    return constructed({"portfolio": portfolio, "measures": [measure], **keys}, target)
 
 
 def simulated_losses(expectation, paths):
     """Draw from a compiled expectation directly, with none of the compiler's own evaluation."""
     rng, values, loss = np.random.default_rng(1), {}, np.zeros(paths)
 
-    def draw(each):
-        rows = each.probabilities[expectation.address_value(each.given, values, paths)]
+    def draw(each, given=()):
+        rows = each.probabilities[expectation.address_value(given, values, paths)]
         return (rng.random((paths, 1)) > rows.cumsum(axis=1)[:, :-1]).sum(axis=1)
 
-    values |= {each.name: draw(each) for each in expectation.draws if not each.loss}
+    values |= {each.name: draw(each) for each in expectation.draws}
     values |= {driver.name: driver.value(values) for driver in expectation.drivers}
-    for tally in expectation.tallies:
-        loss += tally.loss * draw(tally)
+    for tally in expectation.counts:
+        loss += tally.loss * draw(tally, tally.given)
     rows = expectation.obligors
     for cohort in expectation.cohorts:
         reads = [
@@ -75,7 +72,7 @@ def test_a_simulation_of_the_compiled_model_gives_its_value(portfolio, target, m
     assert abs(simulated.mean() - candidate.valuation.value) < 4 * simulated.std() / 60_000**0.5
     assert (
         abs(candidate.valuation.value - candidate.estimand.reference.value)
-        <= candidate.error
+        <= candidate.budget.spent
         < candidate.estimand.tolerance
     )
 
@@ -90,15 +87,15 @@ def test_errors_cover_the_bias_and_leave_room_for_sampling(seed, target, relativ
     candidate = compiled(portfolio, measures[seed % 4], target, accuracy={"relative": relative})
     assert (
         abs(candidate.valuation.value - candidate.estimand.reference.value)
-        <= candidate.error + 1e-12
+        <= candidate.budget.spent + 1e-12
     )
-    assert candidate.error <= 0.6 * candidate.estimand.tolerance
+    assert candidate.budget.spent <= 0.6 * candidate.estimand.tolerance
 
 
 def test_nearly_equal_obligors_are_pooled_and_keep_their_expected_loss():
     portfolio = book(2000)
     candidate = compiled(portfolio, VAR, "ft")
-    pooled = candidate.estimand.subject
+    pooled = candidate.estimand.model
     assert len(pooled.factors.pd) < 1000
     assert pooled.expected_loss == pytest.approx(portfolio["exposure"] @ portfolio["pd"])
 
@@ -120,12 +117,12 @@ def test_identical_obligors_become_one_binomial_count():
     candidate = compiled(
         [{"exposure": 1, "pd": 0.02, "rho": 0.1, "count": 1000}], VAR, circuit={"tilt": "none"}
     )
-    (tally,) = candidate.expectation.tallies
-    (factor,) = (each for each in candidate.expectation.draws if each.stage == "factor")
+    (tally,) = candidate.expectation.counts
+    (factor,) = candidate.expectation.axes
     middle = len(factor.nodes) - 1
     pd = ndtr((ndtri(0.02) - 0.1**0.5 * factor.nodes[middle]) / 0.9**0.5)
     assert tally.probabilities[middle] @ np.arange(2**tally.bits) == pytest.approx(1000 * pd)
-    assert candidate.lowered.width < 30
+    assert emitted(candidate).circuit.width < 30
 
 
 @pytest.mark.parametrize("copula", ["gaussian", {"type": "nig", "skewness": 1, "kurtosis": 6}])
@@ -154,7 +151,7 @@ def test_a_linear_angle_takes_two_cx_a_factor_qubit():
 
 
 def test_a_window_of_nodes_integrates_a_tail():
-    law = compiled(book(1), {"type": "expected_loss"}).model.law
+    law = compiled(book(1), {"type": "expected_loss"}).factors.law
     rule = rules.window(law, 16, -4.0, -2.0)
     steep = ndtr((-3 - rule.nodes) / 0.2)
     assert rule.weights @ steep == pytest.approx(ndtr(-3 / np.hypot(1, 0.2)), rel=1e-4)
@@ -162,7 +159,9 @@ def test_a_window_of_nodes_integrates_a_tail():
 
 def test_a_pin_that_cannot_be_built_is_refused_with_its_size():
     with pytest.raises(qcompile.InputError, match="reads 40 qubits with no sum"):
-        compiled(book(40, exposure=[1, 2]), {"type": "expected_loss"}, circuit={"sum": "none"})
+        emitted(
+            compiled(book(40, exposure=[1, 2]), {"type": "expected_loss"}, circuit={"sum": "none"})
+        )
 
 
 @pytest.mark.parametrize(("pds", "most"), [((1, 0.5), 4), ((np.sin(np.pi / 8) ** 2, 0.5), 5)])

@@ -6,15 +6,13 @@ from scipy import stats
 
 import qcompile
 from qcompile.backends.backend import Encoded
-from qcompile.measures.planner import Planner
-from qcompile.passes.candidate import Goal
-from qcompile.passes.choose import Chooser
-from qcompile.passes.pipeline import compile_plan
+from qcompile.passes.emission.emitted import emitted
+from qcompile.passes.portfolio.choose import Chooser
 from qcompile.passes.tilting import twist
-from qcompile.spec import load
-from qcompile.verification.checks import verify_candidate
+from qcompile.pricing.verified import verified
 from tests.backends.by_qiskit import probability_of_good
 from tests.cases import EXPECTED, case
+from tests.compiling import constructed
 from tests.oracle import random_case
 from tests.verification.sampled_gates import chance_of_good
 
@@ -59,10 +57,7 @@ def forms(monkeypatch):
                 return chosen(self, offered[place : place + 1])
 
             monkeypatch.setattr(Chooser, "chosen", forced)
-            (plan,) = Planner(load(spec)).plans()
-            candidates += compile_plan(
-                plan, Goal(target, "t-count" if target == "ft" else "two-qubit")
-            )[0]
+            candidates.append(constructed(spec, target))
             if place + 1 == len(offered):
                 return candidates
 
@@ -84,15 +79,16 @@ def test_a_tilted_file_simulated_by_qiskit_gives_the_brute_force_value(name):
 def test_every_form_verifies_and_its_gates_give_its_amplitude(forms, name, target):
     measure = MEASURES[name][0] if name in MEASURES else {"type": "var", "level": 0.998}
     candidates = forms(small(measure), target)
-    assert any(candidate.expectation.tilt.geometric for candidate in candidates)
+    assert any(each.expectation.twist and each.expectation.twist.geometric for each in candidates)
     for candidate in candidates:
-        assert verify_candidate("m", candidate, 128, 0).passed
-        amplitude, size = Encoded("", candidate, 0).amplitude, 2**14
-        found = chance_of_good(candidate.lowered, size)
+        compiled = emitted(candidate)
+        assert verified("m", compiled, 128, 0).passed
+        amplitude, size = Encoded("", compiled, 0).amplitude, 2**14
+        found = chance_of_good(compiled.circuit, size)
         assert abs(found - amplitude) < 4.5 * np.sqrt(amplitude * (1 - amplitude) / size)
         assert (
             abs(candidate.valuation.value - candidate.estimand.reference.value)
-            <= candidate.error + 1e-12
+            <= candidate.budget.spent + 1e-12
         )
 
 
@@ -104,18 +100,21 @@ def test_a_wrong_twist_costs_amplitude_and_leaves_the_value(forms, monkeypatch, 
     monkeypatch.setattr(twist, "aimed", lambda thetas: multiple * thetas)
     monkeypatch.setattr("qcompile.passes.tilting.tilt._WORTHWHILE", 0.01)
     *_, wrong = forms(spec, "nisq")
-    scale, found = wrong.expectation.scale, chance_of_good(wrong.lowered, 2**17)
+    scale, found = wrong.expectation.scale, chance_of_good(emitted(wrong).circuit, 2**17)
     assert scale > right.expectation.scale
     assert (
         abs(scale * found - brute_force(payoff))
-        < wrong.error + 4.5 * scale * (found / 2**17) ** 0.5
+        < wrong.budget.spent + 4.5 * scale * (found / 2**17) ** 0.5
     )
 
 
-def test_verify_fails_on_one_changed_angle_of_the_slack(forms):
+def test_verify_fails_on_one_changed_angle_of_the_geometric_register(forms):
     *_, candidate = forms(small(MEASURES["tail"][0], sum="carry_save"), "nisq")
-    candidate.expectation.registers["geometric0"].probabilities[0] = 0.123, 0.877
-    assert not verify_candidate("m", candidate, 128, 0).passed
+    compiled = emitted(candidate)
+    assert verified("m", compiled, 128, 0).passed
+    compiled.kernel.definitions["geometric"].tables[0].entries[0] = np.arcsin(0.877**0.5)
+    checks = verified("m", compiled, 128, 0).checks
+    assert "rotations" in {check.name for check in checks if not check.passed}
 
 
 @pytest.mark.parametrize("pins", [{"tilt": "none"}, {"sum": "ripple"}, {"rotation": "taylor1"}])

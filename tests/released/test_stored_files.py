@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import qcompile
+from qcompile.accuracy import budget
 from qcompile.backends.devices.backend import DeviceBackend
-from qcompile.passes import budget
 from tests.released.surface import RELEASES
 
 

@@ -14,7 +14,7 @@ from qcompile import progress
 from qcompile.classical.cva.profile import exposure_profile
 from qcompile.errors import InputError
 from qcompile.spec import load
-from qcompile.training import Ansatz, Step, train_loader, train_rotation
+from qcompile.training import Ansatz, AnsatzGate, train_loader, train_rotation
 from qcompile.training.bricks import Bricks
 from qcompile.training.crca import Crca
 from qcompile.training.optimiser import Effort, cross_entropy, squared_distance
@@ -74,7 +74,7 @@ def central_differences(function, point, step=1e-6):
 
 def test_an_ansatz_follows_qiskits_conventions():
     gates = [("h", (0,)), ("ry", (2,), 0.7), ("cx", (0, 1)), ("rz", (1,), -1.1), ("cx", (2, 0))]
-    ansatz = Ansatz(3, tuple(Step(*gate) for gate in gates))
+    ansatz = Ansatz(3, tuple(AnsatzGate(*gate) for gate in gates))
     assert ansatz.apply(np.eye(8)[0]) == pytest.approx(Statevector(in_qiskit(ansatz)).data)
 
 

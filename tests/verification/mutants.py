@@ -2,17 +2,10 @@
 
 import numpy as np
 
-from qcompile.api.inputs import goal_of, problem_of
 from qcompile.ir.gates import Gate, native
 from qcompile.ir.walk import primitives
-from qcompile.measures.planner import Planner
-from qcompile.passes.pipeline import compile_plan
 from qcompile.verification.checks import outcomes, path_checks
 from qcompile.verification.listing import Listing
-
-
-def compiled(spec, target, optimize=None):
-    return compile_plan(Planner(problem_of(spec)).plans()[0], goal_of(target, optimize, 0))[0][0]
 
 
 def _other_control(gate, rng, width):
@@ -83,7 +76,7 @@ class Expanded(Listing):
         return Expanded(self.circuit, [changes.get(i, g) for i, g in enumerate(self.streams)])
 
 
-def failed_on_paths(listing, candidate, paths=256):
+def failed_on_paths(listing, compiled, paths=256):
     """The name of the check that fails with no help from the full state, if one does."""
-    last = outcomes(path_checks(listing, candidate, paths, 0, lambda gates: None))[-1]
+    last = outcomes(path_checks(listing, compiled.kernel, paths, 0, lambda gates: None))[-1]
     return None if last.passed else last.name

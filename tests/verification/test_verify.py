@@ -13,6 +13,7 @@ from tests.command import qcompile_command
 GOALS = [("nisq", None), ("ft", None), ("ft", "t-depth"), ("nisq", "width"), ("ft", "width")]
 ALWAYS = {
     "value",
+    "kernel",
     "rotations",
     "payoff",
     "oracle",

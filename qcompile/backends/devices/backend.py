@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
+from qcompile.accuracy.estimand import Estimand
 from qcompile.backends.backend import Backend, Encoded
 from qcompile.backends.devices import native
 from qcompile.backends.devices.adoption import adopted, encodes, name_of
@@ -16,6 +17,7 @@ from qcompile.backends.devices.ibm import IbmService
 from qcompile.backends.devices.jobs import Order, Service
 from qcompile.backends.devices.journal import Journal
 from qcompile.backends.devices.native import Gates
+from qcompile.backends.devices.recall import key_of, recalled, record_of
 from qcompile.backends.devices.routed import Routed, greatest_useful_power
 from qcompile.backends.devices.routing import router_of, too_noisy
 from qcompile.errors import InputError
@@ -23,7 +25,10 @@ from qcompile.estimators import Calibration, Exhausted, Forecast, Noise, Request
 from qcompile.estimators.noise.rounds import GREATEST_STRETCH
 from qcompile.ir.circuit import Circuit
 from qcompile.ir.counts import Meter
-from qcompile.passes.candidate import Candidate, Goal
+from qcompile.ir.problem import Pins
+from qcompile.passes.compilation import Compilation
+from qcompile.passes.goal import Goal
+from qcompile.passes.pipeline import compile_estimand
 
 LEAST_SHOTS, MOST_SHOTS = 64, 2**16
 """The bounds of the allowance of shots for one circuit."""
@@ -74,12 +79,21 @@ class DeviceBackend(Backend):
             else f"The circuits were simulated with the noise of {self.name}, and corrected."
         )
 
-    def goal(self, asked: Goal) -> Goal:
-        return replace(asked, price=self._price)
-
-    def adopted(self, measure: str, candidate: Candidate) -> Candidate:
-        paid = {key: self.journal.recall(f"route {key}")["encodes"] for key in self._paid_keys}
-        return adopted(Encoded(measure, candidate, 0.0), paid)
+    def compiled(self, measure: str, estimand: Estimand, pins: Pins, goal: Goal) -> Compilation:
+        """Return the journal's own kernel if it has one. Otherwise compile it, and note it
+        there."""
+        key, goal = key_of(measure, estimand), replace(goal, price=self._price)
+        record = self.journal.recall(key)
+        found = (
+            recalled(record, estimand, goal) if record else compile_estimand(estimand, pins, goal)
+        )
+        if found.is_certain:
+            return found
+        paid = {each: self.journal.recall(f"route {each}")["encodes"] for each in self._paid_keys}
+        kept, router = adopted(Encoded(measure, found, 0.0), paid), router_of(self.service.device)
+        if not record and kept is found and not router.obstacle(found.circuit, to_run=True):
+            self.journal.note(key, record_of(found))
+        return kept
 
     @property
     def _paid_keys(self) -> set[str]:

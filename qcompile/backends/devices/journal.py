@@ -18,6 +18,8 @@ from qcompile import limits
 from qcompile.errors import InputError, RunError
 
 FORMAT, VERSION = "qcompile.journal", 1
+_EDITION = 2
+"""It tells a journal from those of release 0.1.0, and never has to be raised again."""
 _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
 
 Record = dict[str, Any]
@@ -39,10 +41,10 @@ class Journal:
         self._unwritten: list[Record] = [] if stored else [header]
         self._notes = {r["key"]: r["value"] for r in self.records if r["event"] == "note"}
 
-    def edition(self, newest: int) -> int:
-        """The edition that began the run. A journal that names none is of the first."""
+    def edition(self) -> int:
+        """Return the edition that began the run. A journal that names none is of the first."""
         if not self._size:
-            self.note("edition", newest)
+            self.note("edition", _EDITION)
         return int(self.recall("edition") or 1)
 
     def recall(self, key: str) -> Any:

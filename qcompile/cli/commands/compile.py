@@ -36,14 +36,15 @@ def compile(
         bool, Option("--window", help="Write the window estimator's longest shot.")
     ] = False,
     format: Annotated[
-        str, Option(metavar="NAME", help="qasm3, qasm2 (which Cirq reads too), braket or qir.")
+        str,
+        Option(metavar="NAME", help="qasm3, qasm2 (which Cirq reads too), braket, qir or kernel."),
     ] = "qasm3",
     sets: options.Sets = None,
     measure: options.Measure = None,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
-    """Write a measure's circuit, Q^K A, as OpenQASM or QIR."""
+    """Write a measure's circuit, Q^K A, as OpenQASM or QIR, or its kernel."""
     result = qcompile.compile(
         spec,
         overrides=options.overrides(sets),

@@ -11,7 +11,7 @@ from qcompile.ir.gates import ROTATIONS, Gate
 
 
 @dataclass(frozen=True, eq=False)
-class Trained(Composite):
+class FixedGates(Composite):
     """Gates, found by training, that leave x on new wires with probabilities[input, x].
 
     With a `precision`, each rotation is synthesised in Clifford+T.
@@ -20,6 +20,8 @@ class Trained(Composite):
     gates: tuple[Gate, ...]
     probabilities: Floats
     precision: float | None = None
+
+    name = "Trained"
 
     @property
     def inputs(self) -> int:

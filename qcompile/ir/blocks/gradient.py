@@ -15,7 +15,7 @@ import numpy as np
 
 from qcompile.ir.arrays import Bits, Ints, run_starts, to_bits, to_integers
 from qcompile.ir.block import Bulk, Call, Composite, Effect, Op, Wiring
-from qcompile.ir.blocks.lookup import Lookup, lookup_cost
+from qcompile.ir.blocks.lookup import OneHotLookup, lookup_cost
 from qcompile.ir.blocks.turns import turn
 from qcompile.ir.walk import Census
 
@@ -101,8 +101,8 @@ phase_adder = cache(PhaseAdder)
 class Kicks(Bulk):
     """For each sign wire, add or subtract tables[class] * 2^shift into one gradient.
 
-    The inputs are a `Lookup`'s address, the gradient and the signs. Neighbours of one class share
-    a look-up. Every shift is less than `bits`.
+    The inputs are a `OneHotLookup`'s address, the gradient and the signs. Neighbours of one class
+    share a look-up. Every shift is less than `bits`.
     """
 
     tables: Ints
@@ -110,8 +110,8 @@ class Kicks(Bulk):
     shifts: Ints
     bits: int
 
-    def _lookup(self, index: int) -> Lookup:
-        return Lookup(self.tables[index], self.bits)
+    def _lookup(self, index: int) -> OneHotLookup:
+        return OneHotLookup(self.tables[index], self.bits)
 
     @property
     def inputs(self) -> int:

@@ -61,7 +61,8 @@ one_hot = cache(OneHot)
 
 
 def lookup_cost(tables: Ints) -> Counter[str]:
-    """The primitives of one `Lookup` for each of `tables`, which is (tables, rows, columns)."""
+    """The primitives of one `OneHotLookup` for each of `tables`, which is (tables, rows,
+    columns)."""
     changes = tables[:, 1:] ^ tables[:, :1]
     products = int(np.bitwise_count(np.bitwise_or.reduce(changes, axis=2)).sum())
     ones = int(np.bitwise_count(tables[:, 0]).sum()) + 2 * int(np.bitwise_count(changes).sum())
@@ -69,7 +70,7 @@ def lookup_cost(tables: Ints) -> Counter[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class Lookup(Bulk):
+class OneHotLookup(Bulk):
     """Write table[row, column] on `bits` new wires. The inputs are the column, then the row.
 
     Both are one-hot, and row 0 has no wire. Each further row takes at most one AND an output bit,
@@ -78,6 +79,8 @@ class Lookup(Bulk):
 
     table: Ints
     bits: int
+
+    name = "Lookup"
 
     @property
     def inputs(self) -> int:

@@ -31,7 +31,7 @@ def _ands(address_bits: int, rows: int, output_bits: int) -> int:
 
 
 def row_bits(address_bits: int, output_bits: int) -> int:
-    """How many address bits should select a `Lookup`'s row, for the fewest ANDs."""
+    """How many address bits should select a `OneHotLookup`'s row, for the fewest ANDs."""
     return min(
         range(address_bits // 2 + 1), key=lambda rows: _ands(address_bits, rows, output_bits)
     )

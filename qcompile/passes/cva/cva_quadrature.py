@@ -7,16 +7,17 @@ keep every chance at most 1. The rotation takes M N - 1 CX.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from qcompile import progress
 from qcompile.classical.cva.profile import Profile
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Draw, Expectation
-from qcompile.ir.payoffs import AllOnes
-from qcompile.passes.candidate import Candidate
+from qcompile.ir.kernel.builder import Builder
+from qcompile.ir.kernel.kernel import Kernel
+from qcompile.ir.kernel.operand import Operand
+from qcompile.passes.acceptance import first_acceptable
+from qcompile.passes.candidate import CvaCandidate
 from qcompile.passes.cva.dates import (
     Schedule,
     ancilla,
@@ -37,7 +38,7 @@ _TEMPER = 1 / 4
 """A piece gets nodes by this power of its share, since a rule's error falls fast with its order."""
 
 
-def cva_quadrature(candidate: Candidate) -> Iterator[Candidate]:
+def cva_quadrature(candidate: CvaCandidate) -> Iterator[CvaCandidate]:
     candidate, schedule = scheduled(candidate, time_qubits(candidate))
     sizes, dates = price_qubits(candidate, schedule), schedule.profile.times.size
     regions = []
@@ -45,14 +46,16 @@ def cva_quadrature(candidate: Candidate) -> Iterator[Candidate]:
         for date in range(dates):
             regions.append(region_of(schedule.profile, date))
             advance(1)
-    yield candidate.first_acceptable(_folded(candidate, schedule, regions, bits) for bits in sizes)
+    yield first_acceptable(
+        candidate, (_with_nodes(candidate, schedule, regions, bits) for bits in sizes)
+    )
 
 
-def _folded(
-    candidate: Candidate, schedule: Schedule, regions: list[Region | None], bits: int
-) -> Candidate:
+def _with_nodes(
+    candidate: CvaCandidate, schedule: Schedule, regions: list[Region | None], bits: int
+) -> CvaCandidate:
     profile, nodes = schedule.profile, 2**bits
-    allowed = candidate.allowances["discretisation"] / candidate.estimand.reference.value
+    allowed = candidate.budget.allowances["discretisation"] / candidate.estimand.reference.value
     tail = max(min(_TAIL_SHARE * allowed, 0.01 / nodes**2), _LEAST_TAIL)
     terms = np.zeros((len(regions), nodes))
     with progress.task(f"Placing {nodes:,} prices on each date", len(regions)) as advance:
@@ -61,15 +64,15 @@ def _folded(
                 terms[date] = _terms(profile, date, region, nodes, tail)
             advance(1)
     error = discretisation_error(profile, terms.sum(axis=1))
-    expectation = _expectation(schedule, profile.weights[:, None] * terms)
+    kernel = _kernel(schedule, profile.weights[:, None] * terms)
     how = "as pinned" if candidate.pins.price_qubits else "the fewest that the budget allows"
     reason = (
         f"{len(regions):,} dates, each with {nodes:,} Gauss nodes of its own where the exposure is "
         f"positive, {how}: error {error:.3g}. One rotation holds the nodes' weights, the exposure, "
         "the discount and the default probability."
     )
-    change = discretised(candidate, expectation, error, {"exposure": expectation.scale})
-    return replace(change, reason=reason)
+    change = discretised(candidate, kernel, error, {"exposure": kernel.scale})
+    return change.explained(reason)
 
 
 def _terms(profile: Profile, date: int, region: Region, nodes: int, tail: float) -> Floats:
@@ -93,14 +96,15 @@ def _counts(shares: Floats, nodes: int) -> Ints:
     return counts
 
 
-def _expectation(schedule: Schedule, table: Floats) -> Expectation:
+def _kernel(schedule: Schedule, table: Floats) -> Kernel:
     nodes, peaks = table.shape[1], table.max(axis=1)
     if not peaks.any():
         peaks = schedule.profile.weights
     chances = np.divide(table, peaks[:, None], out=np.zeros_like(table), where=table > 0)
-    draws = (
-        Draw("date", schedule.padded(peaks / peaks.sum())[None], nodes=schedule.times),
-        Draw("price", np.full((1, nodes), 1 / nodes)),
-        ancilla("exposure", schedule.repeated(chances), ("price", "date")),
-    )
-    return Expectation(AllOnes(("exposure",)), nodes * float(peaks.sum()), draws=draws)
+    builder = Builder()
+    date = builder.sample("date", schedule.padded(peaks / peaks.sum())[None])
+    price = builder.sample("price", np.full((1, nodes), 1 / nodes))
+    builder.stage("payoff")
+    exposure = ancilla(schedule.repeated(chances))
+    good = builder.sample("exposure", exposure, Operand.joined(price, date))
+    return builder.kernel(good, nodes * float(peaks.sum()))

@@ -1,16 +1,16 @@
 """The dates that the date register holds, and the sizes that the price register may take."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from qcompile import limits
-from qcompile.accuracy.estimand import Error
 from qcompile.classical.cva.profile import Exposures, Profile, exposure_profile
 from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Address, Draw, Expectation
-from qcompile.passes.candidate import Candidate
+from qcompile.ir.charges import Error
+from qcompile.ir.kernel.kernel import Kernel
+from qcompile.passes.candidate import CvaCandidate
 
 MOST_CHOSEN_QUBITS, _MOST_PINNED_QUBITS = 18, 22
 """Of the date and the price together. A rotation has an angle for each of their values."""
@@ -22,10 +22,6 @@ class Schedule:
 
     profile: Profile
     bits: int
-
-    @property
-    def times(self) -> Floats:
-        return self.padded(self.profile.times)
 
     def padded(self, rows: Floats) -> Floats:
         """A row for each value of the register, the spare ones 0."""
@@ -41,12 +37,12 @@ def bits_for(count: int) -> int:
     return (count - 1).bit_length()
 
 
-def time_qubits(candidate: Candidate) -> int:
-    return candidate.pins.time_qubits or bits_for(candidate.estimand.subject.profile.times.size)
+def time_qubits(candidate: CvaCandidate) -> int:
+    return candidate.pins.time_qubits or bits_for(candidate.estimand.exposures.profile.times.size)
 
 
 def price_qubits(
-    candidate: Candidate, schedule: Schedule, most_in_all: int = MOST_CHOSEN_QUBITS
+    candidate: CvaCandidate, schedule: Schedule, most_in_all: int = MOST_CHOSEN_QUBITS
 ) -> range:
     """The sizes to try, the smallest first."""
     pinned = candidate.pins.price_qubits
@@ -60,13 +56,9 @@ def price_qubits(
     return range(pinned, pinned + 1)
 
 
-def scheduled(candidate: Candidate, bits: int) -> tuple[Candidate, Schedule]:
+def scheduled(candidate: CvaCandidate, bits: int) -> tuple[CvaCandidate, Schedule]:
     """Fit the dates into `bits` qubits. If they are too many, 2^bits coarser dates stand in."""
-    subject: Exposures = candidate.estimand.subject
-    candidate = replace(
-        candidate,
-        allowances={**candidate.allowances, "discretisation": candidate.allowances["factor"]},
-    )
+    subject: Exposures = candidate.estimand.exposures
     wanted = subject.profile.times.size
     if wanted <= 2**bits:
         return candidate, Schedule(subject.profile, bits)
@@ -76,15 +68,14 @@ def scheduled(candidate: Candidate, bits: int) -> tuple[Candidate, Schedule]:
         f"the date register holds {2**bits} dates in place of the measure's {wanted}, which moves "
         f"the CVA by {shift:+.3g}. All of them need time_qubits: {bits_for(wanted)}."
     )
-    errors = (*candidate.errors, Error("dates", abs(shift), "measured"))
-    candidate = replace(candidate, errors=errors, warnings=(*candidate.warnings, warning))
+    candidate = candidate.charged(Error("dates", abs(shift), "measured")).warning(warning)
     return candidate, Schedule(coarse, bits)
 
 
-def ancilla(name: str, chances: Floats, given: Address) -> Draw:
-    """A qubit that is 1 with these chances, whose flat index is the value of `given`."""
+def ancilla(chances: Floats) -> Floats:
+    """Return the table of a qubit that is 1 with these chances, flattened into an address."""
     ones = chances.ravel()
-    return Draw(name, np.column_stack([1 - ones, ones]), given, "payoff")
+    return np.column_stack([1 - ones, ones])
 
 
 def discretisation_error(profile: Profile, exposure: Floats) -> float:
@@ -93,17 +84,18 @@ def discretisation_error(profile: Profile, exposure: Floats) -> float:
 
 
 def discretised(
-    candidate: Candidate, expectation: Expectation, error: float, constants: dict[str, float]
-) -> Candidate:
+    candidate: CvaCandidate, kernel: Kernel, error: float, constants: dict[str, float]
+) -> CvaCandidate:
     """Swap in a construction's exact circuit, charge its `error`, and open the error report.
 
     `constants` holds the scaling constant of each ancilla.
     """
-    errors = (*candidate.errors, Error("discretisation", error, "measured"))
+    change = candidate.valued(kernel).charged(Error("discretisation", error, "measured"))
+    date, price, *_ = kernel.draws
     report = {
-        "time_qubits": expectation.registers["date"].bits,
-        "price_qubits": expectation.registers["price"].bits,
-        "discretisation_error": sum(each.size for each in errors),
+        "time_qubits": date.result.width,
+        "price_qubits": price.result.width,
+        "discretisation_error": change.budget.spent,
         "circuit_error": 0.0,
         "kl_divergence": 0.0,
         "rotation_errors": dict.fromkeys(constants, 0.0),
@@ -111,7 +103,4 @@ def discretised(
         "amplitude_error": 0.0,
         "amplitude_error_bound": 0.0,
     }
-    valuation = candidate.estimand.read_exactly(expectation)
-    return replace(
-        candidate, expectation=expectation, valuation=valuation, errors=errors, diagnostics=report
-    )
+    return change.reporting(**report)

@@ -6,7 +6,6 @@ value. So CVA = M (1 - R) C_v C_p C_q P(111).
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +13,10 @@ import numpy as np
 from qcompile import progress
 from qcompile.classical.cva.profile import Profile
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Draw, Expectation
-from qcompile.ir.payoffs import AllOnes
-from qcompile.passes.candidate import Candidate
+from qcompile.ir.kernel.builder import Builder
+from qcompile.ir.kernel.operand import Operand
+from qcompile.passes.acceptance import first_acceptable
+from qcompile.passes.candidate import CvaCandidate
 from qcompile.passes.cva.dates import (
     MOST_CHOSEN_QUBITS,
     Schedule,
@@ -46,7 +46,7 @@ class _PriceGrid(NamedTuple):
     error: float
 
 
-def grid(candidate: Candidate) -> Iterator[Candidate]:
+def grid(candidate: CvaCandidate) -> Iterator[CvaCandidate]:
     """Where a trained circuit is too small for both, dates are given up for prices."""
     pins, needed = candidate.pins, time_qubits(candidate)
     trained = [TRAINABLE_QUBITS[k] for k in (pins.loader, pins.function) if k in TRAINABLE_QUBITS]
@@ -58,18 +58,21 @@ def grid(candidate: Candidate) -> Iterator[Candidate]:
     tried = []
     for bits in range(min(needed, room), 0, -1) or [0]:
         tried.append(_sized(candidate, bits, most))
-        if pins.price_qubits or tried[-1].error <= tried[-1].allowances["discretisation"]:
+        if (
+            pins.price_qubits
+            or tried[-1].budget.spent <= tried[-1].budget.allowances["discretisation"]
+        ):
             break
-    yield first_least(tried, lambda each: each.error, 1e-6 * candidate.estimand.tolerance)
+    yield first_least(tried, lambda each: each.budget.spent, 1e-6 * candidate.estimand.tolerance)
 
 
-def _sized(candidate: Candidate, date_bits: int, most_in_all: int) -> Candidate:
+def _sized(candidate: CvaCandidate, date_bits: int, most_in_all: int) -> CvaCandidate:
     candidate, schedule = scheduled(candidate, date_bits)
     sizes = price_qubits(candidate, schedule, most_in_all)
-    return candidate.first_acceptable(_gridded(candidate, schedule, bits) for bits in sizes)
+    return first_acceptable(candidate, (_gridded(candidate, schedule, bits) for bits in sizes))
 
 
-def _gridded(candidate: Candidate, schedule: Schedule, bits: int) -> Candidate:
+def _gridded(candidate: CvaCandidate, schedule: Schedule, bits: int) -> CvaCandidate:
     profile = schedule.profile
     chosen = _best_grid(profile, 2**bits)
     tables = {
@@ -79,21 +82,24 @@ def _gridded(candidate: Candidate, schedule: Schedule, bits: int) -> Candidate:
     }
     constants = {name: float(table.max()) or 1.0 for name, table in tables.items()}
     dates = profile.times.size
-    draws = [
-        Draw("date", schedule.padded(np.full(dates, 1 / dates))[None], nodes=schedule.times),
-        Draw("price", schedule.repeated(chosen.chances), ("date",), nodes=chosen.prices),
+    builder = Builder()
+    date = builder.sample("date", schedule.padded(np.full(dates, 1 / dates))[None])
+    both = Operand.joined(builder.sample("price", schedule.repeated(chosen.chances), date), date)
+    builder.stage("payoff")
+    ancillas = [
+        builder.sample(
+            name, ancilla(schedule.repeated(table / constants[name])), [date, both][table.ndim - 1]
+        )
+        for name, table in tables.items()
     ]
-    for name, table in tables.items():
-        given = ("price", "date") if table.ndim == 2 else ("date",)
-        draws.append(ancilla(name, schedule.repeated(table / constants[name]), given))
     scale = dates * profile.loss_given_default * float(np.prod(list(constants.values())))
-    expectation = Expectation(AllOnes(tuple(tables)), scale, draws=tuple(draws))
+    kernel = builder.kernel(Operand.joined(*ancillas), scale)
     reason = (
         f"{dates:,} dates share {2**bits:,} prices from {chosen.prices[0]:.4g} to "
         f"{chosen.prices[-1]:.4g}: error {chosen.error:.3g}. The exposure, the discount and the "
         "default probability each rotate an ancilla, as published."
     )
-    return replace(discretised(candidate, expectation, chosen.error, constants), reason=reason)
+    return discretised(candidate, kernel, chosen.error, constants).explained(reason)
 
 
 def _best_grid(profile: Profile, nodes: int) -> _PriceGrid:

@@ -6,83 +6,88 @@ rotation's distance from the exact one in operator norm.
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from qcompile.ir.expectation import Draw
-from qcompile.passes.candidate import Candidate
+from qcompile.ir.kernel.builder import Builder
+from qcompile.ir.kernel.draws import Distribution
+from qcompile.ir.kernel.kernel import Kernel
+from qcompile.ir.kernel.operand import Operand
+from qcompile.ir.kernel.trained import Trained
+from qcompile.passes.candidate import CvaCandidate
 from qcompile.passes.cva.dates import ancilla
-from qcompile.passes.portfolio.loaders import gates_of, store_of
+from qcompile.passes.factors.loaders import gates_of, store_of
 from qcompile.training import KL_GOAL, ROTATION_GOAL, ParameterStore, train_loader, train_rotation
 
 
-def train(candidate: Candidate) -> Iterator[Candidate]:
-    loader, is_crca = candidate.pins.loader, candidate.pins.function == "crca"
-    store, trained, reasons = store_of(candidate), candidate, []
-    if is_crca:
-        for draw in candidate.expectation.draws:
-            if draw.stage == "payoff":
-                trained = _with_rotation(trained, draw, store)
-                reasons.append(trained.reason)
+def train(candidate: CvaCandidate) -> Iterator[CvaCandidate]:
+    """Train the circuits that the pins name, and charge what each changes."""
+    loader, store = candidate.pins.loader, store_of(candidate)
+    trained, reasons = candidate, []
+    for exact in _tables(candidate.kernel)[2:] if candidate.pins.function == "crca" else ():
+        trained = _with_rotation(trained, exact, store)
+        reasons.append(trained.trace.reason)
     if loader == "qcbm" or loader == "mps":
         trained = _with_loader(trained, loader, store)
-        reasons.append(trained.reason)
-    figures = trained.diagnostics
+        reasons.append(trained.trace.reason)
+    figures = trained.trace.diagnostics
     error = abs(trained.valuation.value - candidate.valuation.value)
     bound = math.sqrt(2 * figures["kl_divergence"]) + 2 * sum(figures["rotation_errors"].values())
-    report = {
-        "circuit_error": error,
-        "amplitude_error": error / candidate.expectation.scale,
-        "amplitude_error_bound": bound,
-    }
-    yield replace(
-        trained, diagnostics={**figures, **report}, reason=" ".join(reasons) or candidate.reason
-    )
+    yield trained.reporting(
+        circuit_error=error,
+        amplitude_error=error / candidate.kernel.scale,
+        amplitude_error_bound=bound,
+    ).explained(" ".join(reasons))
 
 
-def _with_rotation(candidate: Candidate, exact: Draw, store: ParameterStore) -> Candidate:
+def _tables(kernel: Kernel) -> list[Distribution]:
+    """Return the draws of the date, of the price, and of each ancilla."""
+    return [each for each in kernel.draws if isinstance(each, Distribution)]
+
+
+def _with_rotation(
+    candidate: CvaCandidate, exact: Distribution, store: ParameterStore
+) -> CvaCandidate:
     found = train_rotation(exact.probabilities[:, 1], candidate.goal.seed, store)
-    swapped = replace(
-        ancilla(exact.name, found.probabilities, exact.given), gates=gates_of(found.ansatz)
+    swapped = Trained(
+        exact.result, exact.given, ancilla(found.probabilities), gates_of(found.ansatz)
     )
-    draws = tuple(swapped if draw is exact else draw for draw in candidate.expectation.draws)
-    outcome = f"crca rotates the {exact.name} ancilla with an error of {found.error:.3g}"
-    change = candidate.changed(
-        "function", replace(candidate.expectation, draws=draws), f"{outcome}."
+    kernel, name = (
+        candidate.kernel.mapped(lambda x: swapped if x is exact else x),
+        exact.result.name,
     )
-    errors = {**candidate.diagnostics["rotation_errors"], exact.name: found.error}
-    change = replace(change, diagnostics={**candidate.diagnostics, "rotation_errors": errors})
+    outcome = f"crca rotates the {name} ancilla with an error of {found.error:.3g}"
+    errors = {**candidate.trace.diagnostics["rotation_errors"], name: found.error}
+    change = candidate.changed("function", kernel, f"{outcome}.").reporting(rotation_errors=errors)
     return change if found.error <= ROTATION_GOAL else _missed(change, outcome, ROTATION_GOAL)
 
 
 def _with_loader(
-    candidate: Candidate, kind: Literal["qcbm", "mps"], store: ParameterStore
-) -> Candidate:
+    candidate: CvaCandidate, kind: Literal["qcbm", "mps"], store: ParameterStore
+) -> CvaCandidate:
     """One register, `scenario`, takes the place of the price and, above it, the date."""
-    date, price, *ancillas = candidate.expectation.draws
+    date, price, *ancillas = _tables(candidate.kernel)
     joint = (date.probabilities.T * price.probabilities).ravel()
-    found = train_loader(kind, joint, candidate.goal.seed, store)
-    scenario = Draw("scenario", found.probabilities[None], gates=gates_of(found.ansatz))
-    draws = scenario, *(_readdressed(draw, scenario.bits) for draw in ancillas)
+    found, builder = train_loader(kind, joint, candidate.goal.seed, store), Builder()
+    scenario = builder.sample("scenario", found.probabilities[None], gates=gates_of(found.ansatz))
+    builder.stage("payoff")
+    objective = Operand.joined(*(_readdressed(builder, each, scenario) for each in ancillas))
     outcome = f"{kind} loads the date and the price with a KL divergence of {found.kl:.3g}"
-    change = candidate.changed("loader", replace(candidate.expectation, draws=draws), f"{outcome}.")
-    change = replace(change, diagnostics={**candidate.diagnostics, "kl_divergence": found.kl})
+    kernel = builder.kernel(objective, candidate.kernel.scale)
+    change = candidate.changed("loader", kernel, f"{outcome}.").reporting(kl_divergence=found.kl)
     return change if found.kl <= KL_GOAL else _missed(change, outcome, KL_GOAL)
 
 
-def _readdressed(draw: Draw, scenario_bits: int) -> Draw:
-    """The same ancilla, controlled by the top qubits of the scenario."""
-    copies = 2**scenario_bits // len(draw.probabilities)
-    shift = copies.bit_length() - 1
-    gates = draw.gates and tuple(
-        gate._replace(qubits=tuple(qubit + shift for qubit in gate.qubits)) for gate in draw.gates
-    )
-    probabilities = np.repeat(draw.probabilities, copies, axis=0)
-    return replace(draw, probabilities=probabilities, given=("scenario",), gates=gates)
+def _readdressed(builder: Builder, draw: Distribution, scenario: Operand) -> Operand:
+    """Add the same ancilla, controlled by the top qubits of the scenario."""
+    shift, gates = len(scenario) - len(draw.given), None
+    if isinstance(draw, Trained):
+        gates = tuple(x._replace(qubits=tuple(q + shift for q in x.qubits)) for x in draw.gates)
+    probabilities = np.repeat(draw.probabilities, 2**shift, axis=0)
+    return builder.sample(draw.result.name, probabilities, scenario, gates=gates)
 
 
-def _missed(candidate: Candidate, outcome: str, goal: float) -> Candidate:
+def _missed(candidate: CvaCandidate, outcome: str, goal: float) -> CvaCandidate:
     warning = f"training missed its goal of {goal:g}: {outcome}. Pin fewer qubits, or use exact."
-    return replace(candidate, warnings=(*candidate.warnings, warning))
+    return candidate.warning(warning)

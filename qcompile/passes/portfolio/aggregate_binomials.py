@@ -9,8 +9,9 @@ from scipy.special import bdtrc, gammaln, xlog1py, xlogy
 from qcompile import limits
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.blocks.phased import NOMINAL_ANGLE_BITS, lookup_ands
-from qcompile.ir.expectation import Cohort, Draw
-from qcompile.passes.candidate import Candidate
+from qcompile.ir.registers import Cohort, CountRegister
+from qcompile.passes.acceptance import first_acceptable, overspend
+from qcompile.passes.candidate import PortfolioCandidate
 
 _FEWEST = 3
 _MOST_COUNT_BITS = 16
@@ -19,23 +20,23 @@ _MOST_PAIRS = 2**16
 """Of a count and a scenario. Measuring the error takes a transform for each."""
 
 
-def aggregate_binomials(candidate: Candidate) -> Iterator[Candidate]:
+def aggregate_binomials(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
     """The papers' constructions keep a qubit for each obligor, so their pins rule merging out."""
     textbook = candidate.pins.sum == "ripple" or candidate.pins.taylor_order
     rows = candidate.expectation.obligors.merged()
     if not textbook and len(rows) and rows.count.max() >= _FEWEST:
         merger = _Merger(
-            candidate.rewritten(replace(candidate.expectation, obligors=rows), candidate.reason)
+            replace(candidate, expectation=replace(candidate.expectation, obligors=rows))
         )
         if merger.pays():
-            change = candidate.first_acceptable(map(merger.merged, _NEGLECTS))
-            if change.expectation.tallies and candidate.overspend(change) <= 1:
+            change = first_acceptable(candidate, map(merger.merged, _NEGLECTS))
+            if change.expectation.counts and overspend(candidate, change) <= 1:
                 yield change
     yield candidate
 
 
 class _Merger:
-    def __init__(self, candidate: Candidate) -> None:
+    def __init__(self, candidate: PortfolioCandidate) -> None:
         self.candidate, self.rows = candidate, candidate.expectation.obligors
         self.scenarios = candidate.estimand.scenarios(candidate.expectation)
         most = max(_MOST_PAIRS // len(self.scenarios.weights), 16)
@@ -48,10 +49,10 @@ class _Merger:
             len(self._choose(c, _NEGLECTS[0])[0]) for c in self.candidate.expectation.cohorts
         )
 
-    def merged(self, neglect: float) -> Candidate:
+    def merged(self, neglect: float) -> PortfolioCandidate:
         """Merge where it pays, cutting counts off with at most `neglect` of mass beyond them."""
         expectation = self.candidate.expectation
-        tallies: list[Draw] = []
+        tallies: list[CountRegister] = []
         kept, entries = np.ones(len(self.rows.count), dtype=bool), 0
         for cohort in expectation.cohorts:
             for row, bits, pds in zip(*self._choose(cohort, neglect), strict=True):
@@ -61,10 +62,8 @@ class _Merger:
                 kept[row] = False
                 counts = _binomial(int(self.rows.count[row]), pds, int(bits))
                 given, loss = cohort.tables[0].address, float(self.rows.loss[row])
-                tallies.append(Draw(f"count{len(tallies)}", counts, given, "defaults", loss=loss))
-        merged = replace(
-            expectation.with_obligors(self.rows.where(kept)), draws=(*expectation.draws, *tallies)
-        )
+                tallies.append(CountRegister(f"count{len(tallies)}", counts, given, loss))
+        merged = replace(expectation.with_obligors(self.rows.where(kept)), counts=tuple(tallies))
         reason = (
             f"{self.rows.count[~kept].sum():,} obligors become {len(tallies):,} binomial counts "
             f"on {sum(tally.bits for tally in tallies):,} qubits."

@@ -10,7 +10,8 @@ from scipy.special import ndtri
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.grouping import distinct_rows
-from qcompile.passes.candidate import Candidate
+from qcompile.passes.acceptance import overspend
+from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.portfolio.simpler import simplified
 
 _FEW_CLASSES = 128
@@ -19,11 +20,11 @@ _FEW_THRESHOLD_CLASSES = 16
 """Thresholds of unlike ratings often lie close, and each class may become a count."""
 
 
-def bucket_obligors(candidate: Candidate) -> Iterator[Candidate]:
-    unrounded: UnroundedModel = candidate.estimand.subject
+def bucket_obligors(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
+    unrounded = candidate.estimand.model
     classes, is_sampled = len(unrounded.factors.pd), unrounded.is_sampled
     few = _FEW_CLASSES * (1 if is_sampled else len(unrounded.factors.loadings))
-    if any(error.source == "rungs" for error in candidate.errors):
+    if any(error.source == "rungs" for error in candidate.budget.errors):
         few = _FEW_THRESHOLD_CLASSES
     if candidate.pins.rotation is None and classes > few:
         for fineness in range(1 if is_sampled or few == _FEW_THRESHOLD_CLASSES else 3, 9):
@@ -35,7 +36,7 @@ def bucket_obligors(candidate: Candidate) -> Iterator[Candidate]:
                 "each pool keeping its expected loss."
             )
             change = simplified(candidate, "pooling", pooled, reason)
-            if change and candidate.overspend(change) <= 1:
+            if change and overspend(candidate, change) <= 1:
                 yield change
                 return
     yield candidate

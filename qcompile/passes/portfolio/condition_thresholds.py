@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Cohort, PdTable
 from qcompile.ir.grouping import distinct_rows
 from qcompile.ir.obligors import Obligors
-from qcompile.passes.candidate import Candidate
+from qcompile.ir.registers import Cohort, PdTable
+from qcompile.passes.candidate import PortfolioCandidate
 
 
-def condition_thresholds(candidate: Candidate) -> Iterator[Candidate]:
+def condition_thresholds(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
     expectation, rows = candidate.expectation, candidate.expectation.obligors
     if rows.is_alone.all() and (rows.shares == 1).all():
         yield candidate

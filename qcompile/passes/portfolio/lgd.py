@@ -9,18 +9,19 @@ import numpy as np
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.ir.grouping import totals_by
 from qcompile.models.random_lgd import gauss_outcomes
-from qcompile.passes.candidate import Candidate
+from qcompile.passes.acceptance import first_acceptable, overspend
+from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.portfolio.simpler import simplified
 
 _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 
 
-def lgd(candidate: Candidate) -> Iterator[Candidate]:
-    model: UnroundedModel = candidate.estimand.subject
+def discretise_lgds(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
+    model = candidate.estimand.model
     if not model.obligors.is_smooth:
         yield candidate
         return
-    tried: list[Candidate] = []
+    tried: list[PortfolioCandidate] = []
     for count in _COUNTS:
         if tried and count >= model.obligors.lengths.max():
             break
@@ -30,9 +31,9 @@ def lgd(candidate: Candidate) -> Iterator[Candidate]:
             candidate, "lgd", coarser, reason, must=count == _COUNTS[-1] or not tried
         ):
             tried.append(change)
-            if candidate.overspend(change) <= 1:
+            if overspend(candidate, change) <= 1:
                 break
-    yield candidate.first_acceptable(tried)
+    yield first_acceptable(candidate, tried)
 
 
 def _coarser(model: UnroundedModel, count: int) -> UnroundedModel:

@@ -1,34 +1,56 @@
-"""Offer the ways of building a ramp: a table of arcsines, a comparison, or the linear form."""
+"""Offer the constructions of a sloped payoff: a table of arcsines, and those that dither."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from qcompile.ir.payoffs import Dithered, Linear, Ramp
-from qcompile.passes.candidate import Candidate
+import numpy as np
+
+from qcompile.accuracy.budget import LINEAR_PAYOFF_MULTIPLE
+from qcompile.ir.payoffs import Dithered, Interpolated, Linear, Ramp, Sloped
+from qcompile.passes.acceptance import coarsest, first_acceptable
+from qcompile.passes.candidate import PortfolioCandidate
 
 _MOST_TABLE_BITS = 10
+"""A table over a longer loss register never beats a dithered payoff."""
 _MOST_FRACTION_BITS = 20
-_LINEAR_SHARE = 10
-"""The linear form's bias is dear to cut, so it may take this many allowances."""
+_INTERPOLATED_BITS = range(2, 15)
 
 
-def payoff(candidate: Candidate) -> Iterator[Candidate]:
+def construct_payoff(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
+    """Yield each construction of the payoff that is worth pricing. A step has only one."""
     expectation = candidate.expectation
-    ramp = expectation.payoff
-    if not isinstance(ramp, Ramp):
+    payoff = expectation.payoff
+    if not isinstance(payoff, Sloped):
         yield candidate
-    elif candidate.pins.payoff == "linear":
-        yield _linear(candidate, ramp)
+    elif isinstance(payoff, Ramp) and candidate.pins.payoff == "linear":
+        yield _linear(candidate, payoff)
     else:
         if expectation.sum == "none" or expectation.largest_units < 2**_MOST_TABLE_BITS:
             yield candidate.rewritten(expectation, "The payoff is an exact table of arcsines.")
         if expectation.sum != "none":
-            fractions = range(_MOST_FRACTION_BITS + 1)
-            yield candidate.first_acceptable(_dithered(candidate, ramp, bits) for bits in fractions)
+            yield first_acceptable(candidate, _after_an_adder(candidate, payoff))
 
 
-def _dithered(candidate: Candidate, ramp: Ramp, fraction_bits: int) -> Candidate:
+def _after_an_adder(candidate: PortfolioCandidate, payoff: Sloped) -> Iterator[PortfolioCandidate]:
+    """Yield ever finer constructions that read only as much of the loss as they need."""
+    if isinstance(payoff, Ramp):
+        yield from (_dithered(candidate, payoff, bits) for bits in range(_MOST_FRACTION_BITS + 1))
+        return
+    expectation = candidate.expectation
+    span = math.ceil(np.ptp(payoff.ends) / expectation.unit).bit_length()
+    for shift in sorted({max(span - bits, 0) for bits in _INTERPOLATED_BITS}, reverse=True):
+        table = Interpolated.of(payoff, expectation.unit, expectation.origin, shift)
+        changed = replace(expectation, payoff=table)
+        reason = (
+            f"The payoff is a table of {len(table.chances):,} arcsines, {2**shift:,} units apart, "
+            "read by stochastic rounding."
+        )
+        found = candidate.estimand.value_of(changed, candidate.valuation)
+        yield candidate.changed("payoff", changed, reason, found)
+
+
+def _dithered(candidate: PortfolioCandidate, ramp: Ramp, fraction_bits: int) -> PortfolioCandidate:
     expectation = candidate.expectation
     step = expectation.unit / 2**fraction_bits
     origin = expectation.origin
@@ -42,16 +64,16 @@ def _dithered(candidate: Candidate, ramp: Ramp, fraction_bits: int) -> Candidate
     changes = []
     for each in (whole, dithered):
         changed = replace(expectation, payoff=each, scale=scale)
-        valuation = candidate.estimand.read(changed, candidate.valuation)
+        valuation = candidate.estimand.value_of(changed, candidate.valuation)
         changes.append(candidate.changed("payoff", changed, reason, valuation))
-    return candidate.first_acceptable(changes)
+    return first_acceptable(candidate, changes)
 
 
-def _linear(candidate: Candidate, ramp: Ramp) -> Candidate:
+def _linear(candidate: PortfolioCandidate, ramp: Ramp) -> PortfolioCandidate:
     expectation = candidate.expectation
     unit = None if expectation.sum == "none" else expectation.unit
 
-    def change_at(c: float) -> Candidate:
+    def change_at(c: float) -> PortfolioCandidate:
         scale = expectation.scale / (2 * c)
         changed = replace(
             expectation,
@@ -59,13 +81,16 @@ def _linear(candidate: Candidate, ramp: Ramp) -> Candidate:
             scale=scale,
             offset=expectation.offset - scale * (0.5 - c),
         )
-        valuation = candidate.estimand.read(changed, candidate.valuation)
+        valuation = candidate.estimand.value_of(changed, candidate.valuation)
         return candidate.changed(
             "payoff", changed, f"The payoff is linear, with c = {c:.4g}.", valuation
         )
 
     if candidate.pins.payoff_scale:
         return change_at(candidate.pins.payoff_scale)
-    return candidate.coarsest(
-        range(40), lambda k: change_at(math.pi / 4 * 2 ** (-k / 2)), _LINEAR_SHARE
+    return coarsest(
+        candidate,
+        range(40),
+        lambda k: change_at(math.pi / 4 * 2 ** (-k / 2)),
+        LINEAR_PAYOFF_MULTIPLE,
     )

@@ -1,11 +1,14 @@
 """Published constructions that cannot hold what a book or a measure needs."""
 
 from qcompile.errors import InputError
-from qcompile.ir.obligors import Obligors
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.payoffs import PiecewiseLinear
 from qcompile.ir.problem import Pins
 
 
-def check_pins(rows: Obligors, pins: Pins) -> None:
+def check_pins(start: Expectation, pins: Pins) -> None:
+    """Raise InputError if a pin names a construction that cannot hold this expectation."""
+    rows = start.obligors
     has_gains = rows.base or (rows.loss < 0).any()
     is_linear = pins.payoff == "linear"
     has_thresholds = rows.depth.any() or (rows.shares < 1).any()
@@ -14,6 +17,8 @@ def check_pins(rows: Obligors, pins: Pins) -> None:
         "random LGD or a borrower's groups": pins.taylor_order and has_thresholds,
         "payoff: linear reads a loss of 0 or more, and so no short or upgrade": is_linear
         and has_gains,
+        "payoff: linear builds a single ramp, and so no expected_payoff": is_linear
+        and isinstance(start.payoff, PiecewiseLinear),
         "sum: none has no adder, and contributions need one": pins.sum == "none"
         and rows.group_loss,
     }

@@ -8,21 +8,23 @@ from functools import cache
 import numpy as np
 
 from qcompile import limits
+from qcompile.accuracy.budget import COARSE_LOSSES_MULTIPLE, COARSE_LOSSES_TOTAL
+from qcompile.accuracy.loss_estimands import LossQuantile
 from qcompile.errors import InputError
-from qcompile.ir.expectation import Expectation, Obligors, Sum
+from qcompile.ir.expectation import Expectation, Sum
 from qcompile.ir.grouping import common_unit
+from qcompile.ir.obligors import Obligors
 from qcompile.ir.payoffs import Step
-from qcompile.passes.candidate import Candidate
+from qcompile.passes.acceptance import coarsest
+from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.portfolio.rounding import LARGE_ROW, carried, in_units
 
 _FEW_OBLIGORS = 12
 """Up to this many, a table over the default qubits can beat an adder."""
-_BOLDER, _BOLDEST = 3.0, 0.42
-"""The allowances that rounding may then take, and the share of the tolerance for all so far."""
 _SMALL_BOOK, _SMALL_LOSS = 4096, 16
 
 
-def quantise(candidate: Candidate) -> Iterator[Candidate]:
+def quantise(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
     pins, obligors = candidate.pins, candidate.expectation.obligors
     sized = pins.loss_unit or pins.loss_qubits
     is_few = len(obligors) <= _FEW_OBLIGORS and not obligors.group_loss
@@ -40,13 +42,13 @@ def quantise(candidate: Candidate) -> Iterator[Candidate]:
 
 
 class _Rounding:
-    def __init__(self, candidate: Candidate) -> None:
+    def __init__(self, candidate: PortfolioCandidate) -> None:
         self.candidate, self.pins = candidate, candidate.pins
         self.rows = candidate.expectation.obligors.merged()
         self.total = candidate.expectation.largest_units
         self.divisor = common_unit(np.abs(self.rows.loss))
 
-    def choices(self) -> Iterator[Candidate]:
+    def choices(self) -> Iterator[PortfolioCandidate]:
         if self.pins.loss_unit or self.pins.loss_qubits:
             yield self._pinned()
         elif self.divisor and self._is_small(self.divisor):
@@ -62,7 +64,7 @@ class _Rounding:
         )
         return few or (self.pins.sum == "ripple" and self.total <= divisor * 2**24)
 
-    def _pinned(self) -> Candidate:
+    def _pinned(self) -> PortfolioCandidate:
         most = 2 ** (self.pins.loss_qubits or limits.LOSS_QUBITS) - 1
         if self.pins.loss_unit:
             change = self._rounded(self.pins.loss_unit, keep_rows=False)
@@ -81,43 +83,50 @@ class _Rounding:
             change, expectation=replace(change.expectation, loss_bits=self.pins.loss_qubits)
         )
 
-    def _search(self, keep_rows: bool) -> Iterator[Candidate]:
+    def _search(self, keep_rows: bool) -> Iterator[PortfolioCandidate]:
         """Halve the unit until it will do. No unit is taken from the answer's own size."""
         estimand, payoff = self.candidate.estimand, self.candidate.expectation.payoff
         base = self.divisor or self.total / len(self.rows)
-        coarsest = estimand.tolerance if estimand.level else estimand.subject.usual_loss / 4
+        is_quantile = isinstance(estimand, LossQuantile)
+        widest = estimand.tolerance if is_quantile else estimand.model.usual_loss / 4
         if keep_rows:
-            coarsest = min(coarsest, float(np.abs(self.rows.loss).max()) / 4)
+            widest = min(widest, float(np.abs(self.rows.loss).max()) / 4)
         finest = base if self.divisor else self.total / 2**limits.LOSS_QUBITS
-        first = math.ceil(math.log2(base / max(coarsest, finest)))
+        first = math.ceil(math.log2(base / max(widest, finest)))
         last = math.floor(math.log2(base / finest))
 
         @cache
-        def change_at(level: int) -> Candidate:
+        def change_at(level: int) -> PortfolioCandidate:
             unit = base / 2.0**level
             if unit == self.divisor:
                 return self._exact(unit)
-            if isinstance(payoff, Step) and estimand.level is None and payoff.threshold > unit:
+            if isinstance(payoff, Step) and not is_quantile and payoff.threshold > unit:
                 # A threshold midway between two whole numbers leaves no bias of first order.
                 unit = payoff.threshold / (math.floor(payoff.threshold / unit) + 0.5)
             return self._rounded(unit, keep_rows)
 
         levels = range(min(first, last), last + 1)
-        yield (usual := self.candidate.coarsest(levels, change_at))
+        yield (usual := coarsest(self.candidate, levels, change_at))
         # Where most losses round away, gates fall with the unit, and a larger error may pay.
-        if 2 * len(usual.expectation.obligors) < len(self.rows) and self.candidate.goal.edition > 1:
-            bolder = self.candidate.coarsest(levels, change_at, _BOLDER)
-            if bolder is not usual and bolder.error <= _BOLDEST * estimand.tolerance:
+        if (
+            2 * len(usual.expectation.obligors) < len(self.rows)
+            and not self.candidate.goal.is_first_edition
+        ):
+            bolder = coarsest(self.candidate, levels, change_at, COARSE_LOSSES_MULTIPLE)
+            if (
+                bolder is not usual
+                and bolder.budget.spent <= COARSE_LOSSES_TOTAL * estimand.tolerance
+            ):
                 yield bolder
 
-    def _exact(self, divisor: float) -> Candidate:
+    def _exact(self, divisor: float) -> PortfolioCandidate:
         units = replace(self.rows, loss=np.rint(self.rows.loss / divisor))
         reason = f"Every loss is a multiple of {divisor:.8g}, so none is rounded."
         if self.rows.group_loss and self.rows.group_loss[0]:
             return self.candidate.changed("losses", self._expectation(units, divisor), reason)
         return self.candidate.rewritten(self._expectation(units, divisor), reason)
 
-    def _rounded(self, unit: float, keep_rows: bool) -> Candidate:
+    def _rounded(self, unit: float, keep_rows: bool) -> PortfolioCandidate:
         units = carried(self.rows, unit, keep_rows)
         reason = f"Losses are rounded to multiples of {unit:.6g}, carrying each remainder on."
         if keep_rows:
@@ -125,14 +134,11 @@ class _Rounding:
         if (dropped := len(self.rows) - len(units)) > 0:
             reason += f" {dropped:,} obligors round to no loss and need no qubit."
         change = self.candidate.changed("losses", self._expectation(units, unit), reason)
-        if dropped <= 0:
-            return change
-        diagnostics = {**change.diagnostics, "obligors_rounded_to_no_loss": dropped}
-        return replace(change, diagnostics=diagnostics)
+        return change.reporting(obligors_rounded_to_no_loss=dropped) if dropped > 0 else change
 
     def _expectation(self, units: Obligors, unit: float) -> Expectation:
         expectation, rows = self.candidate.expectation, self.rows
-        units, scale = in_units(rows, unit, units, self.candidate.model.pd), expectation.scale
+        units, scale = in_units(rows, unit, units, self.candidate.factors.pd), expectation.scale
         if rows.group_loss and units.group_loss:
             scale *= unit * np.ptp(units.group_loss) / np.ptp(rows.group_loss)
         return replace(expectation.with_obligors(units), unit=unit, scale=float(scale))

@@ -2,61 +2,55 @@
 
 from dataclasses import replace
 
-from qcompile.accuracy.estimand import Error, Estimand
-from qcompile.accuracy.loss_estimands import sample_of
 from qcompile.accuracy.unrounded import UnroundedModel
-from qcompile.accuracy.valuation import SampledFigures, Valuation
-from qcompile.classical.loss_region import LossRegion
+from qcompile.accuracy.valuation import SampledFigures
 from qcompile.classical.sampled.sampling_plan import CHOOSING, CONFIRMING
+from qcompile.ir.charges import Error
 from qcompile.ir.expectation import Expectation
-from qcompile.passes.candidate import Candidate
+from qcompile.passes.candidate import PortfolioCandidate
 
 _SCREENING_WORK, _CONFIRMING_WORK = 0.25, 8.0
 
 
-def valuation_of(estimand: Estimand, model: UnroundedModel) -> Valuation:
-    if estimand.level is None:
-        return model.integrated.mean(estimand.start, estimand.dates)
-    return estimand.read_law(
-        estimand.start, model.integrated.law_at(LossRegion(level=estimand.level))
-    )
-
-
 def simplified(
-    candidate: Candidate, source: str, model: UnroundedModel, reason: str, must: bool = False
-) -> Candidate | None:
+    candidate: PortfolioCandidate,
+    source: str,
+    model: UnroundedModel,
+    reason: str,
+    must: bool = False,
+) -> PortfolioCandidate | None:
     """The candidate on a simpler model with the same axes. Unless it `must`, it may be ruled
     out."""
     estimand, expectation = (
         candidate.estimand,
         replace(candidate.expectation, obligors=model.obligors),
     )
-    change: Candidate | None
+    change: PortfolioCandidate | None
     if model.is_sampled:
-        model.sampled.follow(estimand.subject.sampled)
-        change = confirmed(candidate, source, expectation, reason, sample_of(estimand, model), must)
+        model.sampled.follow(estimand.model.sampled)
+        change = confirmed(candidate, source, expectation, reason, estimand.sample_of(model), must)
     else:
-        change = candidate.changed(source, expectation, reason, valuation_of(estimand, model))
-    return change and replace(
-        change, estimand=replace(estimand, subject=model), factors=model.factors
-    )
+        change = candidate.changed(source, expectation, reason, estimand.integrated(model))
+    return change and replace(change, estimand=replace(estimand, model=model))
 
 
 def confirmed(
-    candidate: Candidate,
+    candidate: PortfolioCandidate,
     source: str,
     expectation: Expectation,
     reason: str,
     sample: SampledFigures,
     must: bool = False,
-) -> Candidate | None:
+) -> PortfolioCandidate | None:
     """None if a few points rule the change out. Otherwise its error is taken from other points."""
-    allowed = candidate.allowances[source]
+    allowed = candidate.budget.allowances[source]
     first = candidate.distance_to(sample, allowed, CHOOSING, _SCREENING_WORK)
     if not must and (
         first.size - 1.4 * first.half_width > allowed or first.half_width > 6 * allowed
     ):
         return None
     moved = candidate.distance_to(sample, allowed, CONFIRMING, _CONFIRMING_WORK)
-    valuation = candidate.valuation.moved(moved.shift, sample)
-    return candidate.charged(Error(source, moved.size, "estimated"), expectation, reason, valuation)
+    valuation = candidate.valuation.moved(moved.shift).on(sample)
+    return candidate.changed_by(
+        Error(source, moved.size, "estimated"), expectation, reason, valuation
+    )

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Address, Cohort, Draw, Expectation, PdTable
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.registers import Address, Cohort, CountRegister, PdTable
 from qcompile.models.twists import twisted_counts, twisted_pds
 
 STEEPEST = 20.0
@@ -24,7 +25,7 @@ class Subportfolio:
     pds: Floats
     losses: Floats
     counts: Ints
-    tallies: tuple[Draw, ...]
+    tallies: tuple[CountRegister, ...]
 
     @classmethod
     def of(cls, expectation: Expectation, address: Address, read: set[Address]) -> "Subportfolio":
@@ -40,7 +41,7 @@ class Subportfolio:
                 pds.append(np.broadcast_to(np.sin(angles.T) ** 2, (size, len(angles))))
         order = np.argsort(np.concatenate(rows))
         own = np.concatenate(rows)[order]
-        tallies = tuple(draw for draw in expectation.tallies if draw.given in read)
+        tallies = tuple(draw for draw in expectation.counts if draw.given in read)
         return cls(
             address, own, np.hstack(pds)[:, order], obligors.loss[own], obligors.count[own], tallies
         )
@@ -73,10 +74,10 @@ class Subportfolio:
             thetas = np.clip(thetas + np.clip(step, -most / 4, most / 4), 0, most)
         return thetas
 
-    def twisted(self, thetas: Floats) -> tuple[list[Cohort], list[Draw]]:
+    def twisted(self, thetas: Floats) -> tuple[list[Cohort], list[CountRegister]]:
         angles = np.arcsin(np.sqrt(np.minimum(twisted_pds(self.pds, self.losses, thetas)[0], 1))).T
         tallies = [
-            Draw(tally.name, pmf, self.address, tally.stage, loss=tally.loss)
+            CountRegister(tally.name, pmf, self.address, tally.loss)
             for tally, (pmf, _) in zip(self.tallies, self._counts(thetas), strict=True)
         ]
         return [Cohort(self.rows, (PdTable(self.address, angles),))] * bool(len(self.rows)), tallies

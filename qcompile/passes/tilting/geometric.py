@@ -8,26 +8,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcompile.accuracy.estimand import Error
+from qcompile.accuracy.budget import GEOMETRIC_SHARE
 from qcompile.ir.blocks.phased import rounded_angles
-from qcompile.ir.expectation import Draw
-from qcompile.passes.candidate import Candidate
+from qcompile.ir.charges import Error
+from qcompile.ir.registers import NodeRegister
+from qcompile.ir.tilts import Geometric
+from qcompile.passes.candidate import PortfolioCandidate
 
-_SHARE = 0.3
-"""Of the tilt's allowance."""
 _ANGLE_BITS = range(6, 49)
 
 
-def with_geometric_register(candidate: Candidate) -> Candidate:
+def with_geometric_register(candidate: PortfolioCandidate) -> PortfolioCandidate:
     """The error charged bounds how often a draw would differ, were no bit cut off or rounded."""
-    expectation, tilt = candidate.expectation, candidate.expectation.tilt
-    assert tilt is not None and tilt.thetas is not None
+    expectation, tilt = candidate.expectation, candidate.expectation.twist
+    assert tilt is not None
     thetas, allowed = (
         tilt.thetas,
-        _SHARE * candidate.relative_allowance("tilt") * candidate.rare_chance / tilt.mass,
+        GEOMETRIC_SHARE * candidate.relative_allowance("tilt") * candidate.rare_chance / tilt.mass,
     )
     node = expectation.registers[tilt.given[0]] if tilt.given else None
-    weights = node.probabilities[0] if isinstance(node, Draw) else np.ones(1)
+    weights = node.probabilities[0] if isinstance(node, NodeRegister) else np.ones(1)
     is_ft = candidate.goal.target == "ft"
     most = max(int(expectation.largest_units - tilt.pivot).bit_length(), 1)
 
@@ -47,23 +47,11 @@ def with_geometric_register(candidate: Candidate) -> Candidate:
         rounded = np.sin(rounded_angles(angles, angle_bits)) ** 2
         if (error := float(np.abs(rounded - chances).sum(axis=0) @ weights)) <= 0.75 * allowed:
             break
-    ones = chances if angle_bits is None else list(rounded)
-    draws = [
-        Draw(
-            f"geometric{bit}",
-            np.column_stack([1 - one, one]),
-            tilt.given,
-            "sum",
-            angle_bits=angle_bits,
-        )
-        for bit, one in enumerate(ones)
-    ]
-    draws = draws if ones[-1].any() else draws[:-1]
-    names = tuple(draw.name for draw in draws)
-    tilt = replace(tilt, geometric=names[:bits], free=names[bits:])
+    ones = np.array(chances if angle_bits is None else rounded)
+    geometric = Geometric(ones if ones[-1].any() else ones[:-1], bits, angle_bits)
     size = candidate.moved_by(math.fsum([error, cut_off(bits)]) * tilt.mass)
     valuation = replace(candidate.valuation, exact=candidate.valuation.exact and not is_ft)
-    discounted = replace(expectation, draws=(*expectation.draws, *draws), tilt=tilt)
-    return candidate.charged(
-        Error("tilt", size, "bounded"), discounted, candidate.reason, valuation
+    discounted = replace(expectation, tilt=replace(tilt, geometric=geometric))
+    return candidate.changed_by(
+        Error("tilt", size, "bounded"), discounted, candidate.trace.reason, valuation
     )

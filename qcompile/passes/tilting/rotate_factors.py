@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcompile.accuracy.loss_estimands import sample_of
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.classical.sampled.sampling_plan import CHOOSING
 from qcompile.deferred import ndtr
 from qcompile.ir.arrays import Floats
-from qcompile.passes.candidate import Candidate
+from qcompile.passes.candidate import PortfolioCandidate
+from qcompile.passes.tilting.truncate_factor import neglected_share
 
 _POINTS = 4096
 _LEAST_GAIN = 1.7
@@ -24,8 +24,8 @@ _LEAST_GAIN = 1.7
 _FEW_TERMS = 0.5
 
 
-def rotate_factors(candidate: Candidate) -> Iterator[Candidate]:
-    model: UnroundedModel = candidate.estimand.subject
+def rotate_factors(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
+    model = candidate.estimand.model
     factors = model.factors
     may_turn = model.is_sampled and model.rotated and factors.is_gaussian
     is_sparse = may_turn and np.mean(np.abs(factors.loadings) > 1e-9) < _FEW_TERMS
@@ -34,7 +34,7 @@ def rotate_factors(candidate: Candidate) -> Iterator[Candidate]:
     yield (_turned(candidate, model) if applies else None) or candidate
 
 
-def _turned(candidate: Candidate, model: UnroundedModel) -> Candidate | None:
+def _turned(candidate: PortfolioCandidate, model: UnroundedModel) -> PortfolioCandidate | None:
     estimand = candidate.estimand
     sampling_plan = model.sampled.sampling_plan(estimand.region, estimand.dates)
     lead = sampling_plan.lead
@@ -45,22 +45,23 @@ def _turned(candidate: Candidate, model: UnroundedModel) -> Candidate | None:
     design_point = paid @ scores
     design_point /= np.linalg.norm(design_point) or 1.0
     axis = np.sign(design_point[lead]) * np.eye(len(design_point))[lead]
-    neglect = 0.6 * candidate.relative_allowance("tilt")
+    neglect = neglected_share(candidate)
     gain = _iterates(scores @ axis, paid, neglect) / _iterates(scores @ design_point, paid, neglect)
     if not gain > _LEAST_GAIN:
         return None
     turned = model.reflected((axis - design_point) / np.linalg.norm(axis - design_point), lead)
-    own = replace(estimand, subject=turned)
+    own = replace(estimand, model=turned)
     # Each bit of a combined factor nearly doubles its look-ups, and no direction was pooled.
-    spare = candidate.allowances["directions"] / 2
+    allowances = dict(candidate.budget.allowances)
+    allowances["encoding"] += allowances["directions"] / 2
     return replace(
         candidate,
-        allowances={**candidate.allowances, "encoding": candidate.allowances["encoding"] + spare},
+        budget=replace(candidate.budget, allowances=allowances),
         estimand=own,
-        factors=turned.factors,
-        valuation=replace(candidate.valuation, sample=sample_of(own, turned)),
-        reason=f"Axis {lead} turns by {math.degrees(math.acos(axis @ design_point)):.0f} degrees, "
-        f"to point into the tail. That should take {gain:.2g} times fewer iterates.",
+        valuation=candidate.valuation.on(own.sample_of(turned)),
+    ).explained(
+        f"Axis {lead} turns by {math.degrees(math.acos(axis @ design_point)):.0f} degrees, "
+        f"to point into the tail. That should take {gain:.2g} times fewer iterates."
     )
 
 

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from qcompile.accuracy.loss_estimands import LossQuantile
 from qcompile.accuracy.scenarios import book_of
-from qcompile.ir.payoffs import Dithered, Step
-from qcompile.passes.candidate import Candidate
-from qcompile.passes.choose import amplitude_of, iterates_of
+from qcompile.passes.candidate import PortfolioCandidate
+from qcompile.passes.portfolio.choose import iterates_of
 from qcompile.passes.tilting.truncate_factor import truncate_factor
 from qcompile.passes.tilting.twist import twisted
 
@@ -20,55 +20,51 @@ _WORTHWHILE = 1.15
 _COMMON = 0.7
 
 
-def tilts(ranked: Sequence[Candidate]) -> Iterator[Candidate]:
+def tilts(ranked: Sequence[PortfolioCandidate]) -> Iterator[PortfolioCandidate]:
     """`ranked` are the untilted constructions, the cheapest first."""
     best = ranked[0]
     if not _applies(best):
         return
     tried = [(best, truncate_factor(_upwards(best)))]
-    on_table = next((d for d in ranked if _has_table(d) and d.goal.target == "nisq"), None)
-    on_adder = next((d for d in ranked if not _has_table(d)), None)
+    on_table = next(
+        (d for d in ranked if d.expectation.has_payoff_table and d.goal.target == "nisq"), None
+    )
+    on_adder = next((d for d in ranked if not d.expectation.has_payoff_table), None)
     tried += [(each, twisted(_upwards(each))) for each in (on_table, on_adder) if each]
     for before, after in tried:
         gain = iterates_of(before) / iterates_of(after) if after else 0.0
         if after and gain > _WORTHWHILE:
             figures = {
-                "amplitude": amplitude_of(after),
-                "amplitude_untilted": amplitude_of(_upwards(before)),
+                "amplitude": after.amplitude,
+                "amplitude_untilted": _upwards(before).amplitude,
             }
-            diagnostics = {**after.diagnostics, "tilt": figures | {"times_fewer_iterates": gain}}
             saving = (
                 f" The amplitude rises from {figures['amplitude_untilted']:.3g} to "
                 f"{figures['amplitude']:.3g}, for {gain:.3g} times fewer iterates."
             )
-            yield replace(after, diagnostics=diagnostics, reason=after.reason + saving)
+            yield after.reporting(tilt=figures | {"times_fewer_iterates": gain}).explained(
+                after.trace.reason + saving
+            )
 
 
-def _applies(candidate: Candidate) -> bool:
-    is_portfolio = candidate.factors is not None and not candidate.estimand.certain
-    if not (is_portfolio and candidate.may_tilt):
+def _applies(candidate: PortfolioCandidate) -> bool:
+    if not candidate.may_tilt:
         return False
-    if len(candidate.estimand.subject.obligors) == 1:
+    if len(candidate.estimand.model.obligors) == 1:
         return False  # A tilt of one draw would only move its probability into the scale.
     if _pays_the_least_loss(_upwards(candidate)):
         return False
-    return 0 < amplitude_of(_upwards(candidate)) < _COMMON
+    return 0 < _upwards(candidate).amplitude < _COMMON
 
 
-def _pays_the_least_loss(candidate: Candidate) -> bool:
+def _pays_the_least_loss(candidate: PortfolioCandidate) -> bool:
     """What a tilt leaves out is valued as the least loss, which must then pay nothing."""
     least = book_of(candidate.expectation.obligors).origin * candidate.expectation.unit
     return bool(
-        candidate.estimand.level is None
+        not isinstance(candidate.estimand, LossQuantile)
         and candidate.expectation.chances(np.array([least]))[0] > 1e-9
     )
 
 
-def _has_table(candidate: Candidate) -> bool:
-    return candidate.expectation.sum == "none" or not isinstance(
-        candidate.expectation.payoff, Step | Dithered
-    )
-
-
-def _upwards(candidate: Candidate) -> Candidate:
+def _upwards(candidate: PortfolioCandidate) -> PortfolioCandidate:
     return replace(candidate, expectation=candidate.expectation.upwards())

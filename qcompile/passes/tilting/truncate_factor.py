@@ -4,36 +4,45 @@ from dataclasses import replace
 
 import numpy as np
 
+from qcompile.accuracy.budget import TRUNCATION_AIM, TRUNCATION_MULTIPLE, TRUNCATION_TOTAL
+from qcompile.accuracy.loss_estimands import LossQuantile
 from qcompile.accuracy.scenarios import guessed_payoffs, model_pds
 from qcompile.accuracy.valuation import SampledFigures
 from qcompile.classical.sampled.design_points import away_from
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Draw, Expectation, Tilt
+from qcompile.ir.expectation import Expectation
 from qcompile.ir.grouping import totals_by
-from qcompile.passes.candidate import Candidate
+from qcompile.ir.registers import FactorRegister
+from qcompile.ir.tilts import Tilt
+from qcompile.passes.acceptance import overspend
+from qcompile.passes.candidate import PortfolioCandidate
 
 _TRIES = 6
-_STRETCH, _MOST_IN_ALL = 2.0, 0.45
 _LEAST_GAIN = 1.3
 
 
-def truncate_factor(candidate: Candidate) -> Candidate | None:
+def neglected_share(candidate: PortfolioCandidate) -> float:
+    """Return the share of the payoff's mean that a truncation aims to cut off."""
+    return TRUNCATION_AIM * candidate.relative_allowance("tilt")
+
+
+def truncate_factor(candidate: PortfolioCandidate) -> PortfolioCandidate | None:
     """A closed form says which, and what is lost with them is measured and charged."""
     judge = _judge(candidate)
     if judge is None or not candidate.expectation.axes:
         return None
     estimand = judge.estimand
-    tried: tuple[Draw, np.ndarray] | None = None
+    tried: tuple[FactorRegister, np.ndarray] | None = None
     scenarios = estimand.scenarios(candidate.expectation, 4096)
     guesses = guessed_payoffs(
-        estimand.placed_region, candidate.model, scenarios, estimand.subject.obligors
+        estimand.placed_region, candidate.factors, scenarios, estimand.model.obligors
     )
     paid = {
         axis: totals_by(scenarios.values[axis.name], scenarios.weights * guesses, 2**axis.bits)
         for axis in candidate.expectation.axes
     }
     for turn in range(_TRIES):
-        neglect = 0.6 * candidate.relative_allowance("tilt") / 3**turn
+        neglect = neglected_share(candidate) / 3**turn
         options = [(axis, _kept(axis, masses, neglect)) for axis, masses in paid.items()]
         axis, kept = min(options, key=lambda pair: round(_mass(*pair), 9))
         if tried is not None and _mass(axis, kept) <= _mass(*tried):
@@ -46,28 +55,31 @@ def truncate_factor(candidate: Candidate) -> Candidate | None:
             _at_least(change, candidate.moved_by(neglect * candidate.rare_chance)),
             (axis, kept),
         )
-        if judge.overspend(change) <= 1 or _is_worth_more(judge, change):
+        if overspend(judge, change) <= 1 or _is_worth_more(judge, change):
             return change if judge is candidate else _on_usual_points(candidate, change, axis, kept)
     return None
 
 
-def _at_least(change: Candidate, aimed: float) -> Candidate:
+def _at_least(change: PortfolioCandidate, aimed: float) -> PortfolioCandidate:
     """A sample may have no point in what is dropped, so it cannot show less than was aimed at."""
-    *others, own = change.errors
-    if change.valuation.sample is None or change.estimand.level is not None:
+    *others, own = change.budget.errors
+    if not change.valuation.is_sampled or isinstance(change.estimand, LossQuantile):
         return change
-    return replace(change, errors=(*others, own._replace(size=max(own.size, aimed))))
+    errors = (*others, own._replace(size=max(own.size, aimed)))
+    return replace(change, budget=replace(change.budget, errors=errors))
 
 
-def _is_worth_more(candidate: Candidate, change: Candidate) -> bool:
+def _is_worth_more(candidate: PortfolioCandidate, change: PortfolioCandidate) -> bool:
     """Dropping saves far more iterates than a sampled error beyond its allowance costs."""
-    is_affordable = change.error <= _MOST_IN_ALL * candidate.estimand.tolerance
+    is_affordable = change.budget.spent <= TRUNCATION_TOTAL * candidate.estimand.tolerance
     return (
-        bool(change.valuation.sample) and is_affordable and candidate.overspend(change) <= _STRETCH
+        change.valuation.is_sampled
+        and is_affordable
+        and overspend(candidate, change) <= TRUNCATION_MULTIPLE
     )
 
 
-def _judge(candidate: Candidate) -> Candidate | None:
+def _judge(candidate: PortfolioCandidate) -> PortfolioCandidate | None:
     """The candidate on points that can see what is dropped, which the usual ones are meant to
     shun."""
     nodes = candidate.estimand.nodes
@@ -90,40 +102,41 @@ def _judge(candidate: Candidate) -> Candidate | None:
     )
 
 
-def _resampled(candidate: Candidate, is_tabled: bool = True) -> Candidate:
-    pds = {} if is_tabled else {"pds": model_pds(candidate.model)}
-    sample = candidate.estimand.read(candidate.expectation, None, **pds)
+def _resampled(candidate: PortfolioCandidate, is_tabled: bool = True) -> PortfolioCandidate:
+    pds = {} if is_tabled else {"pds": model_pds(candidate.factors)}
+    sample = candidate.estimand.value_of(candidate.expectation, None, **pds)
     assert isinstance(sample, SampledFigures)
-    return replace(candidate, valuation=replace(candidate.valuation, sample=sample))
+    return replace(candidate, valuation=candidate.valuation.on(sample))
 
 
 def _on_usual_points(
-    candidate: Candidate, change: Candidate, axis: Draw, kept: np.ndarray
-) -> Candidate:
+    candidate: PortfolioCandidate,
+    change: PortfolioCandidate,
+    axis: FactorRegister,
+    kept: np.ndarray,
+) -> PortfolioCandidate:
     """The later confirmation starts from a circuit that lacks the same nodes."""
     start = candidate.unconfirmed
     assert start is not None
-    errors = (*start.errors, change.errors[-1])
-    start = replace(
-        start, expectation=_without(start.expectation.upwards(), axis, kept), errors=errors
-    )
+    start = replace(start, expectation=_without(start.expectation.upwards(), axis, kept))
+    start = start.charged(change.budget.errors[-1])
     return _resampled(
         replace(change, estimand=candidate.estimand, unconfirmed=_resampled(start, False))
     )
 
 
-def _without(expectation: Expectation, axis: Draw, kept: np.ndarray) -> Expectation:
+def _without(expectation: Expectation, axis: FactorRegister, kept: np.ndarray) -> Expectation:
     mass = _mass(axis, kept)
     leaning = replace(axis, probabilities=axis.probabilities * kept / mass)
     draws = tuple(leaning if draw.name == axis.name else draw for draw in expectation.draws)
     return replace(expectation, draws=draws, scale=expectation.scale * mass, tilt=Tilt(mass))
 
 
-def _mass(axis: Draw, kept: np.ndarray) -> float:
+def _mass(axis: FactorRegister, kept: np.ndarray) -> float:
     return float(axis.probabilities[0] @ kept)
 
 
-def _kept(axis: Draw, paid: Floats, neglect: float) -> np.ndarray:
+def _kept(axis: FactorRegister, paid: Floats, neglect: float) -> np.ndarray:
     """All nodes but a run at the end where the most probability pays less than `neglect`."""
     least = neglect * paid.sum()
     ends = np.cumsum(paid) >= least, np.cumsum(paid[::-1])[::-1] >= least

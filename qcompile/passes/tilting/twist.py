@@ -10,10 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from qcompile.accuracy.loss_estimands import LossQuantile
+from qcompile.ir.amounts import whole_units
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Cohort, Draw, Expectation, Tilt
-from qcompile.ir.payoffs import AllOnes, Dithered, Step, whole_units
-from qcompile.passes.candidate import Candidate
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.payoffs import Step
+from qcompile.ir.registers import Cohort, NodeRegister
+from qcompile.ir.tilts import Twist
+from qcompile.passes.acceptance import overspend
+from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.tilting.cumulant import STEEPEST, Subportfolio
 from qcompile.passes.tilting.geometric import with_geometric_register
 
@@ -27,19 +32,19 @@ _MOST_AMPLITUDE, _MOST_EASED = 0.85, 40
 """Nearer 1, the normaliser would be the answer, and the gates would have nothing to add."""
 
 
-def twisted(candidate: Candidate) -> Candidate | None:
+def twisted(candidate: PortfolioCandidate) -> PortfolioCandidate | None:
     """None where the factors are combined or dated, or an obligor is more than a default."""
     rows = candidate.expectation.obligors.merged()
     expectation = replace(candidate.expectation, obligors=rows)
     read = {cohort.tables[0].address for cohort in expectation.cohorts}
-    read |= {tally.given for tally in expectation.tallies}
+    read |= {tally.given for tally in expectation.counts}
     is_plain = read <= {(), *((axis.name,) for axis in expectation.axes)}
     is_plain &= bool(rows.is_plain.all()) and not rows.base
     if not is_plain or len(rows.count) > _MOST_ROWS or not (least := _least_paid(candidate)):
         return None
-    has_adder = expectation.sum != "none" and isinstance(expectation.payoff, Step | Dithered)
+    has_adder = not expectation.has_payoff_table
     pivot_at = _pivots(expectation, least, has_adder)
-    steepest = STEEPEST / max([rows.loss.max(initial=0.0), *(t.loss for t in expectation.tallies)])
+    steepest = STEEPEST / max([rows.loss.max(initial=0.0), *(t.loss for t in expectation.counts)])
     if has_adder and len(read - {()}) == 1:
         (given,) = read - {()}
         parts = [Subportfolio.of(expectation, given, read)]
@@ -49,18 +54,18 @@ def twisted(candidate: Candidate) -> Candidate | None:
         best = _shared(expectation, parts, pivot_at, steepest)
     if not best.any():
         return None
-    floor = least if candidate.estimand.level is not None else 0.0
+    floor = least if isinstance(candidate.estimand, LossQuantile) else 0.0
     for eased in range(_MOST_EASED):
         thetas = aimed(best * 0.85**eased)
         tilted = _applied(
-            expectation, parts, Tilt(1.0, given, thetas, pivot_at(thetas.max()), floor)
+            expectation, parts, Twist(1.0, given, thetas, pivot_at(thetas.max()), floor)
         )
         if candidate.rare_chance * abs(expectation.scale / tilted.scale) <= _MOST_AMPLITUDE:
             break
     reason = f"PDs are twisted towards a loss of {least * expectation.unit:.6g}."
     change = candidate.changed("tilt", tilted, reason)
     change = with_geometric_register(change) if has_adder else change
-    return change if candidate.overspend(change) <= 1 else None
+    return change if overspend(candidate, change) <= 1 else None
 
 
 def aimed(thetas: Floats) -> Floats:
@@ -68,16 +73,11 @@ def aimed(thetas: Floats) -> Floats:
     return thetas
 
 
-def _least_paid(candidate: Candidate) -> float:
+def _least_paid(candidate: PortfolioCandidate) -> float:
     """In units: the least loss with a payoff, or 0 if that is none."""
-    expectation, payoff = candidate.expectation, candidate.expectation.payoff
-    assert not isinstance(payoff, AllOnes)
-    if candidate.estimand.level is not None:
+    expectation, start = candidate.expectation, candidate.expectation.payoff.ends[0]
+    if isinstance(candidate.estimand, LossQuantile):
         start = _floor(candidate, 1 - candidate.estimand.level)
-    elif isinstance(payoff, Dithered):
-        start = payoff.ends[0]
-    else:
-        start = payoff.threshold if isinstance(payoff, Step) else payoff.low
     if expectation.sum != "none":
         least = whole_units(start, expectation.unit) + 1.0
     else:
@@ -86,10 +86,10 @@ def _least_paid(candidate: Candidate) -> float:
     return least if 0 < least <= expectation.largest_units * (1 + 1e-9) else 0.0
 
 
-def _floor(candidate: Candidate, tail: float) -> float:
+def _floor(candidate: PortfolioCandidate, tail: float) -> float:
     """The highest of the guessed thresholds that the search can be seen to end above."""
     estimand = candidate.estimand
-    guesser, law = estimand.subject.threshold_guesser(estimand.region), candidate.valuation.law
+    guesser, law = estimand.model.threshold_guesser(estimand.region), candidate.valuation.law
     assert law is not None
     guesses = (guesser(min(tail * multiple, 0.9)) for multiple in _FLOOR_TAILS)
     return next((guess for guess in guesses if law.tail(guess) > _LEAST_ROOM * tail), -1.0)
@@ -99,11 +99,7 @@ def _totals(expectation: Expectation) -> Floats:
     """Each loss that a payoff's table is read at, in units."""
     if expectation.sum != "none":
         return np.arange(expectation.largest_units + 1)
-    rows, totals = expectation.obligors, np.zeros(1)
-    tallies = [(draw.loss, 2**draw.bits - 1) for draw in expectation.tallies]
-    for loss, count in [*zip(rows.loss, rows.count, strict=True), *tallies]:
-        totals = np.unique(totals[:, None] + loss * np.arange(count + 1))
-    return totals
+    return expectation.possible_sums()
 
 
 def _by_node(part: Subportfolio, pivot: float, steepest: float) -> Floats:
@@ -144,27 +140,27 @@ def _leaning(
     """The new probabilities of the part's nodes, and the log of what they were divided by."""
     draw = expectation.registers[part.address[0]] if part.address else None
     with np.errstate(divide="ignore"):
-        logs = np.log(draw.probabilities[0]) if isinstance(draw, Draw) else np.zeros(1)
+        logs = np.log(draw.probabilities[0]) if isinstance(draw, NodeRegister) else np.zeros(1)
     logs = logs + part.cumulant(thetas) - thetas * pivot
     total = float(np.logaddexp.reduce(logs))
     return np.exp(logs - total), total
 
 
-def _applied(expectation: Expectation, parts: list[Subportfolio], tilt: Tilt) -> Expectation:
-    assert tilt.thetas is not None
+def _applied(expectation: Expectation, parts: list[Subportfolio], tilt: Twist) -> Expectation:
     draws, log_mass = {draw.name: draw for draw in expectation.draws}, 0.0
-    cohorts: list[Cohort] = []
+    counts, cohorts = {each.name: each for each in expectation.counts}, list[Cohort]()
     for part in parts:
         thetas = np.broadcast_to(tilt.thetas, len(part.pds))
         chances, log = _leaning(expectation, part, thetas, tilt.pivot * (part is parts[0]))
         own, tallies = part.twisted(thetas)
         draws |= {name: replace(draws[name], probabilities=chances[None]) for name in part.address}
-        draws |= {tally.name: tally for tally in tallies}
+        counts |= {tally.name: tally for tally in tallies}
         cohorts, log_mass = cohorts + own, log_mass + log
     rows, mass = expectation.obligors, float(np.exp(min(log_mass, 100.0)))
     return replace(
         expectation,
         draws=tuple(draws.values()),
+        counts=tuple(counts.values()),
         cohorts=tuple(cohorts),
         obligors=replace(rows, kind=np.arange(len(rows.count))),
         parents=None,

@@ -7,7 +7,7 @@ from qcompile.backends.devices import native
 from qcompile.backends.devices.device import Device
 from qcompile.backends.devices.routed import greatest_useful_power
 from qcompile.backends.devices.routing import Router, router_of, too_noisy
-from qcompile.passes.candidate import Candidate
+from qcompile.passes.compilation import Compilation
 from qcompile.results import DeviceCost, DeviceCounts, MeasureCost
 
 
@@ -17,13 +17,13 @@ def router_for(name: str) -> Router:
     return router_of(service_of("--device", name, 0).device)
 
 
-def device_cost(router: Router, candidate: Candidate) -> DeviceCost:
+def device_cost(router: Router, compiled: Compilation) -> DeviceCost:
     device = router.device
-    if candidate.estimand.certain:
+    if compiled.is_certain:
         return DeviceCost(device.name, explanation="the answer is certain, so nothing is run")
-    if obstacle := router.obstacle(candidate.lowered):
+    if obstacle := router.obstacle(compiled.circuit):
         return DeviceCost(device.name, explanation=obstacle)
-    routes = router.routes(candidate.lowered)
+    routes = router.routes(compiled.circuit)
     best = routes[0]
     iterate = _counts(device, best.iterate)
     return DeviceCost(

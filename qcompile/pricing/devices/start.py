@@ -12,7 +12,7 @@ from qcompile.errors import InputError
 from qcompile.estimators import DEFAULT_METHOD, METHODS
 from qcompile.ir.problem import EstimatorSettings, Problem
 from qcompile.measures.planner import Planner
-from qcompile.passes.candidate import EDITION, Goal
+from qcompile.passes.goal import Goal
 from qcompile.pricing.devices.fingerprint import digest, fingerprint
 from qcompile.pricing.devices.options import DeviceOptions
 from qcompile.pricing.devices.run import DeviceRun
@@ -43,7 +43,7 @@ def run_on_device(
     if path is None and service.remote:
         path = _default_journal(Path(spec or "spec"), identity)
     with opened(path, identity, options.dry_run) as journal:
-        goal = replace(goal, edition=journal.edition(EDITION))
+        goal = replace(goal, is_first_edition=journal.edition() == 1)
         price = partial(price_of, goal, problem.estimator)
         return DeviceRun(service, journal, Planner(problem), price, options).outcome()
 

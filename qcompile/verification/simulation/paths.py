@@ -53,7 +53,7 @@ class Paths(GateRunner):
         else:
             is_certain = np.abs(amplitudes).min(axis=0).max() <= ANGLE_TOLERANCE
             require(
-                is_certain, "gates", f"qubit {wire} is left random, and the model has no such draw"
+                is_certain, "gates", f"qubit {wire} is left random, and the kernel has no such draw"
             )
             bits = likelier(wire, amplitudes)
         self._logs += np.log(np.where(bits, amplitudes[1], amplitudes[0]) + 1e-300)

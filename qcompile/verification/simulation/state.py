@@ -66,7 +66,7 @@ class State(GateRunner):
         for value, parts in enumerate(amplitudes * self.amplitudes):
             np.add.at(merged[value], which, parts)
         values, kept = np.nonzero(np.abs(merged) > _NEGLIGIBLE)
-        require(0 < len(kept) <= self._most, "full state", "the state outgrows the model's")
+        require(0 < len(kept) <= self._most, "full state", "the state outgrows the kernel's")
         self._amplitudes, self.size = merged[values, kept], len(kept)
         self.rows[wire] = packed(values > 0)
         for other, row in zip(others, bits.take(examples[kept], axis=1), strict=True):

@@ -16,7 +16,7 @@ from qcompile.backends.devices.routing import router_of
 from qcompile.estimators.response import angle_of, good_probability
 from qcompile.ir.gates import Gate
 from qcompile.measures.planner import Planner
-from qcompile.passes.candidate import Goal
+from qcompile.passes.goal import Goal
 from qcompile.passes.pipeline import compile_plan
 from tests.cases import case
 from tests.command import qcompile_command
@@ -47,9 +47,9 @@ def ideal_chance(gates):
 def test_each_routers_circuit_amplifies_as_the_ideal_one(name, overrides, device):
     router = router_of(fake_device(device))
     plan = Planner(problem_of(case(name), overrides)).plans()[0]
-    (candidate,), _ = compile_plan(plan, Goal(price=router.price))
-    angles = np.array([angle_of(Encoded("", candidate, 0.01).amplitude)])
-    routes = router.routes(candidate.lowered)
+    (compiled,) = compile_plan(plan, Goal(price=router.price))
+    angles = np.array([angle_of(Encoded("", compiled, 0.01).amplitude)])
+    routes = router.routes(compiled.circuit)
     assert {routed.router for routed in routes} == {"qiskit", "pytket"}
     for routed in routes:
         for power, phases, stretch in [(0, None, 3), (2, None, 1), (2, (0.7, -2, math.pi, 1), 1)]:

@@ -146,4 +146,4 @@ def test_a_table_too_large_is_refused_with_its_limit():
 def test_explain_shows_the_folded_rotation():
     outcome = qcompile_command("explain", case("cva-call"))
     assert outcome.code == 0
-    assert "draw exposure[1] given price, date" in outcome.out
+    assert "exposure: uint[1] = sample(price ++ date)" in outcome.out

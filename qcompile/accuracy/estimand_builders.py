@@ -1,0 +1,97 @@
+"""Estimands about a portfolio, each with the unrounded model's answer to measure errors from."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from qcompile.accuracy.budget import REFERENCE_SHARE
+from qcompile.accuracy.integrated import stated
+from qcompile.accuracy.loss_estimands import LossEstimand, LossMean, LossQuantile
+from qcompile.accuracy.sampled import FULL_WORK, ROUGH_WORK
+from qcompile.accuracy.unrounded import UnroundedModel
+from qcompile.accuracy.valuation import Valuation
+from qcompile.classical.loss_law import LossLaw
+from qcompile.classical.sampled.sampling_plan import Dates
+from qcompile.ir.charges import Error
+from qcompile.ir.expectation import Expectation
+from qcompile.ir.payoffs import Ramp, Step
+
+Own = TypeVar("Own", bound=LossEstimand)
+
+
+def mean_estimand(
+    name: str, start: Expectation, tolerance: float, model: UnroundedModel, dates: Dates
+) -> LossMean:
+    finer = None
+    if model.is_sampled:
+        reference = model.sampled.mean(start, dates, REFERENCE_SHARE * tolerance, ROUGH_WORK)
+        assert reference.law is not None
+        error = abs(start.scale) * stated(start).lattice_error(reference.law)
+        finer = partial(model.sampled.mean, start, dates, work=FULL_WORK / 3)
+    else:
+        reference = model.integrated.mean(start, dates)
+        error = 0.0 if reference.exact else _engine_error(start, reference, model, dates)
+    return _on_points(
+        LossMean(
+            name, reference, tolerance, model, start, finer, dates=dates, inherited=_charged(error)
+        )
+    )
+
+
+def _engine_error(
+    start: Expectation, reference: Valuation, model: UnroundedModel, dates: Dates
+) -> float:
+    """A ramp over every loss has a closed form, against which the engine can be measured."""
+    ramp, (least, most) = start.payoff, model.loss_range
+    if dates is None and isinstance(ramp, Ramp) and ramp.low <= least and ramp.high >= most:
+        share = (model.expected_loss - ramp.low) / (ramp.high - ramp.low)
+        return 2 * abs(start.offset + start.scale * share - reference.value)
+    return model.integrated.mean_error(start, dates)
+
+
+def quantile_estimand(level: float, tolerance: float, model: UnroundedModel) -> LossQuantile:
+    if model.is_sampled:
+        reference = model.sampled.quantile(
+            level, tolerance, REFERENCE_SHARE * tolerance, ROUGH_WORK
+        )
+        assert reference.law is not None
+        if (
+            _step_near(reference.law, reference.value, reference.half_width)
+            > REFERENCE_SHARE * tolerance
+        ):
+            reference = model.sampled.quantile(
+                level, tolerance, REFERENCE_SHARE * tolerance, FULL_WORK / 6
+            )
+        assert reference.law is not None
+        step = _step_near(reference.law, reference.value, reference.half_width)
+        errors = _charged(reference.law.blurred_distance(reference.value) + step)
+    else:
+        reference = model.integrated.quantile(level, tolerance)
+        errors = () if reference.exact else _charged(model.integrated.quantile_error(level))
+    start = Expectation(Step(reference.value, above=False), obligors=model.obligors)
+    return _on_points(
+        LossQuantile("search", reference, tolerance, model, start, level, inherited=errors)
+    )
+
+
+def _on_points(estimand: Own) -> Own:
+    """Where the factors are sampled, tie the reference to the points that changes are judged on."""
+    if not estimand.model.is_sampled:
+        return estimand
+    return replace(estimand, reference=estimand.reference.on(estimand.sample_of(estimand.model)))
+
+
+def _step_near(law: LossLaw, value: float, half_width: float) -> float:
+    """The widest gap between possible losses that the quantile may lie on either side of.
+
+    There the least change could make it jump, and differences on points would not show that.
+    """
+    near = law.values[np.abs(law.losses - value) <= half_width * (1 + 1e-9)]
+    return float(np.diff(near).max(initial=0.0)) if law.widths is None else 0.0
+
+
+def _charged(size: float) -> tuple[Error, ...]:
+    """Every error is measured by the classical engine, so its own error counts too."""
+    return (Error("reference", size, "estimated"),) if size else ()

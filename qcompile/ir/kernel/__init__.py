@@ -1,0 +1,1 @@
+"""The kernel: a classical random program whose mean is `offset + scale * P(objective)`."""

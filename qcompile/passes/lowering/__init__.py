@@ -1,1 +1,0 @@
-"""The passes that turn any complete expectation into a circuit."""

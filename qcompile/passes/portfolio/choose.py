@@ -1,0 +1,117 @@
+"""Price each construction by lowering it, and keep the cheapest."""
+
+import math
+from collections.abc import Sequence
+
+from qcompile.accuracy.loss_estimands import LossQuantile
+from qcompile.errors import InputError
+from qcompile.ir.blocks.phased import NOMINAL_ANGLE_BITS
+from qcompile.ir.counts import Meter
+from qcompile.lowering.lower import lower
+from qcompile.passes.candidate import PortfolioCandidate
+from qcompile.passes.emission.emit import kernel_of
+from qcompile.passes.portfolio.round_angles import with_angle_bits
+from qcompile.passes.ties import steady
+
+_UNITS = {
+    "two-qubit": "two-qubit gates",
+    "t-count": "T",
+    "t-depth": "T layers",
+    "width": "qubits",
+    "simulation": "amplitude updates",
+}
+_FEW_OBLIGORS = 100
+_GATE_OVERHEAD = 2**12
+"""A simulator spends about as long on taking in a gate as on this many amplitudes."""
+
+
+class Chooser:
+    """Ranks candidates by the cost of the whole answer, and prices each only once."""
+
+    def __init__(self) -> None:
+        self._costs: dict[PortfolioCandidate, tuple[float, float]] = {}
+        self._by_gates: dict[object, tuple[float, float]] = {}
+
+    def ranked(self, candidates: Sequence[PortfolioCandidate]) -> list[PortfolioCandidate]:
+        """A construction that meets the tolerance beats any that does not."""
+        if len(candidates) == 1:
+            return list(candidates)
+        refusals = []
+        for candidate in candidates:
+            try:
+                self._costs[candidate] = self._costs.get(candidate) or self._cost(candidate)
+            except InputError as too_large:
+                refusals.append(too_large)
+        if len(refusals) == len(candidates):
+            raise refusals[0]
+        return sorted(
+            (candidate for candidate in candidates if candidate in self._costs), key=self._rank
+        )
+
+    def chosen(self, candidates: Sequence[PortfolioCandidate]) -> PortfolioCandidate:
+        ranked = self.ranked(candidates)
+        best = ranked[0]
+        if len(candidates) == 1:
+            return best
+        unit = "routed cost" if best.goal.price else _UNITS[best.goal.aim]
+        lines = [
+            f"  {_label(candidate)}: {self._costs[candidate][0]:,.0f} {unit} an iterate, "
+            f"{iterates_of(candidate) / iterates_of(best):.2f} x the iterates"
+            for candidate in ranked
+        ]
+        return best.explained("\n".join(["The cheapest in all comes first:", *lines]))
+
+    def _cost(self, candidate: PortfolioCandidate) -> tuple[float, float]:
+        """In a large circuit, dropping nodes changes too few gates to be worth pricing again."""
+        own = candidate.expectation
+        is_alike = len(own.obligors) > _FEW_OBLIGORS and not own.twist
+        key = (own.obligors, own.sum, type(own.payoff), own.cohorts) if is_alike else candidate
+        if key not in self._by_gates:
+            self._by_gates[key] = _cost(candidate)
+        return self._by_gates[key]
+
+    def _rank(self, candidate: PortfolioCandidate) -> tuple[bool, float, float]:
+        cost, work = self._costs[candidate]
+        broken = candidate.budget.spent > candidate.estimand.tolerance
+        return (
+            broken,
+            cost if candidate.goal.aim == "width" else 0.0,
+            steady(work * iterates_of(candidate)),
+        )
+
+
+def _cost(candidate: PortfolioCandidate) -> tuple[float, float]:
+    """The figure that the goal names, and the work of one iterate."""
+    goal, expectation = candidate.goal, candidate.expectation
+    if goal.target == "ft":
+        expectation = with_angle_bits(expectation, NOMINAL_ANGLE_BITS)
+    circuit, meter = lower(kernel_of(expectation, goal.lowering), goal.lowering), Meter(goal.target)
+    counts = meter.gates(circuit.iterate)
+    work: float = counts.t_count if goal.target == "ft" else counts.two_qubit_gates
+    if goal.price:
+        work = goal.price(circuit)
+    elif goal.aim == "t-depth":
+        work = meter(circuit.iterate, circuit.width).t_depth
+    elif goal.aim == "simulation":
+        work = counts.gates * (2.0 ** min(circuit.width, 500) + _GATE_OVERHEAD)
+    return circuit.width if goal.aim == "width" else work, work
+
+
+def iterates_of(candidate: PortfolioCandidate) -> float:
+    """Return a figure in proportion to the iterates that the tolerance needs."""
+    amplitude = candidate.amplitude
+    epsilon = candidate.budget.sampling_tolerance / abs(candidate.expectation.scale)
+    least = 1e-12 if isinstance(candidate.estimand, LossQuantile) else epsilon
+    return math.sqrt(max(amplitude * (1 - amplitude), least)) / epsilon
+
+
+def _label(candidate: PortfolioCandidate) -> str:
+    expectation = candidate.expectation
+    parts = ["summed factors"] if expectation.drivers else []
+    if expectation.counts:
+        parts.append(f"{len(expectation.counts)} binomial counts")
+    unit = "" if expectation.sum == "none" else f" in units of {expectation.unit:.4g}"
+    parts += [f"sum {expectation.sum}{unit}", f"{type(expectation.payoff).__name__.lower()} payoff"]
+    if expectation.tilt:
+        parts.append("twisted" if expectation.twist else "factor truncated")
+    return ", ".join(parts)
