@@ -4,12 +4,16 @@ import numpy as np
 
 from qcompile.deferred import betainc
 from qcompile.ir.arrays import Floats
+from qcompile.models.gauss_rules import discrete_rules as gauss_outcomes
+from qcompile.models.gauss_rules import golub_welsch
+
+__all__ = ["beta_outcomes", "gauss_outcomes", "summed_outcomes"]
 
 _GAUSS_UP_TO = 16
 
 
 def beta_outcomes(mean: Floats, deviation: Floats, count: int) -> tuple[Floats, Floats]:
-    """[law, outcome] rising values in 0 to 1 and their probabilities, which keep each mean.
+    """Return [law, outcome] rising values in 0 to 1 and probabilities that keep each beta's mean.
 
     Many outcomes are the means of equal bins. A few are Gauss nodes, which keep the variance too.
     """
@@ -23,39 +27,19 @@ def beta_outcomes(mean: Floats, deviation: Floats, count: int) -> tuple[Floats, 
 
 
 def _jacobi(a: Floats, b: Floats, count: int) -> tuple[Floats, Floats]:
-    """The Gauss rule of each beta law, from its three-term recurrence."""
+    """Return each beta law's Gauss-Jacobi rule, from the recurrence in closed form."""
     k = np.arange(1, count)
     s = a + b + 2 * k
     diagonal = np.hstack([a / (a + b), 0.5 + (a - b) * (a + b - 2) / (2 * s * (s - 2))])
     ratio = np.where(k == 1, 1.0, (a + b + k - 2) / np.where(k == 1, 1.0, s - 3))
     beside = np.sqrt(k * (a + k - 1) * (b + k - 1) * ratio / ((s - 2) ** 2 * (s - 1)))
-    return _eigenrule(diagonal, beside)
-
-
-def gauss_outcomes(values: Floats, masses: Floats, count: int) -> tuple[Floats, Floats]:
-    """The Gauss rule of each [law, outcome] discrete law, by the Stieltjes recurrence."""
-    diagonal, beside = np.zeros((2, len(values), count))
-    before, now = np.zeros_like(values), np.sqrt(masses / masses.sum(axis=1, keepdims=True))
-    for k in range(count):
-        diagonal[:, k] = np.sum(values * now**2, axis=1)
-        after = (values - diagonal[:, [k]]) * now - beside[:, [k - 1]] * before
-        beside[:, k] = np.linalg.norm(after, axis=1)
-        before, now = now, after / np.maximum(beside[:, [k]], 1e-300)
-    return _eigenrule(diagonal, beside[:, :-1])
-
-
-def _eigenrule(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
-    count = diagonal.shape[1]
-    matrices = diagonal[:, :, None] * np.eye(count)
-    matrices[:, np.arange(1, count), np.arange(count - 1)] = beside
-    nodes, vectors = np.linalg.eigh(matrices)
-    return nodes, np.square(vectors[:, 0])
+    return golub_welsch(diagonal, beside)
 
 
 def summed_outcomes(
     amounts: Floats, mean: Floats, deviation: Floats, count: int
 ) -> tuple[Floats, Floats]:
-    """The sum of independent betas times signed amounts, on `count` equally spaced values."""
+    """Return the law of a sum of independent betas times signed amounts, on `count` even steps."""
     step = np.abs(amounts).sum() / (count - 1)
     size = 2 * (count + len(amounts))
     values, masses = beta_outcomes(mean, deviation, count)

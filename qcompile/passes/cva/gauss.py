@@ -4,13 +4,14 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from qcompile.ir.arrays import Floats, Ints, ranks_within
+from qcompile.models.gauss_rules import discrete_rules
 
 _MOST_ORDER = 8
 _POINTS, _WEIGHTS = legendre.leggauss(48)
 
 
 def piecewise_rule(pieces: Floats, counts: Ints) -> tuple[Floats, Floats]:
-    """Scores in order, and their probabilities: counts[k] of them in the row pieces[k].
+    """Return rising scores and their probabilities, with counts[k] of them in the row pieces[k].
 
     A piece with many nodes is divided into equal panels, so the time is linear in the nodes.
     """
@@ -26,25 +27,13 @@ def piecewise_rule(pieces: Floats, counts: Ints) -> tuple[Floats, Floats]:
 
 
 def _rules(lows: Floats, widths: Floats, order: int) -> Floats:
-    """Each panel's Gauss rule, as the rows (scores, probabilities).
-
-    The Stieltjes procedure gives the recurrence of the panel's orthogonal polynomials. The nodes
-    are the eigenvalues of its Jacobi matrix (Golub and Welsch).
-    """
+    """Return each panel's Gauss rule, as the rows (scores, probabilities)."""
     halves = widths[:, None] / 2
     middles = lows[:, None] + halves
     logs = -((middles + halves * _POINTS) ** 2) / 2
     peaks = logs.max(axis=1, keepdims=True)
     masses = _WEIGHTS * np.exp(logs - peaks)
+    nodes, weights = discrete_rules(_POINTS, masses, order)
     totals = masses.sum(axis=1, keepdims=True)
-    jacobi = np.zeros((len(lows), order + 1, order + 1))
-    previous, current = np.zeros_like(masses), np.sqrt(masses / totals)
-    for k in range(order):
-        jacobi[:, k, k] = current**2 @ _POINTS
-        following = (_POINTS - jacobi[:, k, k, None]) * current
-        following -= jacobi[:, k, k - 1, None] * previous if k else 0.0
-        jacobi[:, k + 1, k] = np.linalg.norm(following, axis=1)
-        previous, current = current, following / jacobi[:, k + 1, k, None]
-    nodes, vectors = np.linalg.eigh(jacobi[:, :order, :order])
-    probabilities = vectors[:, 0] ** 2 * totals * halves * np.exp(peaks) / np.sqrt(2 * np.pi)
+    probabilities = weights * totals * halves * np.exp(peaks) / np.sqrt(2 * np.pi)
     return np.stack([(middles + halves * nodes).ravel(), probabilities.ravel()])
