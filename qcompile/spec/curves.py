@@ -7,18 +7,16 @@ import numpy as np
 from qcompile import limits
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.problem import PdCurves
-from qcompile.models.curves import BASIS_POINT, PREMIUM_PERIOD_YEARS
+from qcompile.models.curves import bootstrap
 from qcompile.spec.rows import Rows, Vectors, distinct
 
-_HALVINGS = 62
-_LARGEST_HAZARD = 1e3
-_ROUNDING = 1e-12
+_ROUNDING_BP = 1e-8
 
 
 def curves_of(
     rows: Rows, pd: Floats, lgd: Floats, horizon: float
 ) -> tuple[PdCurves | None, Floats]:
-    """Every row's curve, if any row gives one, and `pd` with the curves' PDs at the horizon."""
+    """Return every row's curve, if any row gives one, and `pd` with their PDs at the horizon."""
     tables = [
         (field, table)
         for field in ("pd", "spread_bp", "rating")
@@ -56,7 +54,7 @@ def _years(table: Vectors) -> Floats:
 def _hazards(
     rows: Rows, field: str, table: Vectors, lgd: Floats, times: Floats
 ) -> tuple[Floats, Ints]:
-    """The distinct cumulative hazards at `times`, and the one of each row that the table gives."""
+    """Return the distinct cumulative hazards at `times`, and which one each given row has."""
     given, is_spread = table.given, field == "spread_bp"
     quotes = np.nan_to_num(table.values[table.index[given]], nan=-1.0)
     quotes, position = distinct(np.column_stack([quotes, lgd[given] * is_spread]))
@@ -81,7 +79,7 @@ def _hazards(
 
 
 def _alike(quoted: np.ndarray, years: Floats) -> Iterator[tuple[Ints, Ints]]:
-    """The curves that have the same years, and the columns of those years in order of time."""
+    """Yield each set of curves that have the same years, and those years' columns in order."""
     patterns, position = distinct(quoted.astype(float))
     order = np.argsort(years)
     for index, pattern in enumerate(patterns):
@@ -89,7 +87,7 @@ def _alike(quoted: np.ndarray, years: Floats) -> Iterator[tuple[Ints, Ints]]:
 
 
 def _at(times: Floats, years: Floats, knots: Floats) -> Floats:
-    """Cumulative hazards that are linear from 0, between `years` and after the last."""
+    """Interpolate cumulative hazards linearly: from 0, between `years` and after the last."""
     starts, levels = np.append(0.0, years), np.column_stack([np.zeros(len(knots)), knots])
     piece = np.searchsorted(years[:-1], times)
     share = (times - starts[piece]) / np.diff(starts)[piece]
@@ -110,35 +108,17 @@ def _cumulative(years: Floats, pds: Floats) -> tuple[Floats, list[str]]:
 
 
 def _bootstrapped(years: Floats, spreads_bp: Floats, lgd: Floats) -> tuple[Floats, list[str]]:
-    """`models.curves.hazard_curve` without discounting, by bisection on all curves at once."""
-    knots, problems = np.zeros(spreads_bp.shape), [""] * len(lgd)
-    for k, tenor in enumerate(years):
-        periods = max(1, int(np.ceil(tenor / PREMIUM_PERIOD_YEARS - 1e-9)))
-        ends = np.append(0.0, tenor - PREMIUM_PERIOD_YEARS * np.arange(periods)[::-1])
-        start = years[k - 1] if k else 0.0
-        knots[:, k] = knots[:, k - 1] if k else 0.0
-        known, elapsed = _at(ends, years[: k + 1], knots[:, : k + 1]), np.maximum(ends - start, 0)
-        target = spreads_bp[:, k] * BASIS_POINT
-        low, high = np.zeros(len(lgd)), np.full(len(lgd), np.log1p(_LARGEST_HAZARD))
-        least, most = (_par(known + rate * elapsed, ends, lgd) for rate in (0, _LARGEST_HAZARD))
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            below = _par(known + np.expm1(middle)[:, None] * elapsed, ends, lgd) < target
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        knots[:, k] += np.expm1(low) * (tenor - start)
-        for i in np.flatnonzero((target < least - _ROUNDING) | (target > most)).tolist():
-            quote = f"{spreads_bp[i, k]:g} bp at year {tenor:g}"
+    """Return the cumulative hazards at `years`, without discounting, and each curve's fault."""
+    rates, problems = np.zeros(spreads_bp.shape), [""] * len(lgd)
+    for k, piece in enumerate(bootstrap(years, spreads_bp, lgd)):
+        rates[:, k], least, most = piece
+        quotes = spreads_bp[:, k]
+        for i in np.flatnonzero((quotes < least - _ROUNDING_BP) | (quotes > most)).tolist():
+            quote = f"{quotes[i]:g} bp at year {years[k]:g}"
             problems[i] = problems[i] or (
                 f"no hazard rate gives {quote} with an LGD of {lgd[i]:g}"
-                if target[i] > most[i]
+                if quotes[i] > most[i]
                 else f"{quote} implies a negative hazard rate: the shorter quotes need at least "
-                f"{least[i] / BASIS_POINT:.6g} bp there"
+                f"{least[i]:.6g} bp there"
             )
-    return knots, problems
-
-
-def _par(hazards: Floats, ends: Floats, lgd: Floats) -> Floats:
-    """The fair spread, where a default pays half of its period's premium."""
-    survival = np.exp(-hazards)
-    annuity = (survival[:, 1:] + survival[:, :-1]) @ np.diff(ends) / 2
-    return lgd * -np.expm1(-hazards[:, -1]) / annuity
+    return np.cumsum(rates * np.diff(years, prepend=0.0), axis=1), problems
