@@ -1,7 +1,7 @@
-"""Importance sampling in two steps: shift the factors, then twist the conditional PDs.
+"""Glasserman-Li importance sampling: shift the factors, then twist the conditional PDs.
 
-A tenth of the paths are left as they are. That bounds every weight, so that a poor tilt costs
-little and intervals stay valid.
+The sampling is defensive: a tenth of the paths are left as they are. That bounds every weight, so
+that a poor tilt costs little and intervals stay valid.
 """
 
 from dataclasses import dataclass
@@ -15,11 +15,11 @@ from qcompile.classical.sampled.design_points import proposal_for
 from qcompile.classical.sampled.proposal import CELLS
 from qcompile.classical.terms import Groups
 from qcompile.deferred import expit, logit, ndtri, softmax
-from qcompile.ir.arrays import Floats
+from qcompile.ir.arrays import Bits, Floats
 from qcompile.models.factors import FactorModel
 from qcompile.models.score_tables import normal_density
 
-PLAIN_SHARE = 0.1
+_PLAIN_SHARE = 0.1
 _COMMON = 0.25
 """An event this likely is sampled plainly."""
 _FEW_GROUPS = 256
@@ -28,14 +28,35 @@ _MOST_TWISTED_GROUPS = 4096
 
 @dataclass(frozen=True)
 class MeanShift:
-    """The mean of the axes' normal scores, and the loss, if any, that PDs are twisted to reach."""
+    """Holds the mean of the axes' normal scores, and any loss that PDs are twisted to reach."""
 
     shift: tuple[float, ...]
     target: float | None
 
     @property
     def heaviest(self) -> float:
-        return 1 / PLAIN_SHARE
+        return 1 / _PLAIN_SHARE
+
+
+def shifted_scores(
+    shift: Floats, size: int, rng: np.random.Generator, scores_first: bool = False
+) -> tuple[Floats, Bits, Floats]:
+    """Draw [path, axis] scores, which paths are tilted, and the shift's log density ratios.
+
+    `scores_first` sets the order of the two draws, on which the values for a seed depend.
+    """
+    if scores_first:
+        normals, uniforms = rng.standard_normal((size, len(shift))), rng.random((size, 1))
+    else:
+        uniforms, normals = rng.random((size, 1)), rng.standard_normal((size, len(shift)))
+    moved = uniforms >= _PLAIN_SHARE
+    scores = normals + moved * shift
+    return scores, moved, scores @ shift - shift @ shift / 2
+
+
+def likelihood_ratios(log_ratio: Floats) -> Floats:
+    """Return the paths' weights, from the log of the tilted density over the model's own."""
+    return 1 / (_PLAIN_SHARE + (1 - _PLAIN_SHARE) * np.exp(np.minimum(log_ratio, 700)))
 
 
 def _growth(proxy: MomentProxy, point: Floats) -> Floats:
@@ -111,26 +132,27 @@ def tilt_towards(
 def _shift_towards(
     region: LossRegion, factors: FactorModel, book: Book, time: float
 ) -> MeanShift | None:
-    """For any model: the mean of the factors along the likeliest way into the tail."""
+    """Return, for any model, the factors' mean towards the design point that dominates, if any."""
     if not factors.axes:
         return None
     proposal, placed = proposal_for(
         MomentProxy.of(factors, book, time), LossRegion(region.low, level=region.level)
     )
-    way = np.argmax(proposal.shares)
-    shift = proposal.directions[way] * (proposal.masses[way] @ CELLS)
+    main = np.argmax(proposal.shares)
+    shift = proposal.directions[main] * (proposal.masses[main] @ CELLS)
     return (
         MeanShift(tuple(shift.tolist()), None)
-        if placed.upper and proposal.shares[way] > 0.5
+        if placed.upper and proposal.shares[main] > 0.5
         else None
     )
 
 
 def twisted(p: Floats, groups: Groups, target: float) -> tuple[Floats, Floats, Floats]:
-    """(paths, groups) PDs proportional to p exp(theta loss), with theta and log E[exp(theta L)].
+    """Return the [path, group] PDs under Glasserman-Li twisting, theta and log E[exp(theta L)].
 
-    Theta is raised from zero until the mean loss nears the target. Any theta gives unbiased
-    weights, so a few Newton steps on the log of the mean are enough.
+    The twist multiplies the odds of default by exp(theta loss). Theta is raised from zero until the
+    mean loss nears the target. Any theta gives unbiased weights, so a few Newton steps on the log
+    of the mean are enough.
     """
     sizes, goal = groups.losses / groups.scale, target / groups.scale
     first, odds = groups.counts * sizes, logit(p)

@@ -1,38 +1,67 @@
-"""Simulated losses of obligors with several outcomes."""
+"""Simulated losses of obligors with several outcomes, in total or group by group."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from qcompile.classical.outcome_tables import OutcomeTables
-from qcompile.ir.arrays import Floats
+from qcompile.ir.arrays import Floats, Ints
+from qcompile.ir.obligors import Obligors
 
 
-def outcome_table_losses(
-    outcome_tables: OutcomeTables, p: Floats, rng: np.random.Generator
-) -> Floats:
-    """A loss for each row of the (paths, classes) PDs.
-
-    The obligors of a row on a path are split between the two halves of their outcomes, and then
-    again, so the work does not grow with their count.
-    """
-    path, row = np.divmod(np.arange(len(p) * len(outcome_tables)), len(outcome_tables))
-    thresholds, count = outcome_tables.shares.shape[1], outcome_tables.counts[row].astype(np.int64)
-    low, high = np.zeros(len(row), dtype=np.int64), np.full(len(row), thresholds + 1)
-    top, bottom, losses = np.ones(len(row)), np.zeros(len(row)), np.zeros(len(p))
-    while len(row):
-        middle = np.where(low == 0, 1, (low + high) // 2)
-        reached = np.clip(
-            outcome_tables.shares[row, middle - 1]
-            * p[path, outcome_tables.classes[row, middle - 1]],
-            bottom,
-            top,
-        )
-        beyond = rng.binomial(count, (reached - bottom) / np.maximum(top - bottom, 1e-300))
-        halves = (path, path), (row, row), (count - beyond, beyond), (low, middle), (middle, high)
-        path, row, count, low, high = map(np.concatenate, halves)
-        top, bottom = np.append(top, reached), np.append(reached, bottom)
-        done = high - low == 1
-        losses += np.bincount(path[done], (count * outcome_tables.levels[row, low])[done], len(p))
-        going = ~done & (count > 0)
-        path, row, count, low, high = (each[going] for each in (path, row, count, low, high))
-        top, bottom = top[going], bottom[going]
+def outcome_table_losses(tables: OutcomeTables, p: Floats, rng: np.random.Generator) -> Floats:
+    """Draw the tables' total loss on each path, given the [path, class] PDs."""
+    classes, shares = tables.classes.ravel(), tables.shares.ravel()
+    edges, counts = np.arange(len(tables) + 1) * tables.shares.shape[1], tables.counts
+    before, after = tables.levels[:, :-1].ravel(), tables.levels[:, 1:].ravel()
+    losses = np.full(len(p), counts @ tables.levels[:, 0])
+    for path, first, last, count in _walk(edges, counts, classes, shares, p, rng, bisect=True):
+        losses += np.bincount(path, count * (after[last] - before[first]), len(p))
     return losses
+
+
+def group_losses(
+    rows: Obligors, group_of: Ints, groups: int, p: Floats, rng: np.random.Generator
+) -> Floats:
+    """Draw the [path, group] losses, given each threshold's group and the [path, class] PDs."""
+    edges, counts = np.append(rows.starts, len(rows.loss)), rows.count[rows.starts]
+    losses = np.zeros(len(p) * groups)
+    for path, row, _, count in _walk(edges, counts, rows.kind, rows.shares, p, rng, bisect=False):
+        losses += np.bincount(path * groups + group_of[row], count * rows.loss[row], len(losses))
+    return losses.reshape(len(p), groups)
+
+
+def _walk(
+    edges: Ints,
+    counts: Floats | Ints,
+    classes: Ints,
+    shares: Floats,
+    p: Floats,
+    rng: np.random.Generator,
+    bisect: bool,
+) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
+    """Yield (path, first, last, count): so many obligors pass the thresholds `first` to `last`.
+
+    Table t has counts[t] obligors, and the thresholds from edges[t] up to edges[t + 1]. Each step
+    is a binomial draw that splits a set of obligors at one threshold, so the work does not grow
+    with their count. After the first threshold, `bisect` takes the middle one of those in doubt.
+    Otherwise they are taken in turn, so that `first` is always `last`.
+    """
+    chances = np.minimum(shares[edges[:-1]] * p.take(classes[edges[:-1]], axis=1), 1.0)
+    passed = rng.binomial(counts.astype(np.int64), chances)
+    path, table = np.nonzero(passed)
+    low, high, count = edges[table], edges[table + 1], passed[path, table]
+    yield path, low, low, count
+    # These obligors have passed every threshold before `low`, and have not reached `high`.
+    # `top` is the chance of the former, and `bottom` that of reaching `high`.
+    sets = [path, low + 1, high, count, chances[path, table], np.zeros(len(path))]
+    while len(going := np.flatnonzero((sets[1] < sets[2]) & (sets[3] > 0))):
+        path, low, high, count, top, bottom = (each[going] for each in sets)
+        at = (low + high - 1) // 2 if bisect else low
+        chance = np.clip(shares[at] * p[path, classes[at]], bottom, top)
+        passed = rng.binomial(count, (chance - bottom) / np.maximum(top - bottom, 1e-300))
+        yield path, low, at, passed
+        sets = [path, at + 1, high, passed, chance, bottom]
+        if bisect:
+            stopped = [path, low, at, count - passed, top, chance]
+            sets = [np.concatenate(pair) for pair in zip(stopped, sets, strict=True)]

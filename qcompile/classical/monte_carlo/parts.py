@@ -1,5 +1,4 @@
-"""Contributions by simulation. Every threshold is drawn, so that each loss is known by its
-group."""
+"""Contributions by simulation, from paths on which each group's loss is kept apart."""
 
 from dataclasses import replace
 
@@ -7,11 +6,15 @@ import numpy as np
 
 from qcompile.classical.exact.book import Book
 from qcompile.classical.loss_region import LossRegion
-from qcompile.classical.monte_carlo.importance import PLAIN_SHARE, tilt_towards
+from qcompile.classical.monte_carlo.importance import (
+    likelihood_ratios,
+    shifted_scores,
+    tilt_towards,
+)
+from qcompile.classical.monte_carlo.outcome_tables import group_losses
 from qcompile.deferred import stdtrit
 from qcompile.errors import RunError
-from qcompile.ir.arrays import Floats, Ints, chunks
-from qcompile.ir.obligors import Obligors
+from qcompile.ir.arrays import Floats, chunks
 from qcompile.ir.problem import Grouping, Model, Portfolio
 from qcompile.models.factors import factor_model
 from qcompile.models.outcomes import thresholds_of
@@ -30,7 +33,7 @@ def simulated_parts(
     seed: int,
     importance: bool,
 ) -> list[tuple[float, float]]:
-    """The mean loss in the tail and its half-width: for the whole book, and then for each group."""
+    """Return the mean loss in the tail and its half-width, for the book and then each group."""
     losses, weights = _paths(book, model, grouping, region, paths, seed, importance)
     totals = losses.sum(axis=1)
     shares = 1.0 * (totals > region.low + 1e-12 * abs(region.low))
@@ -65,7 +68,7 @@ def _paths(
     seed: int,
     importance: bool,
 ) -> tuple[Floats, Floats]:
-    """[path, group] losses, and likelihood ratios."""
+    """Draw the [path, group] losses and the paths' likelihood ratios."""
     thresholds = thresholds_of(book, grouping.index)
     factors = factor_model(thresholds.book, model)
     rows = replace(thresholds.obligors, kind=factors.class_of)
@@ -74,38 +77,15 @@ def _paths(
         if importance
         else None
     )
-    shift, rng = (
-        np.array(tilt.shift) if tilt else np.zeros(factors.axes),
-        np.random.default_rng(seed),
-    )
+    shift = np.array(tilt.shift) if tilt else np.zeros(factors.axes)
     losses, weights = np.tile(thresholds.bases, (paths, 1)), np.empty(paths)
+    rng = np.random.default_rng(seed)
     with task("Simulating", paths) as advance:
         for batch in chunks(paths, len(rows.starts) + len(factors.pd), 2**18):
             size = batch.stop - batch.start
-            scores = (
-                rng.standard_normal((size, len(shift)))
-                + (rng.random((size, 1)) >= PLAIN_SHARE) * shift
-            )
-            weights[batch] = 1 / (
-                PLAIN_SHARE + (1 - PLAIN_SHARE) * np.exp(scores @ shift - shift @ shift / 2)
-            )
+            scores, _, log_ratio = shifted_scores(shift, size, rng, scores_first=True)
+            weights[batch] = likelihood_ratios(log_ratio)
             p = factors.conditional_pds(factors.levels(scores))
-            losses[batch] += _climbed(rows, thresholds.groups, len(thresholds.bases), p, rng)
+            losses[batch] += group_losses(rows, thresholds.groups, len(thresholds.bases), p, rng)
             advance(size)
     return losses, weights
-
-
-def _climbed(
-    rows: Obligors, groups: Ints, count: int, p: Floats, rng: np.random.Generator
-) -> Floats:
-    """Those who have reached a threshold try the next, until none is left."""
-    path, row = np.repeat(np.arange(len(p)), len(rows.starts)), np.tile(rows.starts, len(p))
-    left, before, losses = rows.count[row], np.ones(len(row)), np.zeros(len(p) * count)
-    goes_on = np.append(rows.depth[1:] > 0, False)
-    while len(row):
-        chance = np.minimum(p[path, rows.kind[row]] * rows.shares[row], before)
-        left = rng.binomial(left, chance / before)
-        losses += np.bincount(path * count + groups[row], left * rows.loss[row], len(losses))
-        going = (left > 0) & goes_on[row]
-        path, row, left, before = path[going], row[going] + 1, left[going], chance[going]
-    return losses.reshape(len(p), count)

@@ -12,7 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcompile.classical.exact.book import Book
-from qcompile.classical.monte_carlo.importance import PLAIN_SHARE, MeanShift, twisted
+from qcompile.classical.monte_carlo.importance import (
+    MeanShift,
+    likelihood_ratios,
+    shifted_scores,
+    twisted,
+)
 from qcompile.classical.monte_carlo.outcome_tables import outcome_table_losses
 from qcompile.classical.terms import Groups
 from qcompile.ir.arrays import Floats, Ints, chunks
@@ -28,7 +33,7 @@ _LEAST_BUCKET = 8
 
 @dataclass(frozen=True, eq=False)
 class _Curves:
-    """Conditional PDs of some classes: F(intercepts[date] - slopes * driver)."""
+    """Holds some classes' conditional PDs, which are F(intercepts[date] - slopes * driver)."""
 
     factors: FactorModel
     intercepts: Floats
@@ -42,7 +47,7 @@ class _Curves:
 
 
 class _EachGroup:
-    """A draw for every group on every path."""
+    """Makes a draw for every group on every path."""
 
     def __init__(self, factors: FactorModel, groups: Groups, dates: tuple[float, ...]) -> None:
         classes, self._column = np.unique(groups.classes, return_inverse=True)
@@ -53,12 +58,12 @@ class _EachGroup:
         self.work = len(groups)
 
     def pds(self, levels: Floats) -> Iterator[Floats]:
-        """(paths, groups) PDs, date by date."""
+        """Yield the [path, group] PDs, date by date."""
         by_class = (self._factors.conditional_pds(levels, date) for date in self._dates)
         return (p.take(self._column, axis=1) for p in by_class)
 
     def losses(self, pds: Iterator[Floats], rng: np.random.Generator) -> Floats:
-        """(paths, dates) losses. One uniform serves an obligor at all dates."""
+        """Draw the [path, date] losses. One uniform serves an obligor at all dates."""
         counts, sizes = self._groups.counts[self._many], self._groups.losses[self._many]
         columns: list[Floats] = []
         for p in pds:
@@ -75,7 +80,7 @@ class _EachGroup:
 
 
 class _Buckets:
-    """Single obligors in buckets of one driver and similar intercepts and slopes."""
+    """Draws single obligors by thinning, in buckets of one driver and similar PD curves."""
 
     def __init__(self, factors: FactorModel, groups: Groups, dates: tuple[float, ...]) -> None:
         bucket = self.bucket_of(factors, groups.classes, dates[-1])
@@ -176,7 +181,7 @@ class PathSampler:
         )
 
     def batches(self, paths: int, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
-        """(batch, dates) losses and their likelihood ratios."""
+        """Yield batches of [path, date] losses, with their likelihood ratios."""
         for rows in chunks(paths, self._work + len(self._factors.loadings), _BATCH_ENTRIES):
             size = rows.stop - rows.start
             yield self._tilted(size, self._tilt, rng) if self._tilt else self._plain(size, rng)
@@ -185,7 +190,10 @@ class PathSampler:
         return self._losses(self._factors.sample(rng, size), rng), np.ones(size)
 
     def _losses(self, levels: Floats, rng: np.random.Generator) -> Floats:
-        """Outcome tables are drawn afresh at each date, which leaves each date's own law right."""
+        """Draw the [path, date] losses at these levels of the axes.
+
+        Outcome tables are drawn afresh at each date, which leaves each date's own law right.
+        """
         factors, losses = self._factors, self._each.losses(self._each.pds(levels), rng)
         if self._buckets:
             losses = losses + self._buckets.losses(levels @ factors.loadings.T, rng)
@@ -199,10 +207,8 @@ class PathSampler:
     def _tilted(
         self, size: int, tilt: MeanShift, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        shift, moved = np.array(tilt.shift), rng.random((size, 1)) >= PLAIN_SHARE
-        scores = rng.standard_normal((size, len(shift))) + moved * shift
+        scores, moved, log_ratio = shifted_scores(np.array(tilt.shift), size, rng)
         levels = self._factors.levels(scores)
-        log_ratio = scores @ shift - shift @ shift / 2
         if tilt.target:
             p = next(self._each.pds(levels))
             raised, theta, log_generating = twisted(p, self._groups, tilt.target)
@@ -210,4 +216,4 @@ class PathSampler:
             log_ratio += theta * losses[:, 0] - log_generating
         else:
             losses = self._losses(levels, rng)
-        return losses, 1 / (PLAIN_SHARE + (1 - PLAIN_SHARE) * np.exp(np.minimum(log_ratio, 700)))
+        return losses, likelihood_ratios(log_ratio)
