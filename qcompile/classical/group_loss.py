@@ -21,8 +21,10 @@ _STEP = 0.01
 
 
 class GroupLossBook(Book):
-    """Its `law` is read above a threshold. All that the group loss leaves out lies at its
-    origin."""
+    """Gives laws whose outcomes are weighted by the group's loss, scaled to lie from 0 to 1.
+
+    The rest of the mass lies at the origin, so such a law is read only above a threshold.
+    """
 
     def __init__(self, rows: Obligors) -> None:
         whole = Book.of(rows)

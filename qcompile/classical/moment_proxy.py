@@ -238,7 +238,7 @@ def _at_knots(proxy: MomentProxy) -> Floats:
 
 
 def _defaults(amount: float, size: Floats) -> Floats:
-    """Return how many defaults of `size` fit in `amount`, rounded smoothly to none below one."""
+    """Return how many defaults of `size` fit in `amount`, falling smoothly to none below one."""
     ratio = np.minimum(max(amount, 0.0) / size, 1e30)
     return ratio**3 / (ratio**2 + 0.25) + 1e-12
 

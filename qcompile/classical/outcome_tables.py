@@ -15,10 +15,10 @@ _ORDERS = 6
 
 @dataclass(frozen=True, eq=False)
 class OutcomeTables:
-    """Row r is counts[r] obligors. Each reaches threshold k with the probability shares[r, k] x the
-    PD of classes[r, k], and loses levels[r, k] if it has reached k thresholds. The least level is
-    0.
+    """Holds the losses and probabilities of obligors with several outcomes.
 
+    Row r is counts[r] obligors. Each reaches threshold k with the probability shares[r, k] x the PD
+    of classes[r, k], and loses levels[r, k] if it has reached k thresholds. The least level is 0.
     Rows are in order of falling size, and are padded with thresholds that are never reached.
     """
 
@@ -56,8 +56,7 @@ class OutcomeTables:
 
     @cached_property
     def slots(self) -> tuple[Ints, Ints]:
-        """Each threshold's place among its row's distinct classes, and [row, place] those
-        classes."""
+        """Return each threshold's place among its row's classes, and the [row, place] classes."""
         slot = np.cumsum(np.diff(self.classes, axis=1, prepend=self.classes[:, :1]) != 0, axis=1)
         classes = np.zeros((len(self), slot.max() + 1), dtype=np.int64)
         classes[np.arange(len(self))[:, None], slot] = self.classes
@@ -124,8 +123,9 @@ def cumulants_of(raw: list[Floats]) -> Iterator[Floats]:
 
 
 def outcome_tables_of(rows: Obligors) -> tuple[tuple[OutcomeTables, ...], float]:
-    """Alike outcome tables become one row, and those of like length one array. Also their least
-    loss.
+    """Return the obligors' outcome tables, and their least total loss.
+
+    Identical tables become one row, and tables of like length share an array.
     """
     found, least = [], 0.0
     bands = np.ceil(np.log2(np.maximum(rows.lengths, 1)) / 3)

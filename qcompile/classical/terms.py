@@ -128,8 +128,7 @@ class ConditionalMixture:
     coarse: bool = False
     outcome_tables: Sequence[OutcomeTables] = ()
     is_smooth: bool = False
-    """Whether the outcome tables' finest thresholds stand for a continuous loss, and must not show.
-    """
+    """Whether the outcome tables discretise a continuous loss, whose law must show no atoms."""
     span: Span | None = None
     """Set where the scenarios are a sample. Each then gets less work, and little outside this."""
 

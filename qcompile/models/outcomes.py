@@ -1,4 +1,4 @@
-"""A portfolio's rows as outcome tables of outcomes.
+"""Turns a portfolio's rows into outcome tables.
 
 A default, a migration, a random LGD, a borrower's facilities and a hedge are all one obligor whose
 latent variable passes a few thresholds in turn, each adding a signed loss.
@@ -35,7 +35,10 @@ class Thresholds(NamedTuple):
 
 
 def thresholds_of(book: Portfolio, groups: Ints | None = None) -> Thresholds:
-    """`groups` is that of each row of the book. No threshold then holds the losses of two."""
+    """Return the thresholds that the book's obligors may pass, with the loss at each.
+
+    `groups` gives the group of each row of the book. No threshold holds the losses of two groups.
+    """
     groups = np.zeros(len(book.count), dtype=np.int64) if groups is None else groups
     if all(each is None for each in (book.short, book.borrower, book.lgd_sd, book.migration)):
         return Thresholds(
@@ -132,8 +135,11 @@ class _Borrowers:
         return pds, np.column_stack([totals_by(part, each * self.times) for each in losses.T])
 
     def _random_lgds(self) -> tuple[Ints, Floats, Floats, Floats]:
-        """A row of each obligor that has any, the least such loss of each, the [obligor, threshold]
-        steps up from there, and the chance of reaching each on default."""
+        """Return the outcome tables of the obligors that have a random LGD.
+
+        The four arrays hold a row of the book for each obligor, its least such loss, the [obligor,
+        threshold] steps up from there, and the chance of reaching each step on default.
+        """
         book, rows = self.book, np.flatnonzero(self._is_random)
         if book.lgd_sd is None or not len(rows):
             return NO_WIRES, np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0))

@@ -104,7 +104,7 @@ class Book:
         return Book(np.minimum(self.groups.losses, cap), self.groups.counts, self.groups.classes)
 
     def by_class(self, classes: int, power: int = 1) -> Floats:
-        """Each class's sum over its thresholds of the size of their steps, to the power 0 or 1."""
+        """Return each class's total step in loss at its thresholds, to the power 0 or 1."""
         groups = self.groups
         sums = totals_by(groups.classes, groups.counts * groups.losses**power, classes)
         for each in self.outcome_tables:

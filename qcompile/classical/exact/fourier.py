@@ -31,7 +31,7 @@ _DOMINANT = 12
 _FEW_DEFAULTS, _LIKELY = 8.0, 0.04
 _MARGIN_CELLS = 12
 _OUTCOME_TABLE_PAIRS = 2**15
-"""Of a scenario and an outcome table."""
+"""About this many pairs of a scenario and an outcome table go on a lattice."""
 _FEW_SMALL = 64
 """Obligors smaller than two steps, up to which they are placed like the others."""
 
@@ -250,8 +250,10 @@ def _multiply_directly(
 
 
 def placed_outcome_tables(scenarios: ConditionalMixture) -> int:
-    """How many of an array's outcome tables go on a lattice. Smaller ones enter by their
-    cumulants."""
+    """Return how many outcome tables of an array go on a lattice.
+
+    The smaller ones enter by their cumulants.
+    """
     return min(max(_OUTCOME_TABLE_PAIRS // len(scenarios), 24), 256)
 
 

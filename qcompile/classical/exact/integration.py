@@ -33,13 +33,13 @@ class _Grid:
 
 @dataclass(frozen=True)
 class Checks:
-    """Cruder laws: a measure's error is `factor` times its RMS difference over them."""
+    """Holds cruder laws. A measure's error is `factor` times its RMS difference over them."""
 
     laws: tuple[LossLaw, ...] = ()
     factor: float = 0.0
 
     def error(self, read: Callable[[LossLaw], float], law: LossLaw) -> float:
-        """The error of what `read` takes from `law`."""
+        """Return the error of what `read` takes from `law`."""
         misses = [read(each) - read(law) for each in self.laws]
         return self.factor * math.sqrt(np.mean(np.square(misses))) if misses else 0.0
 
@@ -47,7 +47,7 @@ class Checks:
 def true_law(
     factors: FactorModel, book: Book, time: float | None = None, coarse: bool = False
 ) -> LossLaw:
-    """The law of L at `time` years. The book's classes are those of `factors`.
+    """Return the law of L at `time` years. The book's classes are those of `factors`.
 
     Axis 0 takes panels as fine as the conditional law needs. One or two further axes take a
     product rule. The law is `exact` if nothing but a converged quadrature stands between it and the
@@ -71,7 +71,7 @@ def sharpened_law(
 def check_laws(
     factors: FactorModel, book: Book, time: float | None = None, coarse: bool = False
 ) -> Checks:
-    """The laws from which the error of `true_law` over the minor axes is estimated."""
+    """Return the laws from which the error of `true_law` over the minor axes is estimated."""
     if factors.axes <= 1:
         return Checks()
     grid = _grid(factors, book, time)
@@ -94,7 +94,7 @@ def _grid(factors: FactorModel, book: Book, time: float | None, fineness: float 
 def _product(
     factors: FactorModel, book: Book, time: float | None, fineness: float
 ) -> tuple[Floats, Floats, bool]:
-    """Scores and weights on the minor axes, and whether they resolve the integrand."""
+    """Return scores and weights on the minor axes, and whether they resolve the integrand."""
     axes = [Axis(factors, book, index, time) for index in range(1, factors.axes)]
     if len(axes) == 1 and not factors.is_gaussian:
         scores, weights, resolved = axes[0].rule(int(256 * fineness), 3.0)
@@ -121,7 +121,7 @@ def _law_on(
 def _scenarios(
     minor: Floats, main: Floats, factors: FactorModel, book: Book, time: float | None
 ) -> ConditionalMixture:
-    """Equally weighted scenarios, one for each entry of `main`, whose PDs are made on demand."""
+    """Return an equally weighted scenario for each entry of `main`, with PDs made on demand."""
     first = factors.axis_law(0).value(main).ravel()
     others = factors.levels(np.pad(minor, [(0, 0), (1, 0)]))[:, 1:]
 
@@ -136,7 +136,7 @@ def _scenarios(
 def _interpolated_summary(
     grid: _Grid, factors: FactorModel, book: Book, time: float | None
 ) -> Floats | None:
-    """Each scenario's cumulants by a spline along axis 0, where that saves much work.
+    """Return each scenario's cumulants by a spline along axis 0, where that saves much work.
 
     Cumulants vary as smoothly as one PD does, however sharp the conditional law is.
     """

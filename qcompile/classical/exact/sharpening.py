@@ -1,4 +1,4 @@
-"""A finer law near an amount that lies far below the largest losses.
+"""Refines a law near an amount that lies far below the largest losses.
 
 A lattice that spans those losses is coarse at such an x. Yet P[L <= x] stays the same when each
 obligor's loss is capped anywhere above x, and the capped book needs a far shorter lattice.
@@ -39,13 +39,13 @@ def sharpened(
 
 
 def quantile_error(law: LossLaw, level: float) -> float:
-    """The error stated for a quantile of an approximate law, apart from the factors' share."""
+    """Return the error stated for an approximate law's quantile, apart from the factors' share."""
     quantile = law.quantile(level)
     return AMOUNT_ERROR * abs(quantile) + law.blurred_distance(quantile)
 
 
 def _spliced(below: LossLaw, above: LossLaw, cut: float) -> LossLaw:
-    """The cells of each law on its side of `cut`, and one between them for the mass left over."""
+    """Join each law's cells on its side of `cut`, with one between for the mass left over."""
     (low_bottoms, low_tops), (high_bottoms, high_tops) = below.edges, above.edges
     low, high = low_tops <= cut, high_bottoms >= cut
     left = below.probabilities[~low].sum()

@@ -1,1 +1,4 @@
-"""Many factors: exact conditional laws, mixed over points that are drawn towards the tail."""
+"""Values books with many factors, by randomised quasi-Monte Carlo with importance sampling.
+
+Only the factors are sampled. Given them, the law of the loss is computed.
+"""

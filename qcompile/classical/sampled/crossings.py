@@ -1,7 +1,8 @@
-"""Paths on which the one design point into the tail is integrated exactly.
+"""Conditional Monte Carlo, which integrates exactly along the tail's only design point.
 
-Given all else, each obligor defaults beyond some distance along that design point. Sorting the
-distances gives the loss at every distance, and so a whole law from each path.
+Given the other factors and its own shock, each obligor defaults beyond some distance in that
+direction. Sorting the distances gives the loss at every distance, and so a whole law from each
+path.
 """
 
 import numpy as np
@@ -17,13 +18,18 @@ from qcompile.models.factors import FactorModel
 
 _OBLIGORS = range(200, 50_000)
 _CELLS = 2**12
+"""The lattice spans the largest loss in at most this many steps, so a step is at most 0.05% of it
+unless it is the book's own unit. A loss between two points is split so as to keep its mean.
+"""
 
 
 def crossing_replicates(
     sampling_plan: SamplingPlan, factors: FactorModel, book: Book, stream: int
 ) -> Replicates | None:
-    """None unless the book is Gaussian and of middling size, and all worsens along the design
-    point.
+    """Return replicates by this method, or None where it does not apply.
+
+    It needs a plain Gaussian book of middling size, one date and one design point, along which no
+    PD falls.
     """
     groups, (design_point, *others) = book.groups, sampling_plan.proposal.directions
     if others or sampling_plan.dates or not factors.is_gaussian or not book.is_plain:

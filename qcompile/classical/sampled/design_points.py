@@ -1,6 +1,9 @@
-"""Find the design points in which the factors can reach a tail, and how often to take each.
+"""Finds the design points of a tail, and builds an importance sampling proposal from them.
 
-Any proposal gives unbiased weights. A tenth of each part is the model's own law, which bounds them.
+A design point is a locally most likely value of the factors that gives a tail loss. It is kept as a
+unit direction in the space of normal scores. Any proposal gives unbiased weights, so the constants
+here affect only the variance. The sampling is defensive: a tenth of each component is the model's
+own law, which bounds the weights at about 10.
 """
 
 from dataclasses import replace
@@ -18,15 +21,19 @@ _NOMINAL = normal_density(CELLS) / normal_density(CELLS).sum()
 _MOST_DESIGN_POINTS, _MOST_AWAY = 64, 12
 _PILOT_POINTS = 2048
 _PILOT_PAIRS = 2**20
-"""Of a point and a class."""
+"""The pilot sample evaluates about this many pairs of a point and a class at most."""
 _ALIKE = 0.97
+"""Two directions count as one if their cosine is above this, which is about 14 degrees."""
 _FAINT = 1e-3
-"""A design point that holds less than this share of the likeliest one's mass is not followed."""
+"""A design point with less than this share of the likeliest one's mass is dropped."""
 _TINY = 1e-300
 
 
 def proposal_for(proxy: MomentProxy, region: LossRegion) -> tuple[Proposal, LossRegion]:
-    """The proposal, and the region with its side and the place of its quantile filled in."""
+    """Return the proposal, and the region with its rare side and its quantile filled in.
+
+    Up to three pilot samples of the moment proxy each add the design points that were missed.
+    """
     growth = _climbed(proxy, replace(region, upper=True), np.zeros((1, proxy.factors.axes)), 1)
     starts = np.vstack([growth, _each_alone(proxy)])
     plain = Proposal(growth, np.ones((1, len(CELLS))) * _wide(), np.ones(1))
@@ -51,6 +58,7 @@ def proposal_for(proxy: MomentProxy, region: LossRegion) -> tuple[Proposal, Loss
 
 
 def _wide() -> Floats:
+    """Return the first pilot's masses: an equal mixture of normal laws with means 0 and 3."""
     masses = _NOMINAL + normal_density(CELLS - 3) / normal_density(CELLS - 3).sum()
     return masses / 2
 
@@ -62,6 +70,7 @@ def _pilot(proxy: MomentProxy, proposal: Proposal, turn: int) -> Points:
 
 
 def _placed(proxy: MomentProxy, region: LossRegion, points: Points) -> LossRegion:
+    """Return the region with its rare side and any quantile, as these points estimate them."""
     moments, weights = proxy.at(points.scores), points.weights / len(points.weights)
     if region.level is None:
         is_rare = weights @ proxy.poisson_payoff(LossRegion(region.low), *moments) < 0.7
@@ -71,7 +80,7 @@ def _placed(proxy: MomentProxy, region: LossRegion, points: Points) -> LossRegio
 
 
 def _each_alone(proxy: MomentProxy) -> Floats:
-    """Each of the riskiest combined factors by itself, and each axis where tails are heavy."""
+    """Return starting directions: the riskiest drivers, and each axis if tails are heavy."""
     factors = proxy.factors
     risks = np.bincount(factors.driver, proxy.book.risks(factors.pd) * (factors.rho > 0))
     starts = factors.harmful_directions()[
@@ -85,7 +94,7 @@ def _each_alone(proxy: MomentProxy) -> Floats:
 
 
 def _followed(proxy: MomentProxy, region: LossRegion, starts: Floats) -> Floats:
-    """The peaks to which the likelier starts lead, and then those of them that lie far from any."""
+    """Return the peaks to which the likelier starts climb, and those starts far from any peak."""
     if not len(starts):
         return starts
     masses = _along(proxy, region, starts).sum(axis=1)
@@ -98,7 +107,7 @@ def _followed(proxy: MomentProxy, region: LossRegion, starts: Floats) -> Floats:
 
 
 def _along(proxy: MomentProxy, region: LossRegion, directions: Floats) -> Floats:
-    """[direction, cell] mass of the payoff on the line through the origin."""
+    """Return the payoff's [direction, cell] mass on each line through the origin."""
     moments = proxy.at(_KNOTS[:, None] * directions[:, None, :])
     return _NOMINAL * proxy.poisson_payoff(region, *spline_of(_KNOTS, moments)(CELLS)) + _TINY
 
@@ -119,7 +128,7 @@ def _climbed(proxy: MomentProxy, region: LossRegion, directions: Floats, steps: 
 
 
 def _unit(rows: Floats) -> Floats:
-    """A row of zeros becomes the first axis."""
+    """Scale each row to length 1. A row of zeros becomes minus the first axis."""
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     return np.where(lengths > 0, rows / np.maximum(lengths, _TINY), -np.eye(1, rows.shape[1]))
 
@@ -133,8 +142,11 @@ def _distinct(directions: Floats) -> Floats:
 
 
 def _fitted(proxy: MomentProxy, region: LossRegion, design_points: Floats) -> Proposal:
-    """Along each design point, go where the payoff has its mass and where it feels a change of the
-    model.
+    """Return a proposal with one component along each design point.
+
+    A component mixes the model's own law, the payoff's mass, the payoff's sensitivity to a 5% rise
+    in the moments, and a much smoothed copy of the payoff's mass. The sensitivity serves
+    comparisons of two models on common random numbers.
     """
     from scipy.ndimage import gaussian_filter1d
 
@@ -154,9 +166,10 @@ def _fitted(proxy: MomentProxy, region: LossRegion, design_points: Floats) -> Pr
 
 
 def _reshared(proposal: Proposal, points: Points, values: Floats) -> Proposal:
-    """The fewest design points that give the pilot about the least variance, and their best shares.
+    """Return the proposal with the fewest components that give about the least variance.
 
-    Sobol points gain the more, the fewer parts they are split among.
+    The shares minimise the pilot's second moment. Components are dropped because Sobol points gain
+    less over random ones when they are split among many.
     """
     ratios = proposal.ratios(points.scores)
     squares = np.square(values / (values.max() + _TINY)) * points.weights + _TINY
@@ -179,16 +192,17 @@ def _reshared(proposal: Proposal, points: Points, values: Floats) -> Proposal:
 
 
 def _outliers(points: Points, values: Floats) -> Floats:
-    """Towards the points that carry far more than their share."""
+    """Return the directions of the points whose weighted payoff is far above the mean."""
     carried = values * points.weights
     worst = np.argsort(-carried, kind="stable")[:12]
     return _unit(points.scores[worst[carried[worst] > 25 * carried.mean()]])
 
 
 def _unseen(proxy: MomentProxy, region: LossRegion, points: Points) -> Floats:
-    """Towards the combined factors of classes whose PD the points miss, if they could matter.
+    """Return the directions of the drivers whose classes default too rarely in the sample.
 
-    The PD is known in closed form, so this finds a design point that no point has taken.
+    Each class's PD is known in closed form, so this finds design points that no point has come
+    near. Only drivers with enough exposure to matter in the region count.
     """
     factors = proxy.factors
     if not region.upper:
@@ -201,7 +215,7 @@ def _unseen(proxy: MomentProxy, region: LossRegion, points: Points) -> Floats:
 
 
 def away_from(proxy: MomentProxy, region: LossRegion, proposal: Proposal, axis: int) -> Proposal:
-    """Half of the points as before, and half towards tails that owe less to one axis."""
+    """Return a proposal that gives half of its points to tails that depend less on one axis."""
     main = proposal.directions[np.argmax(proposal.shares)]
     design_points = _unit(
         main * np.where(np.arange(len(main)) == axis, [[0.5], [0.3], [0.15]], 1.0)

@@ -1,5 +1,4 @@
-"""Points for the factors, drawn from a mixture with one part for each design point into the
-tail."""
+"""Draws the factors from a mixture that has one component for each design point."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -12,13 +11,14 @@ from qcompile.ir.arrays import Floats, Ints
 from qcompile.models.score_tables import normal_density
 
 EDGES = np.linspace(-8, 8, 641)
+"""The cells along a design point. A normal score lies outside them with probability 1.2e-15."""
 CELLS = (EDGES[1:] + EDGES[:-1]) / 2
 _WIDTH = EDGES[1] - EDGES[0]
 SOBOL_BITS = 30
 
 
 class Points(NamedTuple):
-    """Normal scores, their likelihood ratios, and a spare uniform for each point."""
+    """Holds normal scores, their likelihood ratios, and a uniform for each point's date."""
 
     scores: Floats
     weights: Floats
@@ -27,14 +27,21 @@ class Points(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """Part k is standard normal across directions[k], and has masses[k] on `CELLS` along it."""
+    """Defines an importance sampling law for the factors' normal scores.
+
+    Component k has the probability shares[k]. It has masses[k] on `CELLS` along directions[k], and
+    is standard normal in the orthogonal directions.
+    """
 
     directions: Floats
     masses: Floats
     shares: Floats
 
     def points(self, seed: tuple[int, ...], start: int, stop: int) -> Points:
-        """A run of one scrambled Sobol sequence. Each seed shifts it independently."""
+        """Return the points from `start` to `stop`, by randomised quasi-Monte Carlo.
+
+        Each seed gives one scrambled Sobol sequence an independent digital shift.
+        """
         axes = self.directions.shape[1]
         shift = np.random.default_rng(seed).integers(2**SOBOL_BITS, size=axes + 1)
         cube = (
@@ -47,11 +54,11 @@ class Proposal:
         return Points(scores, 1 / (self.ratios(scores) @ self.shares), cube[:, -1])
 
     def ratios(self, scores: Floats) -> Floats:
-        """[..., part] densities over the model's own."""
+        """Return the [..., component] densities, divided by the model's own."""
         return self._ratios(scores @ self.directions.T)
 
     def weights_without(self, scores: Floats, axis: int) -> Floats:
-        """The likelihood ratios of the other axes alone."""
+        """Return the likelihood ratios of the other axes, with `axis` integrated out."""
         own, line = self.directions[:, axis], CELLS[2::5]
         rest, moves = scores @ self.directions.T - scores[:, [axis]] * own, np.abs(own) > 0.02
         moved = Proposal(self.directions[moves], self.masses[moves], self.shares[moves])
@@ -70,7 +77,11 @@ class Proposal:
 
 
 def across(directions: Floats, others: Floats, along: Floats | float) -> Floats:
-    """Scores that lie `along` each direction, with `others` as their coordinates across it."""
+    """Return the scores at a distance `along` each direction, with `others` orthogonal to it.
+
+    A Householder reflection takes the first axis to the direction, up to sign, and the remaining
+    axes to a basis for `others`.
+    """
     sign = np.where(directions[..., :1] > 0, -1.0, 1.0)
     mirror = directions * -sign
     mirror[..., 0] += 1
@@ -81,6 +92,7 @@ def across(directions: Floats, others: Floats, along: Floats | float) -> Floats:
 
 @lru_cache(maxsize=8)
 def sobol(dimensions: int, count: int) -> Ints:
+    """Return the first points of a fixed scrambled Sobol sequence, as integers of `SOBOL_BITS`."""
     from scipy.stats import qmc
 
     points = qmc.Sobol(dimensions, bits=SOBOL_BITS, seed=20_080_411).random(count)

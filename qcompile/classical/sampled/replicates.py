@@ -1,4 +1,8 @@
-"""A law estimated several times over, from independent replicates of points that grow on demand."""
+"""Estimates a law from independent replicates, whose scatter gives a confidence interval.
+
+The points within a replicate of randomised quasi-Monte Carlo are dependent, so their own scatter
+says nothing of the error.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,18 +16,29 @@ from qcompile.ir.arrays import Floats
 from qcompile.progress import task
 
 REPLICATES = 8
+"""This leaves Student's t seven degrees of freedom. More would narrow its quantile only a little,
+and quasi-Monte Carlo gains most from a few long sequences.
+"""
 _ROUNDING = 1e-5
-"""The share of a value by which tables of laws and thresholds may be off, in all replicates alike.
+"""The relative error allowed for the interpolated tables of laws and thresholds. All replicates
+share that error, so their scatter cannot show it. The value is a margin, set at a thousandth of a
+1% tolerance.
 """
 _MOST_AT_ONCE = 1024
 _FEWEST_POINTS, _FIRST_POINTS, _MOST_POINTS = 32, 256, 2**18
+"""Sizes of a replicate, in powers of two, at which Sobol points are balanced. The least guards
+against replicates that agree only because all have missed the tail.
+"""
 _FIRST_WORK = 0.06
+"""About the seconds that the first size may take, over all replicates."""
 
 
 class Replicates:
-    """`law_of(replicate, start, stop)` is an unbiased law from those points of one replicate.
+    """Grows `REPLICATES` independent estimates of a law on demand, and keeps them.
 
-    `cost` is about the seconds that a point takes. It is counted, so no result hangs on a clock.
+    `law_of(replicate, start, stop)` gives an unbiased law from those points of one replicate.
+    `cost` is about the seconds that a point takes. It comes from counting operations, so that no
+    result depends on a clock.
     """
 
     def __init__(self, law_of: Callable[[int, int, int], LossLaw], cost: float) -> None:
@@ -32,7 +47,7 @@ class Replicates:
         self._pooled: dict[int, LossLaw] = {}
 
     def sizes(self, work: float = 0.0) -> list[int]:
-        """The sizes of a replicate, from the first up to the most that `work` seconds buy."""
+        """Return the doubling sizes of a replicate, up to the most that `work` seconds buy."""
         affordable = 2 ** int(
             math.log2(max(_FIRST_WORK / (REPLICATES * self.cost), _FEWEST_POINTS))
         )
@@ -42,7 +57,7 @@ class Replicates:
         return sizes
 
     def laws(self, size: int) -> list[LossLaw]:
-        """Each replicate's law from its first `size` points."""
+        """Return each replicate's law from its first `size` points."""
         if size not in self._laws:
             known = max((each for each in self._laws if each < size), default=0)
             with task("Sampling the factors", REPLICATES * (size - known)) as advance:
@@ -67,10 +82,11 @@ class Replicates:
 
 
 def half_width(replicates: Floats, confidence: float) -> Floats:
-    """Of the mean over the first dimension, by Student's t.
+    """Return the half-width of an interval for the mean over the first dimension.
 
-    It is taken at a fifth of the chance of missing, as the replicates are skewed and are grown
-    until they agree.
+    It uses Student's t at a fifth of the stated chance of missing. That is a safety margin, not a
+    derived bound: the replicates are skewed, and they are grown until they agree, and both make a
+    plain t interval miss too often.
     """
     count = len(replicates)
     quantile = stdtrit(count - 1, 1 - (1 - confidence) / 10)
@@ -81,7 +97,11 @@ def half_width(replicates: Floats, confidence: float) -> Floats:
 def quantile_range(
     laws: Sequence[LossLaw], pooled: LossLaw, level: float, confidence: float
 ) -> tuple[float, float]:
-    """The quantiles at the levels that the replicates cannot tell from `level`."""
+    """Return a confidence interval for the quantile at `level`.
+
+    Its ends are the pooled law's quantiles at `level` less and plus the half-width of the tail
+    probability. That is read on both sides of the quantile, which may be an atom.
+    """
     at = pooled.quantile(level)
     places = (at - 1e-9 * abs(at) - 1e-300, at)
     tails = np.array([[law.tail(place) for place in places] for law in laws])

@@ -1,4 +1,4 @@
-"""A model's law of the loss, from points drawn towards what an estimand reads."""
+"""Estimates a model's law of the loss from points that are drawn towards a region of it."""
 
 import math
 from collections.abc import Callable
@@ -29,7 +29,10 @@ _MOST_HELD = 2**22
 
 @dataclass(frozen=True, eq=False)
 class SamplingPlan:
-    """Where the points go. Models on the same axes that share one have the same random numbers."""
+    """Says where a model's factors and dates are sampled.
+
+    Models on the same axes that share a plan are compared on common random numbers.
+    """
 
     proposal: Proposal
     region: LossRegion
@@ -45,6 +48,7 @@ class SamplingPlan:
         return cls(*proposal_for(proxy, region), dates, proxy)
 
     def reflected(self, mirror: Floats, lead: int) -> "SamplingPlan":
+        """Return the plan after the Householder reflection with the unit normal `mirror`."""
         design_points = self.proposal.directions
         return replace(
             self,
@@ -63,19 +67,24 @@ class SamplingPlan:
         return self.proxy.poisson_payoff(self.region, mean, variance)
 
     def times(self, uniforms: Floats) -> Floats | None:
+        """Return the date that each uniform selects, or None for the horizon alone."""
         if self.dates is None:
             return None
         return self.dates[0][np.searchsorted(np.cumsum(self.dates[1])[:-1], uniforms)]
 
     @cached_property
     def lead(self) -> int | None:
-        """The axis that every likely design point mostly follows, if there is one."""
+        """Return the axis that every likely design point mostly follows, if there is one."""
         least = np.abs(self.proposal.directions[self.proposal.shares > 0.05]).min(axis=0, initial=1)
         return int(np.argmax(least)) if least.max() > 0.6 and (least < 1).any() else None
 
     @cached_property
     def span(self) -> Span:
-        """The losses at which the payoff bends."""
+        """Return the range of losses in which the law must be accurate.
+
+        That is the region with a margin, which is wide for a quantile because only the moment proxy
+        has placed it.
+        """
         low, high, lift = self.region.low, self.region.high, self.proxy.lift
         stretch, top = (
             1.1 if self.region.level is None else 3,
@@ -84,7 +93,11 @@ class SamplingPlan:
         return (low + lift) / stretch - lift, stretch * ((top or 0.0) + lift) - lift
 
     def weighted(self, weights: Floats, law_of: Callable[[Floats], LossLaw]) -> LossLaw:
-        """The law of points with these likelihood ratios, from one whose weights sum to 1."""
+        """Return the unbiased law of points with these likelihood ratios.
+
+        `law_of` takes weights that sum to 1. The rare side of its law is then scaled back by the
+        mean ratio.
+        """
         weights = weights + 1e-300
         return reweighted(law_of(weights / weights.sum()), float(weights.mean()), self.region.upper)
 
@@ -108,7 +121,7 @@ def law_at(
     shares: Floats,
     span: Span,
 ) -> LossLaw:
-    """The mixture of the conditional laws at these levels of the axes, and at these times."""
+    """Return the mixture of the conditional laws at these levels of the axes and these times."""
 
     def pds(rows: slice) -> Floats:
         return dated_pds(factors, levels[rows], None if times is None else times[rows])

@@ -1,7 +1,8 @@
-"""Sectors that are independent given at most one common factor, whose laws are convolved.
+"""Convolves the laws of sectors that are independent given at most one common factor.
 
-Each factor is integrated by an even rule with a random shift. That is unbiased, so replicates of
-such rules give an interval as replicates of points do, and a far narrower one.
+Each factor is integrated by an equally spaced rule with a random shift, which is randomised
+quasi-Monte Carlo in one dimension. Replicates of such rules give an interval as replicates of
+points do, and a far narrower one.
 """
 
 import math
@@ -18,14 +19,21 @@ from qcompile.models.factors import FactorModel
 from qcompile.models.score_tables import normal_density
 
 _REACH = 7.0
+"""A rule covers the scores within this of 0. The mass beyond, 2.6e-12, is left out."""
 _SECTOR_NODES = 96
+"""These put a sector's nodes 0.15 of a standard deviation apart. Each rule has its own shift, so
+what error remains shows in the replicates' scatter.
+"""
 _MOST_POINTS, _MOST_COST = 2**14, 4e-3
 
 
 def sector_replicates(
     sampling_plan: SamplingPlan, factors: FactorModel, book: Book, stream: int
 ) -> Replicates | None:
-    """None unless the book is of that form, with losses on a short lattice."""
+    """Return replicates by this method, or None where it does not apply or costs too much.
+
+    It needs a plain book of such sectors, one date, and losses on a short lattice.
+    """
     groups, unit = book.groups, book.unit
     if sampling_plan.dates or not book.is_plain or not unit or groups.total > _MOST_POINTS * unit:
         return None
@@ -44,7 +52,7 @@ def sector_replicates(
         return None
 
     def sector_masses(axis: int, first: Floats, nodes: int, rng: np.random.Generator) -> Floats:
-        """[level of the common factor, loss] within one sector."""
+        """Return one sector's [level of the common factor, loss] probabilities."""
         rows, (scores, weights) = members[axis], _shifted_rule(rng, len(first), nodes)
         length, levels = round(rows.total / unit) + 1, np.zeros((*scores.shape, factors.axes))
         levels[..., axis] = factors.axis_law(axis).value(scores)
