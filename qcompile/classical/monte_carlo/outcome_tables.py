@@ -55,11 +55,15 @@ def _walk(
     # These obligors have passed every threshold before `low`, and have not reached `high`.
     # `top` is the chance of the former, and `bottom` that of reaching `high`.
     sets = [path, low + 1, high, count, chances[path, table], np.zeros(len(path))]
-    while len(going := np.flatnonzero((sets[1] < sets[2]) & (sets[3] > 0))):
-        path, low, high, count, top, bottom = (each[going] for each in sets)
+    while len(going := ((sets[1] < sets[2]) & (sets[3] > 0)).nonzero()[0]):
+        path, low, high, count, top, bottom = [each[going] for each in sets]
         at = (low + high - 1) // 2 if bisect else low
-        chance = np.clip(shares[at] * p[path, classes[at]], bottom, top)
-        passed = rng.binomial(count, (chance - bottom) / np.maximum(top - bottom, 1e-300))
+        chance = np.minimum(shares[at] * p.take(path * p.shape[1] + classes[at]), top)
+        if bisect:
+            chance = np.maximum(chance, bottom)
+            passed = rng.binomial(count, (chance - bottom) / np.maximum(top - bottom, 1e-300))
+        else:
+            passed = rng.binomial(count, chance / top)
         yield path, low, at, passed
         sets = [path, at + 1, high, passed, chance, bottom]
         if bisect:
