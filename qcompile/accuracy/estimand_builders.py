@@ -15,8 +15,8 @@ from qcompile.accuracy.valuation import Valuation
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.sampled.sampling_plan import Dates
 from qcompile.ir.charges import Error
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import Ramp, Step
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Ramp, Step
 
 Own = TypeVar("Own", bound=LossEstimand)
 

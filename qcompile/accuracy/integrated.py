@@ -6,8 +6,8 @@ from qcompile.classical.exact.integration import Checks, check_laws, sharpened_l
 from qcompile.classical.exact.sharpening import PROBABILITY_ERROR, quantile_error
 from qcompile.classical.loss_region import LossRegion, region_of
 from qcompile.classical.sampled.sampling_plan import Dates
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import StatedPayoff
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import StatedPayoff
 from qcompile.models.anchor_dates import anchored
 from qcompile.models.factors import FactorModel
 

@@ -17,8 +17,8 @@ from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.loss_region import LossRegion, region_of
 from qcompile.classical.sampled.sampling_plan import CHOOSING, VALUING, Dates
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import Step
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Step
 
 _MOST_RELATIVE_ALLOWANCE = 0.2
 """Closed forms aim by linearising, which a larger relative change would not follow."""

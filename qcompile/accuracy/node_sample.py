@@ -11,8 +11,8 @@ from qcompile.classical.sampled.replicates import Replicates
 from qcompile.classical.sampled.sampling_plan import SamplingPlan
 from qcompile.deferred import ndtri
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.registers import Driver, NodeRegister, with_drivers
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.registers import Driver, NodeRegister, with_drivers
 
 
 def node_of(probabilities: Floats, scores: Floats) -> Ints:

@@ -12,7 +12,7 @@ from qcompile.classical.sampled.crossings import crossing_replicates
 from qcompile.classical.sampled.replicates import Replicates, half_width, quantile_range
 from qcompile.classical.sampled.sampling_plan import VALUING, Dates, SamplingPlan
 from qcompile.classical.sampled.sectors import sector_replicates
-from qcompile.ir.expectation import Expectation
+from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.models.factors import FactorModel
 
 ROUGH_WORK, FULL_WORK = 1.2, 60.0

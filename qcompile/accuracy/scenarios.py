@@ -14,10 +14,10 @@ from qcompile.classical.mixing import floored, reweighted
 from qcompile.classical.moment_proxy import MomentProxy
 from qcompile.classical.sampled.sampling_plan import dated_pds
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.obligors import Obligors
-from qcompile.ir.payoffs import Step
-from qcompile.ir.registers import Address, Cohort, with_drivers
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.obligors import Obligors
+from qcompile.ir.portfolio.payoffs import Step
+from qcompile.ir.portfolio.registers import Address, Cohort, with_drivers
 from qcompile.models.factors import FactorModel
 from qcompile.models.twists import twisted_counts, twisted_pds
 

@@ -12,7 +12,7 @@ from qcompile.accuracy.scenarios import book_of
 from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.moment_proxy import LeadingFactorTable
 from qcompile.classical.sampled.sampling_plan import Dates
-from qcompile.ir.obligors import Obligors
+from qcompile.ir.portfolio.obligors import Obligors
 from qcompile.ir.problem import Model, Pins, Portfolio
 from qcompile.models.factors import FEW_AXES, FactorModel, factor_model
 from qcompile.models.outcomes import Thresholds, thresholds_of

@@ -16,7 +16,7 @@ from qcompile.classical.answer import Answer
 from qcompile.errors import InputError
 from qcompile.files import Output
 from qcompile.ir.problem import Measure, Portfolio
-from qcompile.measures.answers import exact_answers, monte_carlo_answers, with_exposures
+from qcompile.measures.engines.answers import exact_answers, monte_carlo_answers, with_exposures
 from qcompile.pricing.parts import parts_of
 from qcompile.results import ClassicalValue, Reference
 
@@ -57,7 +57,7 @@ def reference(
         usual = min(_PATHS[method], max(_DRAWS // rows, 10_000))
         paths = within("--paths", usual if paths is None else paths, 2, limits.SHOTS)
         if method == "evt":
-            from qcompile.measures.fitted import fitted_answers
+            from qcompile.measures.engines.fitted import fitted_answers
 
             measures, answers, warnings = fitted_answers(problem, paths, seed, qubo)
         else:

@@ -14,7 +14,7 @@ from qcompile.classical.exact.book import Book, LossLaw, Tally
 from qcompile.classical.mixing import mixed, with_rest
 from qcompile.classical.terms import ConditionalMixture, Probabilities, Span
 from qcompile.ir.arrays import Floats
-from qcompile.ir.obligors import Obligors
+from qcompile.ir.portfolio.obligors import Obligors
 
 _STEP = 0.01
 """Theta, times the group's usual spread. The difference errs by about its square."""

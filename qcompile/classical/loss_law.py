@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from qcompile.ir.amounts import ROUNDING, whole_units
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.payoffs import ROUNDING, whole_units
 
 _TIE = 1e-6
 """A CDF this close to a level, relative to the nearer tail, has reached it."""

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from qcompile.ir.payoffs import Payoff
+from qcompile.ir.portfolio.payoffs import Payoff
 
 
 @dataclass(frozen=True)

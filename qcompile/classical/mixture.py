@@ -3,9 +3,9 @@
 import numpy as np
 
 from qcompile.classical.loss_law import Lattice, LossLaw
+from qcompile.ir.amounts import ROUNDING
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.grouping import totals_by
-from qcompile.ir.payoffs import ROUNDING
 
 
 class Mixture:

@@ -8,7 +8,7 @@ import numpy as np
 
 from qcompile.ir.arrays import Floats, Ints, chunks
 from qcompile.ir.grouping import distinct_rows, totals_by
-from qcompile.ir.obligors import Obligors
+from qcompile.ir.portfolio.obligors import Obligors
 
 _ORDERS = 6
 

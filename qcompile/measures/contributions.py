@@ -23,8 +23,8 @@ from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.monte_carlo.parts import simulated_parts
 from qcompile.errors import InputError
 from qcompile.ir.charges import Error
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import Ramp, Step
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Ramp, Step
 from qcompile.ir.problem import Accuracy, Grouping, Measure, Portfolio, Problem
 from qcompile.measures.group_part import Cut, GroupPart
 from qcompile.measures.keys import Level, MeasureKeys

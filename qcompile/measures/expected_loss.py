@@ -5,9 +5,9 @@ from functools import cached_property
 
 from qcompile.classical.answer import Answer
 from qcompile.classical.loss_law import LossLaw
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
-from qcompile.ir.payoffs import Ramp
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Ramp
 from qcompile.measures.mean import MeanPlan
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from qcompile import limits
 from qcompile.classical.loss_law import LossLaw
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
-from qcompile.ir.payoffs import PiecewiseLinear, Step
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import PiecewiseLinear, Step
 from qcompile.ir.problem import Measure
 from qcompile.measures.keys import MeasureKeys
 from qcompile.measures.mean import MeanPlan

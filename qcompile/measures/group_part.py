@@ -13,9 +13,9 @@ from qcompile.accuracy.scenarios import book_of
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.ir.arrays import Bits
 from qcompile.ir.charges import Error
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.obligors import Obligors
-from qcompile.ir.payoffs import Step
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.obligors import Obligors
+from qcompile.ir.portfolio.payoffs import Step
 from qcompile.ir.problem import Measure, Portfolio, Problem
 from qcompile.measures.mean import MeanPlan
 from qcompile.models.outcomes import Thresholds, thresholds_of

@@ -9,10 +9,10 @@ from qcompile.accuracy.scenarios import mean_of
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.loss_region import LossRegion, region_of
 from qcompile.classical.monte_carlo.statistics import Mean, PathSample
-from qcompile.ir.expectation import Expectation
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.measures.engines.simulating import Simulation
 from qcompile.measures.plan import Answers
 from qcompile.measures.portfolio import PortfolioPlan
-from qcompile.measures.simulating import Simulation
 
 
 class MeanPlan(PortfolioPlan):

@@ -19,13 +19,18 @@ from qcompile.classical.sampled.replicates import half_width
 from qcompile.classical.sampled.sampling_plan import Dates
 from qcompile.ir.amounts import ROUNDING
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
-from qcompile.ir.payoffs import Sloped, Step
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Sloped, Step
 from qcompile.ir.problem import Portfolio
+from qcompile.measures.engines.reference_value import (
+    Range,
+    ReferenceValue,
+    by_points,
+    by_quadrature,
+)
+from qcompile.measures.engines.simulating import Simulation, simulated
 from qcompile.measures.plan import LEAST_AMPLITUDE_TOLERANCE, Plan
-from qcompile.measures.reference_value import Range, ReferenceValue, by_points, by_quadrature
-from qcompile.measures.simulating import Simulation, simulated
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,13 @@ from typing import Annotated, ClassVar
 from qcompile.accuracy.estimand import Estimand
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.monte_carlo.statistics import Mean, PathSample
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
-from qcompile.ir.payoffs import Step
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Step
+from qcompile.measures.engines.simulating import Simulation
 from qcompile.measures.keys import MeasureKeys
 from qcompile.measures.mean import MeanPlan
 from qcompile.measures.plan import Plan
-from qcompile.measures.simulating import Simulation
 from qcompile.parsing.values import REAL, Amount, amount
 
 

@@ -16,13 +16,13 @@ from qcompile.classical.monte_carlo.statistics import PathSample, Tail
 from qcompile.classical.sampled.replicates import half_width
 from qcompile.ir.amounts import ROUNDING
 from qcompile.ir.charges import Error
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
-from qcompile.ir.payoffs import Ramp
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Ramp
+from qcompile.measures.engines.reference_value import Range
+from qcompile.measures.engines.simulating import Simulation
 from qcompile.measures.plan import Answers, Plan
 from qcompile.measures.portfolio import PortfolioPlan
-from qcompile.measures.reference_value import Range
-from qcompile.measures.simulating import Simulation
 from qcompile.measures.var import LevelKeys
 
 

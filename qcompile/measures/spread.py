@@ -16,10 +16,10 @@ from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.monte_carlo.statistics import Mean, PathSample
 from qcompile.classical.sampled.sampling_plan import Dates
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import Ramp
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Ramp
+from qcompile.measures.engines.simulating import Simulation
 from qcompile.measures.plan import Answers
-from qcompile.measures.simulating import Simulation
 from qcompile.measures.tranche import Tranche, TrancheKeys
 from qcompile.models.anchor_dates import anchored
 from qcompile.models.tranche_legs import BASIS_POINTS, Legs, leg_extras, legs

@@ -9,15 +9,15 @@ from qcompile.classical.exact.sharpening import PROBABILITY_ERROR
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.monte_carlo.statistics import Mean, PathSample
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.landmarks import Landmark
-from qcompile.ir.payoffs import Ramp
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Ramp
 from qcompile.ir.problem import Measure
 from qcompile.measures.base_correlation import BaseCorrelated
+from qcompile.measures.engines.simulating import Simulation
 from qcompile.measures.keys import MeasureKeys
 from qcompile.measures.mean import MeanPlan
 from qcompile.measures.plan import Answers, Books, Plan
-from qcompile.measures.simulating import Simulation
 from qcompile.parsing.section import array_of
 from qcompile.parsing.values import Amount, Number, Parsed, amount, as_list
 

@@ -11,12 +11,12 @@ from qcompile.classical.monte_carlo.statistics import PathSample, Tail
 from qcompile.classical.sampled.replicates import quantile_range
 from qcompile.ir.landmarks import Landmark
 from qcompile.ir.problem import Accuracy
+from qcompile.measures.engines.reference_value import Range
+from qcompile.measures.engines.simulating import Simulation
 from qcompile.measures.keys import Level, MeasureKeys
 from qcompile.measures.plan import Answers, Plan
 from qcompile.measures.portfolio import PortfolioPlan
 from qcompile.measures.probability import Cdf
-from qcompile.measures.reference_value import Range
-from qcompile.measures.simulating import Simulation
 
 
 class LevelKeys(MeasureKeys):

@@ -12,7 +12,7 @@ import numpy as np
 from qcompile.errors import InputError
 from qcompile.ir.arrays import NO_WIRES, Bits, Floats, Ints
 from qcompile.ir.grouping import distinct_rows, totals_by
-from qcompile.ir.obligors import Obligors
+from qcompile.ir.portfolio.obligors import Obligors
 from qcompile.ir.problem import Portfolio
 from qcompile.models.random_lgd import beta_outcomes, summed_outcomes
 

@@ -4,10 +4,7 @@ import numpy as np
 
 from qcompile.deferred import betainc
 from qcompile.ir.arrays import Floats
-from qcompile.models.gauss_rules import discrete_rules as gauss_outcomes
 from qcompile.models.gauss_rules import golub_welsch
-
-__all__ = ["beta_outcomes", "gauss_outcomes", "summed_outcomes"]
 
 _GAUSS_UP_TO = 16
 

@@ -16,9 +16,9 @@ from qcompile.accuracy.valuation import (
 )
 from qcompile.classical.sampled.sampling_plan import CHOOSING
 from qcompile.ir.charges import Error, ErrorKind
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.kernel.evaluator import enumerated_amplitude
 from qcompile.ir.kernel.kernel import Kernel
+from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.ir.problem import Pins
 from qcompile.models.factors import FactorModel
 from qcompile.passes.goal import Goal

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from qcompile.ir.circuit import Circuit
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.kernel.kernel import Kernel
 from qcompile.ir.kernel.writer import kernel_lines
+from qcompile.ir.portfolio.expectation import Expectation
 
 
 class PassRecord(NamedTuple):

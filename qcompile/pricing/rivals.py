@@ -10,7 +10,7 @@ from qcompile import progress
 from qcompile.classical.answer import Answer
 from qcompile.ir.problem import Accuracy, Problem
 from qcompile.machines import Rival
-from qcompile.measures.answers import exact_answers, monte_carlo_answers
+from qcompile.measures.engines.answers import exact_answers, monte_carlo_answers
 
 _TIMING_SECONDS = 0.3
 _SLOW_SECONDS = 1.0

@@ -2,12 +2,10 @@
 
 from qcompile.results.base import FORMAT_VERSION, BookSummary, Interval, Reportable, Result, plain
 from qcompile.results.checks import (
-    Check,
     ExplainedCircuit,
     Explanation,
     PassStep,
     Verification,
-    VerifiedCircuit,
 )
 from qcompile.results.compiled import CircuitFile, Compiled
 from qcompile.results.costs import (
@@ -21,6 +19,7 @@ from qcompile.results.costs import (
 )
 from qcompile.results.runs import DeviceCircuit, DeviceUse, Price, Run
 from qcompile.results.values import ClassicalValue, Part, Reference
+from qcompile.results.verified import Check, VerifiedCircuit
 
 __all__ = [
     "FORMAT_VERSION",

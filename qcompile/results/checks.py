@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from qcompile.results.base import Result
+from qcompile.results.verified import VerifiedCircuit
 
 
 @dataclass(frozen=True)
@@ -26,25 +27,6 @@ class Explanation(Result):
     command: ClassVar[str] = "explain"
     target: str
     circuits: tuple[ExplainedCircuit, ...]
-
-
-@dataclass(frozen=True)
-class Check:
-    name: str
-    passed: bool
-    detail: str
-
-
-@dataclass(frozen=True)
-class VerifiedCircuit:
-    """`unchecked` says what could not be checked at this size."""
-
-    measure: str
-    circuit: str
-    qubits: int
-    passed: bool
-    checks: tuple[Check, ...]
-    unchecked: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from qcompile.ir.circuit import Circuit
 from qcompile.ir.counts import Meter
 from qcompile.ir.kernel.kernel import Kernel
 from qcompile.progress import Advance, task
-from qcompile.results import Check
+from qcompile.results.verified import Check
 from qcompile.verification.faults import Fault
 from qcompile.verification.listing import Listing
 from qcompile.verification.reflection import reflection_checks, single_bits

@@ -10,7 +10,7 @@ from qcompile.backends.formats import DEFAULT_FORMAT, lines_of
 from qcompile.backends.formats.expansion import Expansion
 from qcompile.ir.circuit import Circuit
 from qcompile.ir.gates import ROTATIONS, Gate, native
-from qcompile.results import Check, VerifiedCircuit
+from qcompile.results.verified import Check, VerifiedCircuit
 from qcompile.verification.checks import outcomes
 from qcompile.verification.faults import Fault, require
 

@@ -5,7 +5,7 @@ from random import Random
 
 import numpy as np
 
-from qcompile.results import Check
+from qcompile.results.verified import Check
 from qcompile.verification.faults import phases_agree, require
 from qcompile.verification.listing import Listing
 from qcompile.verification.simulation.paths import Paths

@@ -13,7 +13,7 @@ from qcompile.ir.kernel.kernel import Kernel
 from qcompile.ir.kernel.operation import Computation, Draw, Operation
 from qcompile.ir.kernel.trained import Trained
 from qcompile.progress import Advance
-from qcompile.results import Check
+from qcompile.results.verified import Check
 from qcompile.verification import trained
 from qcompile.verification.faults import ANGLE_TOLERANCE, largest_turn, phases_agree, require
 from qcompile.verification.gradients import gradient_infidelity, kicked_phases

@@ -8,7 +8,7 @@ from qcompile.ir.arrays import Bits, Floats
 from qcompile.ir.circuit import Circuit
 from qcompile.ir.kernel.evaluator import as_given, evaluate, is_good, likelihood
 from qcompile.ir.kernel.kernel import Kernel
-from qcompile.results import Check
+from qcompile.results.verified import Check
 from qcompile.verification.faults import require
 from qcompile.verification.gradients import MOST_INFIDELITY
 from qcompile.verification.listing import Listing

@@ -13,7 +13,7 @@ from qcompile.ir.gates import Gate
 from qcompile.ir.phase_estimation import rotation_precision
 from qcompile.ir.walk import native_gates
 from qcompile.ir.window import Window
-from qcompile.results import Check, VerifiedCircuit
+from qcompile.results.verified import Check, VerifiedCircuit
 from qcompile.verification.checks import outcomes
 from qcompile.verification.faults import ANGLE_TOLERANCE, phases_agree, require
 from qcompile.verification.simulation.paths import Paths

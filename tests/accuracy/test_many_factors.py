@@ -145,8 +145,8 @@ def test_a_small_lower_tail_is_found_as_well_as_an_upper_one():
 
 
 def test_a_reference_that_cannot_meet_its_tolerance_says_so(monkeypatch):
-    monkeypatch.setattr("qcompile.measures.reference_value.FULL_WORK", 0.01)
-    monkeypatch.setattr("qcompile.measures.reference_value.ROUGH_WORK", 0.01)
+    monkeypatch.setattr("qcompile.measures.engines.reference_value.FULL_WORK", 0.01)
+    monkeypatch.setattr("qcompile.measures.engines.reference_value.ROUGH_WORK", 0.01)
     rng = np.random.default_rng(2)
     rows = [
         {"exposure": 1, "pd": 0.02, "rho": 0.3, "weights": list(rng.random(6))} for _ in range(9)

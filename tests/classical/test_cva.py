@@ -11,7 +11,7 @@ from qcompile.classical.cva.profile import exposure_profile
 from qcompile.classical.cva.simulation import monte_carlo_exposure
 from qcompile.errors import InputError
 from qcompile.ir.problem import Counterparty, Market, Measure, NettingSet, Problem, Trade
-from qcompile.measures.answers import exact_answers, monte_carlo_answers
+from qcompile.measures.engines.answers import exact_answers, monte_carlo_answers
 from qcompile.spec import load
 from tests.cases import EXPECTED, case
 

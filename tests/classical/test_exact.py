@@ -4,7 +4,7 @@ from scipy import stats
 
 from qcompile.classical.exact.book import LossLaw
 from qcompile.ir.problem import Copula, Measure, Model, Problem
-from qcompile.measures.answers import exact_answers
+from qcompile.measures.engines.answers import exact_answers
 from qcompile.models.copulas import law_of
 from qcompile.models.tranche_legs import legs
 from qcompile.spec import load

@@ -6,7 +6,7 @@ from scipy import stats
 
 from qcompile.errors import InputError
 from qcompile.ir.problem import Accuracy, Measure, Model, Problem
-from qcompile.measures.answers import exact_answers, monte_carlo_answers
+from qcompile.measures.engines.answers import exact_answers, monte_carlo_answers
 from qcompile.progress import watching
 from tests.classical.books import DOUBLE_T, portfolio, sectors
 

@@ -14,8 +14,8 @@ from scipy import integrate, stats
 import qcompile
 
 STOP_LOSS = """
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import Ramp
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Ramp
 from qcompile.measures.keys import MeasureKeys
 from qcompile.measures.mean import MeanPlan
 

@@ -20,7 +20,7 @@ from qcompile.classical.outcome_tables import OutcomeTables, outcome_tables_of
 from qcompile.classical.terms import ConditionalMixture, Groups, Probabilities, Span, Tally
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.grouping import common_unit, distinct_rows, totals_by
-from qcompile.ir.obligors import Obligors
+from qcompile.ir.portfolio.obligors import Obligors
 
 __all__ = ["Book", "LossLaw", "Tally", "common_unit"]
 

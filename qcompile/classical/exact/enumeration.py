@@ -14,9 +14,9 @@ import numpy as np
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.outcome_tables import OutcomeTables
 from qcompile.classical.terms import ConditionalMixture, binomial_pmf
+from qcompile.ir.amounts import ROUNDING
 from qcompile.ir.arrays import Floats, Ints, chunks
 from qcompile.ir.grouping import totals_by
-from qcompile.ir.payoffs import ROUNDING
 
 MOST_OUTCOMES = 2**20
 

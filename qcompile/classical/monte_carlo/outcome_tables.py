@@ -6,7 +6,7 @@ import numpy as np
 
 from qcompile.classical.outcome_tables import OutcomeTables
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.obligors import Obligors
+from qcompile.ir.portfolio.obligors import Obligors
 
 
 def outcome_table_losses(tables: OutcomeTables, p: Floats, rng: np.random.Generator) -> Floats:

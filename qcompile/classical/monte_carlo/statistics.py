@@ -13,8 +13,8 @@ from typing import Protocol
 import numpy as np
 
 from qcompile.deferred import betaincinv, gammaincinv
+from qcompile.ir.amounts import ROUNDING
 from qcompile.ir.arrays import Floats
-from qcompile.ir.payoffs import ROUNDING
 
 _FEW_HITS = 10
 """With no more effective hits, the largest outcome seen says little about the largest possible."""

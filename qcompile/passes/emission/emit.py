@@ -6,12 +6,12 @@ import numpy as np
 
 from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.kernel.builder import Builder
 from qcompile.ir.kernel.kernel import Kernel
 from qcompile.ir.kernel.operand import Operand
 from qcompile.ir.kernel.search import SearchKernels, subset_sums
-from qcompile.ir.payoffs import Step
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Step
 from qcompile.lowering.layout import LoweringOptions
 from qcompile.passes.emission.loss import DITHERED_LOSS, LOSS, Loss
 from qcompile.passes.emission.payoffs import PAID, paid, paid_by_table, table_address

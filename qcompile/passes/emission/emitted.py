@@ -5,7 +5,7 @@ from typing import Any
 
 from qcompile.accuracy.loss_estimands import LossQuantile
 from qcompile.accuracy.valuation import SampledValuation
-from qcompile.ir.payoffs import Step
+from qcompile.ir.portfolio.payoffs import Step
 from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.compilation import Compilation, CompiledProbability, CompiledSearch
 from qcompile.passes.emission.emit import kernel_of, loss_bits, search_kernels

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from qcompile.ir.arrays import NO_WIRES, Floats, Ints
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.kernel.builder import Builder
 from qcompile.ir.kernel.operand import NOTHING, Operand
 from qcompile.ir.kernel.operation import Table
-from qcompile.ir.tilts import Geometric, Twist
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.tilts import Geometric, Twist
 from qcompile.passes.emission.scenario import Scenario
 
 LOSS, DITHERED_LOSS = "loss", "dithered_loss"

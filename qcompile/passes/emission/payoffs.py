@@ -11,7 +11,7 @@ from qcompile.ir.kernel.angles import angle_of
 from qcompile.ir.kernel.operand import NOTHING, Operand
 from qcompile.ir.kernel.operation import Table
 from qcompile.ir.kernel.search import subset_sums
-from qcompile.ir.payoffs import Dithered, Interpolated, Linear, Payoff, Sloped
+from qcompile.ir.portfolio.payoffs import Dithered, Interpolated, Linear, Payoff, Sloped
 from qcompile.passes.emission.loss import Loss, place_values
 from qcompile.passes.emission.scenario import clamped
 from qcompile.passes.factors.tables import check_entries

@@ -5,11 +5,11 @@ from contextlib import nullcontext
 import numpy as np
 
 from qcompile.ir.arrays import NO_WIRES, Ints
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.kernel.builder import Builder
 from qcompile.ir.kernel.operand import Operand
 from qcompile.ir.kernel.operation import Table
-from qcompile.ir.registers import Address, Cohort, CountRegister, Driver
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.registers import Address, Cohort, CountRegister, Driver
 
 _FEW_KEPT = 4
 """Undoing a combined factor doubles its gates, which a few do not repay in qubits."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from qcompile.accuracy.loss_estimands import LossQuantile
 from qcompile.ir.amounts import ROUNDING
-from qcompile.ir.expectation import Expectation
+from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.passes.compilation import SearchRange
 
 _MOST_LISTED = 2**14

@@ -7,7 +7,7 @@ import numpy as np
 
 from qcompile.accuracy.scenarios import guessed_payoffs
 from qcompile.ir.arrays import Floats
-from qcompile.ir.registers import Driver
+from qcompile.ir.portfolio.registers import Driver
 from qcompile.models.score_tables import normal_density
 from qcompile.passes.candidate import PortfolioCandidate
 

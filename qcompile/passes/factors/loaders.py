@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qcompile.ir.gates import Gate
-from qcompile.ir.registers import FactorRegister, NodeRegister
+from qcompile.ir.portfolio.registers import FactorRegister, NodeRegister
 from qcompile.passes.candidate import Candidate, PortfolioCandidate
 
 if TYPE_CHECKING:

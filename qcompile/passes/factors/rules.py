@@ -10,8 +10,8 @@ from scipy.special import ndtr
 
 from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.registers import DateRegister, FactorRegister, NodeRegister
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.registers import DateRegister, FactorRegister, NodeRegister
 from qcompile.models.copulas.gaussian import Gaussian
 from qcompile.models.copulas.law import Law
 from qcompile.models.gauss_rules import gauss_rule

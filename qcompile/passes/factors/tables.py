@@ -9,7 +9,7 @@ import numpy as np
 from qcompile import limits
 from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.registers import DateRegister, FactorRegister, PdTable
+from qcompile.ir.portfolio.registers import DateRegister, FactorRegister, PdTable
 from qcompile.models.factors import FactorModel
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.registers import Cohort
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.registers import Cohort
 from qcompile.passes.acceptance import coarsest
 from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.factors.combine import Combined, Combiner

@@ -9,7 +9,7 @@ from scipy.special import bdtrc, gammaln, xlog1py, xlogy
 from qcompile import limits
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.blocks.phased import NOMINAL_ANGLE_BITS, lookup_ands
-from qcompile.ir.registers import Cohort, CountRegister
+from qcompile.ir.portfolio.registers import Cohort, CountRegister
 from qcompile.passes.acceptance import first_acceptable, overspend
 from qcompile.passes.candidate import PortfolioCandidate
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.grouping import distinct_rows
-from qcompile.ir.obligors import Obligors
-from qcompile.ir.registers import Cohort, PdTable
+from qcompile.ir.portfolio.obligors import Obligors
+from qcompile.ir.portfolio.registers import Cohort, PdTable
 from qcompile.passes.candidate import PortfolioCandidate
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.ir.grouping import totals_by
-from qcompile.models.random_lgd import gauss_outcomes
+from qcompile.models.gauss_rules import discrete_rules
 from qcompile.passes.acceptance import first_acceptable, overspend
 from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.portfolio.simpler import simplified
@@ -57,7 +57,7 @@ def _coarser(model: UnroundedModel, count: int) -> UnroundedModel:
         )
         values = np.pad(np.cumsum(rows.loss[index] * is_real, axis=1), [(0, 0), (1, 0)])
         masses = np.maximum(-np.diff(rows.shares[index] * is_real, prepend=1.0, append=0.0), 0)
-        nodes, weights = gauss_outcomes(values, masses, wanted)
+        nodes, weights = discrete_rules(values, masses, wanted)
         steps, onwards = np.diff(nodes, prepend=0.0), np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
         onwards[:, 0] = 1.0
         parts.append(

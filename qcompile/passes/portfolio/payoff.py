@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qcompile.accuracy.budget import LINEAR_PAYOFF_MULTIPLE
-from qcompile.ir.payoffs import Dithered, Interpolated, Linear, Ramp, Sloped
+from qcompile.ir.portfolio.payoffs import Dithered, Interpolated, Linear, Ramp, Sloped
 from qcompile.passes.acceptance import coarsest, first_acceptable
 from qcompile.passes.candidate import PortfolioCandidate
 

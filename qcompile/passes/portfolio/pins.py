@@ -1,8 +1,8 @@
 """Published constructions that cannot hold what a book or a measure needs."""
 
 from qcompile.errors import InputError
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import PiecewiseLinear
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import PiecewiseLinear
 from qcompile.ir.problem import Pins
 
 

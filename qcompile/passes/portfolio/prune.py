@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.registers import Address, PdTable
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.registers import Address, PdTable
 from qcompile.passes.candidate import PortfolioCandidate
 
 

@@ -11,10 +11,10 @@ from qcompile import limits
 from qcompile.accuracy.budget import COARSE_LOSSES_MULTIPLE, COARSE_LOSSES_TOTAL
 from qcompile.accuracy.loss_estimands import LossQuantile
 from qcompile.errors import InputError
-from qcompile.ir.expectation import Expectation, Sum
 from qcompile.ir.grouping import common_unit
-from qcompile.ir.obligors import Obligors
-from qcompile.ir.payoffs import Step
+from qcompile.ir.portfolio.expectation import Expectation, Sum
+from qcompile.ir.portfolio.obligors import Obligors
+from qcompile.ir.portfolio.payoffs import Step
 from qcompile.passes.acceptance import coarsest
 from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.portfolio.rounding import LARGE_ROW, carried, in_units

@@ -9,9 +9,9 @@ import numpy as np
 
 from qcompile.ir.arrays import Floats
 from qcompile.ir.blocks.phased import rounded_angles
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.kernel.angles import rounded_distribution
-from qcompile.ir.registers import Cohort, CountRegister, NodeRegister, PdTable
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.registers import Cohort, CountRegister, NodeRegister, PdTable
 from qcompile.passes.acceptance import coarsest
 from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.emission.emit import kernel_of

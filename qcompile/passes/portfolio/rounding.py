@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qcompile.ir.arrays import Floats, ranks_within
-from qcompile.ir.obligors import Obligors
+from qcompile.ir.portfolio.obligors import Obligors
 
 LARGE_ROW = 8
 _MOST_PIECES = 1024

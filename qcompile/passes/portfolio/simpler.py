@@ -6,7 +6,7 @@ from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.accuracy.valuation import SampledFigures
 from qcompile.classical.sampled.sampling_plan import CHOOSING, CONFIRMING
 from qcompile.ir.charges import Error
-from qcompile.ir.expectation import Expectation
+from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.passes.candidate import PortfolioCandidate
 
 _SCREENING_WORK, _CONFIRMING_WORK = 0.25, 8.0

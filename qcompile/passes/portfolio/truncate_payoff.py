@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from qcompile.ir.payoffs import Sloped
+from qcompile.ir.portfolio.payoffs import Sloped
 from qcompile.passes.acceptance import overspend
 from qcompile.passes.candidate import PortfolioCandidate
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcompile.ir.arrays import Floats, Ints
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.registers import Address, Cohort, CountRegister, PdTable
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.registers import Address, Cohort, CountRegister, PdTable
 from qcompile.models.twists import twisted_counts, twisted_pds
 
 STEEPEST = 20.0

@@ -11,8 +11,8 @@ import numpy as np
 from qcompile.accuracy.budget import GEOMETRIC_SHARE
 from qcompile.ir.blocks.phased import rounded_angles
 from qcompile.ir.charges import Error
-from qcompile.ir.registers import NodeRegister
-from qcompile.ir.tilts import Geometric
+from qcompile.ir.portfolio.registers import NodeRegister
+from qcompile.ir.portfolio.tilts import Geometric
 from qcompile.passes.candidate import PortfolioCandidate
 
 _ANGLE_BITS = range(6, 49)

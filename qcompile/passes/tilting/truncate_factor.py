@@ -10,10 +10,10 @@ from qcompile.accuracy.scenarios import guessed_payoffs, model_pds
 from qcompile.accuracy.valuation import SampledFigures
 from qcompile.classical.sampled.design_points import away_from
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Expectation
 from qcompile.ir.grouping import totals_by
-from qcompile.ir.registers import FactorRegister
-from qcompile.ir.tilts import Tilt
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.registers import FactorRegister
+from qcompile.ir.portfolio.tilts import Tilt
 from qcompile.passes.acceptance import overspend
 from qcompile.passes.candidate import PortfolioCandidate
 

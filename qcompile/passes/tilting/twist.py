@@ -13,10 +13,10 @@ import numpy as np
 from qcompile.accuracy.loss_estimands import LossQuantile
 from qcompile.ir.amounts import whole_units
 from qcompile.ir.arrays import Floats
-from qcompile.ir.expectation import Expectation
-from qcompile.ir.payoffs import Step
-from qcompile.ir.registers import Cohort, NodeRegister
-from qcompile.ir.tilts import Twist
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Step
+from qcompile.ir.portfolio.registers import Cohort, NodeRegister
+from qcompile.ir.portfolio.tilts import Twist
 from qcompile.passes.acceptance import overspend
 from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.tilting.cumulant import STEEPEST, Subportfolio

@@ -6,9 +6,9 @@ from qcompile.classical.answer import Answer
 from qcompile.errors import InputError
 from qcompile.ir.problem import NettingSet, Portfolio, Problem
 from qcompile.measures.cva import Cva
+from qcompile.measures.engines.simulating import simulated
 from qcompile.measures.planner import Planner
 from qcompile.measures.portfolio import PortfolioPlan
-from qcompile.measures.simulating import simulated
 
 
 def exact_answers(problem: Problem) -> tuple[Answer, ...]:

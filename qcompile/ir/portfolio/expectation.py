@@ -13,9 +13,9 @@ import numpy as np
 
 from qcompile.ir.amounts import ROUNDING
 from qcompile.ir.arrays import NO_WIRES, Floats, Ints
-from qcompile.ir.obligors import Obligors
-from qcompile.ir.payoffs import Payoff, Sloped, Step
-from qcompile.ir.registers import (
+from qcompile.ir.portfolio.obligors import Obligors
+from qcompile.ir.portfolio.payoffs import Payoff, Sloped, Step
+from qcompile.ir.portfolio.registers import (
     Address,
     Cohort,
     CountRegister,
@@ -25,7 +25,7 @@ from qcompile.ir.registers import (
     NodeRegister,
     PdTable,
 )
-from qcompile.ir.tilts import Tilt, Twist
+from qcompile.ir.portfolio.tilts import Tilt, Twist
 
 Sum = Literal["none", "ripple", "carry_save"]
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from qcompile.ir.arrays import Floats
-from qcompile.ir.registers import Address
+from qcompile.ir.portfolio.registers import Address
 
 
 @dataclass(frozen=True, eq=False)

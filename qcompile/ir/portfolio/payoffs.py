@@ -7,7 +7,6 @@ from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
-from qcompile.ir.amounts import ROUNDING as ROUNDING
 from qcompile.ir.amounts import exceeds, whole_units
 from qcompile.ir.arrays import Floats, to_bits
 from qcompile.ir.blocks.phased import rounded_angles

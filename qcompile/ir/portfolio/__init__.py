@@ -1,0 +1,1 @@
+"""The portfolio level of the IR, which a kernel is emitted from."""

@@ -1,0 +1,1 @@
+"""The classical answers to measures, by each of the engines."""
