@@ -45,6 +45,9 @@ from qcompile.progress import task
 Own = TypeVar("Own", bound=Candidate)
 Pass = Callable[[Own], Iterator[Own]]
 
+_ROUGH = 0.5
+"""An amplitude known only to within this share of itself leaves the iterates a third in doubt."""
+
 PORTFOLIO_PASSES: tuple[Pass[PortfolioCandidate], ...] = (
     discretise_lgds,
     decouple_thresholds,
@@ -96,6 +99,12 @@ def _kernel_file(estimand: KernelMean, pins: Pins, goal: Goal) -> Compilation:
     start = KernelCandidate(*_start(estimand, pins, goal), estimand.file.kernel)
     start = _recorded("read_kernel", start.explained("The kernel is as its file has it."))
     start = replace(start, budget=start.budget.divided(budget.KERNEL_SHARES))
+    found = estimand.reference
+    if found.half_width > _ROUGH * min(abs(found.value - start.kernel.value_at(a)) for a in (0, 1)):
+        start = start.warning(
+            f"the outcome is too rare for the evaluator, which gives {found.value:.3g} only to "
+            f"within {found.half_width:.3g}. The iterates, and a tolerance in percent, rest on that."
+        )
     (done,) = _applied([round_kernel.round_angles], start)
     compiled, confidence = _of_kernel(done), estimand.file.confidence
     if done.valuation.exact:

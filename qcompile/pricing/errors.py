@@ -6,6 +6,7 @@ from dataclasses import replace
 from qcompile.estimators.amplitude import LEAST_EPSILON
 from qcompile.ir.charges import ERROR_KINDS, Error
 from qcompile.ir.problem import EstimatorSettings
+from qcompile.measures.kernel_value import KernelValue
 from qcompile.measures.plan import Plan
 from qcompile.passes.compilation import Compilation, CompiledSearch
 from qcompile.results import Price
@@ -65,13 +66,17 @@ def budget_warnings(
         {compiled.estimand.name: compiled.valuation.value for compiled in compilations}
     )
     parts = ", ".join(f"{e.source} {e.size:.3g}" for e in sorted(errors, key=lambda e: -e.size)[:4])
+    summary = f"Errors add up to {total:.3g} ({parts})."
+    if isinstance(plan, KernelValue):
+        missed = f"the tolerance of {plan.tolerance:.3g} cannot be met with this kernel"
+        return [*warnings, f"{plan.measure.name}: {missed}. {summary}"]
     is_pinned = replace(plan.pins, tilt=None) != type(plan.pins)() or settings.epsilon
     return [
         *warnings,
         f"{plan.measure.name}: {'the pins break' if is_pinned else 'the compiler cannot meet'} the "
         f"tolerance of {plan.tolerance:.3g}. The circuit encodes {encoded:.6g} where the model "
         f"gives {plan.reference_value:.6g}, a bias of {encoded - plan.reference_value:+.3g}. "
-        f"Errors add up to {total:.3g} ({parts}).",
+        f"{summary}",
     ]
 
 
