@@ -5,13 +5,18 @@ BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install -q
 EXTRAS := ibm,dask,evt,qdk,qir,test
 
-.PHONY: demo test lint bench studies install-check clean
+.PHONY: demo quick test lint bench studies install-check clean
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
 
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -p no:benchmark -q -rs
+
+quick: $(VENV)/.test
+	$(PYTEST) -m "not slow"
+
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -p no:benchmark -q -rs
+	$(PYTEST)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

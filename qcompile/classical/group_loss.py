@@ -12,7 +12,7 @@ import numpy as np
 
 from qcompile.classical.exact.book import Book, LossLaw, Tally
 from qcompile.classical.mixing import mixed, with_rest
-from qcompile.classical.terms import ConditionalMixture, Probabilities, Span
+from qcompile.classical.terms import ConditionalMixture, LossSpan, Probabilities
 from qcompile.ir.arrays import Floats
 from qcompile.ir.portfolio.obligors import Obligors
 
@@ -65,7 +65,7 @@ class GroupLossBook(Book):
         tallies: Sequence[Tally] = (),
         coarse: bool = False,
         summary: Floats | None = None,
-        span: Span | None = None,
+        span: LossSpan | None = None,
     ) -> LossLaw:
         (low, high), plain = self._group_loss, ConditionalMixture(self.groups, p, weights, ())
         laws, shares = [], []

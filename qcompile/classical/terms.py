@@ -16,7 +16,7 @@ ORDERS = 6
 _CACHE_ENTRIES = 2**15
 _LEAST_LOG = -745.0
 
-Span = tuple[float, float]
+LossSpan = tuple[float, float]
 Probabilities = Floats | Callable[[slice], Floats]
 
 
@@ -129,7 +129,7 @@ class ConditionalMixture:
     outcome_tables: Sequence[OutcomeTables] = ()
     is_smooth: bool = False
     """Whether the outcome tables discretise a continuous loss, whose law must show no atoms."""
-    span: Span | None = None
+    span: LossSpan | None = None
     """Set where the scenarios are a sample. Each then gets less work, and little outside this."""
 
     def __len__(self) -> int:

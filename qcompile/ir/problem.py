@@ -136,7 +136,7 @@ class Trade:
     quantity: float = 1.0
 
 
-Curve = tuple[tuple[float, float], ...]
+TermStructure = tuple[tuple[float, float], ...]
 """(years, value) points in order of time. A single point is a flat curve."""
 
 
@@ -146,7 +146,7 @@ class Market:
 
     spot: float
     volatility: float
-    zero_rates: Curve
+    zero_rates: TermStructure
     drift: float | None = None
 
 
@@ -156,7 +156,7 @@ class Counterparty:
 
     recovery: float
     hazard_rate: float | None = None
-    cds_spreads_bp: Curve = ()
+    cds_spreads_bp: TermStructure = ()
     cds_recovery: float = 0.4
 
 

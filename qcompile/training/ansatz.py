@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from qcompile.ir.arrays import Floats, Ints
 
-Amplitudes = NDArray[np.complex128]
+StateVector = NDArray[np.complex128]
 GATE_QUBITS = {"ry": 1, "rz": 1, "h": 1, "cx": 2}
 
 
@@ -28,7 +28,7 @@ class Ansatz:
     qubits: int
     gates: tuple[AnsatzGate, ...]
 
-    def apply(self, state: Floats | Amplitudes) -> Amplitudes:
+    def apply(self, state: Floats | StateVector) -> StateVector:
         amplitudes = state.astype(complex)
         for gate in self.gates:
             if gate.name == "cx":
@@ -42,7 +42,7 @@ class Ansatz:
         """The distribution that the circuit makes from |0>."""
         return np.abs(self.apply(np.eye(1, 1 << self.qubits)[0])) ** 2
 
-    def ancilla_matrices(self) -> Amplitudes:
+    def ancilla_matrices(self) -> StateVector:
         """For each value of the other qubits, which only control, the top qubit's 2 x 2 matrix."""
         size = 1 << (self.qubits - 1)
         columns = [self.apply(np.repeat(start, size)).reshape(2, size) for start in np.eye(2)]
@@ -59,7 +59,7 @@ def rotation(name: str, qubit: int, angle: float) -> AnsatzGate:
     return AnsatzGate(name, (qubit,), math.remainder(angle, math.tau))
 
 
-def _matrix(gate: AnsatzGate) -> Floats | Amplitudes:
+def _matrix(gate: AnsatzGate) -> Floats | StateVector:
     if gate.name == "h":
         return np.array([[1, 1], [1, -1]]) / math.sqrt(2)
     cos, sin = math.cos(gate.angle / 2), math.sin(gate.angle / 2)

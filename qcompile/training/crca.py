@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from qcompile.ir.arrays import Floats
-from qcompile.training.ansatz import Amplitudes, Ansatz, AnsatzGate, rotation
+from qcompile.training.ansatz import Ansatz, AnsatzGate, StateVector, rotation
 from qcompile.training.optimiser import Effort, deeper, minimise, squared_distance
 from qcompile.training.scores import ROTATION_GOAL
 
@@ -84,7 +84,7 @@ class Crca:
         active[2:-1:3] = np.arange(1 << self.controls) >> bits & 1
         return active
 
-    def _columns(self, angles: Floats) -> tuple[Amplitudes, Amplitudes]:
+    def _columns(self, angles: Floats) -> tuple[StateVector, StateVector]:
         """The ancilla's two amplitudes after each rotation, from |0>."""
         cos = np.where(self._active, np.cos(angles / 2)[:, None], 1.0)
         sin = self._active * np.sin(angles / 2)[:, None]
@@ -134,7 +134,7 @@ def _schedule(controls: int) -> Iterator[tuple[int, float]]:
         layers = deeper(layers)
 
 
-def _as_reals(up: Amplitudes, down: Amplitudes) -> Floats:
+def _as_reals(up: StateVector, down: StateVector) -> Floats:
     return np.concatenate([up, down], axis=-1).view(np.float64)
 
 

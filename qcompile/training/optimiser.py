@@ -9,7 +9,7 @@ import numpy as np
 from qcompile.ir.arrays import Floats
 from qcompile.progress import Advance
 
-Loss = Callable[[Floats], tuple[float, Floats, Floats]]
+CostFunction = Callable[[Floats], tuple[float, Floats, Floats]]
 """From a model's output to the loss, its gradient, and the diagonal of its curvature."""
 
 _SOLVED = 1e-20
@@ -42,7 +42,7 @@ class Effort:
         self.left -= work
 
 
-def squared_distance(target: Floats) -> Loss:
+def squared_distance(target: Floats) -> CostFunction:
     def loss(output: Floats) -> tuple[float, Floats, Floats]:
         gap = output - target
         return float(gap @ gap), 2 * gap, np.full(gap.size, 2.0)
@@ -50,7 +50,7 @@ def squared_distance(target: Floats) -> Loss:
     return loss
 
 
-def cross_entropy(target: Floats) -> Loss:
+def cross_entropy(target: Floats) -> CostFunction:
     """-sum target log(p + eps) for p = output^2, less its least value: nearly the KL divergence.
 
     The added term sum(p - target) is 0 for any state, and makes each term least at p = target.
@@ -67,7 +67,7 @@ def cross_entropy(target: Floats) -> Loss:
 
 
 def minimise(
-    model: Differentiable, loss: Loss, angles: Floats, effort: Effort, steps: int
+    model: Differentiable, loss: CostFunction, angles: Floats, effort: Effort, steps: int
 ) -> tuple[Floats, float]:
     """The angles and their loss after `steps` steps, or once progress or the effort runs out."""
     from scipy.linalg import cho_factor, cho_solve

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qcompile.ir.arrays import Floats
-from qcompile.training.ansatz import Amplitudes
+from qcompile.training.ansatz import StateVector
 
 KL_GOAL = 1e-5
 ROTATION_GOAL = 1e-4
@@ -24,7 +24,7 @@ def kl_divergence(target: Floats, probabilities: Floats) -> float:
     return float((gaps - wanted * log_ratio).clip(min=0).sum() + probabilities[~held].sum())
 
 
-def rotation_error(values: Floats, matrices: Amplitudes) -> float:
+def rotation_error(values: Floats, matrices: StateVector) -> float:
     """The operator-norm distance from the multiplexed RY(2 asin sqrt(values))."""
     cos, sin = np.sqrt(1 - values), np.sqrt(values)
     exact = np.stack([cos, -sin, sin, cos], axis=1).reshape(-1, 2, 2)

@@ -50,17 +50,20 @@ def assert_covered(spec, right, error):
         assert high - low <= 0.0201 * right
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sectors-rare", "sectors-heavy", "two-factor-heavy"])
 def test_rare_and_heavy_tails_are_covered(name):
     (right,) = EXPECTED[name]["reference"].values()
     assert_covered(case(name), right, 1e-3 * right)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 2, 8, 9, 10, 12, 17, 24])
 def test_random_books_are_covered(seed):
     assert_covered(*random_case(seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["nisq", "ft"])
 def test_paths_through_the_gates_have_the_mean_of_an_independent_method(target):
     spec, right = sectors(6, 2, 2, relative=0.02)
@@ -76,6 +79,7 @@ def test_paths_through_the_gates_have_the_mean_of_an_independent_method(target):
     )
 
 
+@pytest.mark.slow
 def test_combined_factors_that_are_undone_share_their_qubits_and_verify(monkeypatch):
     spec, right = sectors(8, 2, 4)
     spec["circuit"] = {"factor_encoding": "summed"}
@@ -90,6 +94,7 @@ def test_combined_factors_that_are_undone_share_their_qubits_and_verify(monkeypa
     assert undone < 0.9 * emitted(candidate).circuit.wires
 
 
+@pytest.mark.slow
 def test_axes_turned_into_the_tail_keep_the_value_of_the_gates_and_save_iterates(monkeypatch):
     spec, right = sectors(8, 30, 100, relative=0.03)
     candidate, size = compiled(spec), 2**14
@@ -110,6 +115,7 @@ def test_reflected_axes_keep_every_correlation_and_the_few_terms():
     assert turned.own_loadings[:, 1:] == pytest.approx(before[:, 1:])
 
 
+@pytest.mark.slow
 def test_a_fine_grained_book_shares_a_few_directions_within_the_error_charged():
     spec, right = sectors(24, 40, 160, relative=0.1)
     candidate = compiled(spec)
@@ -138,6 +144,7 @@ def test_pooled_directions_keep_each_pd_given_the_leading_axis(minor):
     assert pooled.thresholds() == pytest.approx(stats.norm.ppf(0.02))
 
 
+@pytest.mark.slow
 def test_a_small_lower_tail_is_found_as_well_as_an_upper_one():
     spec, tail = sectors(4, 150, 0)
     spec["measures"] = [{"type": "cdf", "threshold": 0}]

@@ -15,6 +15,7 @@ def cost(name, measure=None, **options):
     return qcompile.estimate(case(name), measure=measure, optimizers=False, **options).measures[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "backend"), [(n, "aer") for n in ON_AER] + [(n, "emulator") for n in EMULATED]
 )
@@ -56,6 +57,7 @@ def test_125_obligors_take_a_fifteenth_of_the_usual_gates():
     assert cost("family-125", target="ft").iterate.t_count <= 12_000
 
 
+@pytest.mark.slow
 def test_ten_thousand_credits_take_few_t_gates_and_a_short_search():
     var = cost("australian-banks", "var", target="ft")
     assert var.iterate.t_count <= 100_000
@@ -92,6 +94,7 @@ def test_the_stages_add_up_to_a_and_the_errors_to_the_tolerance(target):
     assert sum(tail.error_budget.values()) == pytest.approx(tail.tolerance)
 
 
+@pytest.mark.slow
 def test_each_aim_wins_at_what_it_aims_for():
     by_aim = {
         a: cost("family-125", target="ft", optimize=a) for a in ("t-count", "t-depth", "width")
@@ -101,6 +104,7 @@ def test_each_aim_wins_at_what_it_aims_for():
     assert min(by_aim, key=lambda aim: by_aim[aim].qubits) == "width"
 
 
+@pytest.mark.slow
 def test_the_optimisers_run_on_small_circuits_and_say_when_they_do_not():
     (small,) = qcompile.estimate(case("cdo4"), measure="senior").measures
     for after in small.optimizers.values():
@@ -109,6 +113,7 @@ def test_the_optimisers_run_on_small_circuits_and_say_when_they_do_not():
     assert "too large" in large.optimizers["pytket"].skipped
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", ["bayes", "iqae", "canonical", "mlae", "elf", "sampling", "window"]
 )
@@ -120,6 +125,7 @@ def test_every_estimator_prices_the_same_circuits_on_aer(method, measure):
     assert price.reached
 
 
+@pytest.mark.slow
 def test_a_very_large_pool_has_the_irb_capital():
     pool = {"count": 10**8, "exposure": 1e-8, "lgd": 0.45, "pd": 0.01, "rho": "basel"}
     spec = {"portfolio": [pool], "measures": [{"type": "economic_capital", "level": 0.999}]}

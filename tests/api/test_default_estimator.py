@@ -15,6 +15,7 @@ def cost(name, measure, method=None, **options):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("measure", "cheaper"), [("el", "window"), ("var", "bayes")])
 def test_the_default_on_ft_is_the_cheaper_estimator(measure, cheaper):
     default = cost("two-assets", measure)

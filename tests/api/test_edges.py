@@ -43,6 +43,7 @@ KNOWN = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("portfolio", "measure", "known"), KNOWN)
 @pytest.mark.parametrize(("backend", "target"), [("aer", "nisq"), ("emulator", "ft")])
 def test_an_edge_case_has_its_closed_form(portfolio, measure, known, backend, target):
@@ -64,6 +65,7 @@ def test_a_search_ends_where_the_cdf_equals_the_level(rho):
     assert price.interval[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pd", [1e-4, 0.25, 0.5, 1 - 1e-9])
 def test_intervals_cover_at_their_rate_and_stay_in_range(pd):
     spec = {

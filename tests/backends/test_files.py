@@ -59,6 +59,7 @@ def chance_in_qiskit(text):
     return Statevector(unrolled).probabilities(measured)[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(CASES)), ids=str)
 def test_a_flat_file_has_the_reported_value_and_counts_at_every_power(seed, case):
     spec, optimize = random_spec(seed, *case, obligors=2), "width" if seed % 3 == 0 else None
@@ -82,6 +83,7 @@ def test_degenerate_books_give_the_classical_answer(seed):
     assert value == pytest.approx(qcompile.reference(spec).measures[0].value, rel=0.01, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "construction", "power", "options"),
     [
@@ -106,6 +108,7 @@ def coarse_spec(seed, measure, construction):
     return spec | {"circuit": {**spec["circuit"], "factor_qubits": 1}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "construction", "optimize"),
     [
@@ -131,6 +134,7 @@ def test_a_fault_tolerant_file_is_clifford_t_and_has_the_value(measure, construc
         assert_counts_are_the_files(cost, file, power)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimize", ["t-count", "t-depth", "width"])
 def test_a_middling_fault_tolerant_file_has_the_reported_t_count(optimize):
     spec, goal = random_spec(3, "tranche", "merged", 6, 0.2), {"target": "ft", "optimize": optimize}
@@ -139,6 +143,7 @@ def test_a_middling_fault_tolerant_file_has_the_reported_t_count(optimize):
     assert_counts_are_the_files(costs(spec, **goal)[0], file, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flat", [True, False])
 def test_qdk_finds_the_value_of_a_fault_tolerant_file(flat, monkeypatch):
     monkeypatch.setenv("QDK_PYTHON_TELEMETRY", "none")

@@ -74,6 +74,7 @@ def assert_is_the_law(law, compiled, form):
     assert law == pytest.approx(wanted, abs=slack)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("file_format", "read"), READERS)
 @pytest.mark.parametrize(("target", "flat", "form"), CROSSED)
 def test_every_form_has_its_law_in_an_outside_tool(target, flat, form, file_format, read):
@@ -81,6 +82,7 @@ def test_every_form_has_its_law_in_an_outside_tool(target, flat, form, file_form
     assert_is_the_law(read(compiled.qasm), compiled, form)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("target", "flat", "form"), CROSSED)
 def test_qdk_runs_every_form_as_qir(target, flat, form):
     text, shots = compiled_pair(target, flat, form, "qir").qasm, 1 if form == "window" else 100
@@ -90,6 +92,7 @@ def test_qdk_runs_every_form_as_qir(target, flat, form):
     assert law[found > 0].min() > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("target", "flat", "form"), CROSSED)
 def test_every_form_has_its_law_as_an_object(target, flat, form):
     compiled = compiled_pair(target, flat, form)
@@ -108,6 +111,7 @@ def test_pytket_reads_definitions_and_conditions_in_openqasm_2(target, flat):
     assert_is_the_law(readers.in_pytket(circuit), compiled, "power")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file_format", ["qasm2", "braket", "qir"])
 @pytest.mark.parametrize("seed", range(4))
 def test_books_with_factors_and_degenerate_obligors_keep_their_value(seed, file_format):

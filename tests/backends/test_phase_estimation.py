@@ -67,12 +67,14 @@ def test_qiskit_loads_the_canonical_circuit_and_reads_the_nearest_amplitude():
     assert math.sin(math.pi * law.argmax() / len(law)) ** 2 == pytest.approx(0.22221, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pd", [0.2, 0.8])
 def test_qiskit_loads_the_window_and_aer_finds_its_law(pd):
     text = qcompile.compile(one_loan(pd, epsilon=0.15), window=True).qasm
     assert law_on_aer(text) == pytest.approx(window_law(window_in(text), angle_of(pd)), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["canonical", "window"])
 @pytest.mark.parametrize(("target", "flat"), [("nisq", False), ("ft", False), ("ft", True)])
 def test_qdk_runs_either_circuit(form, target, flat, monkeypatch):
@@ -135,6 +137,7 @@ def window_check(target):
     return check
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["nisq", "ft"])
 @pytest.mark.parametrize(
     ("module", "place"),

@@ -44,6 +44,7 @@ def sample(shape, scale=3.0, size=3000, seed=0):
     return genextreme.rvs(*tied_law(shape, scale, 4 * scale), size=size, random_state=seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [-0.7, -0.3, -1e-3, 0.0, 1e-9, 0.2, 0.7])
 @pytest.mark.parametrize("scale", [1e-4, 1e9])
 def test_the_annealed_var_is_the_continuous_optimisers(shape, scale):

@@ -20,6 +20,7 @@ def answers(book, *measures, model=None):
     return exact_answers(Problem(book, measures, model or Model()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PORTFOLIO_CASES)
 def test_a_case_has_its_known_answers(name):
     problem = load(case(name))

@@ -50,6 +50,7 @@ def test_a_small_book_has_the_law_of_its_subsets(rows):
         assert law.excess(x) == pytest.approx(masses @ np.maximum(values - x, 0), abs=1e-9)
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.tuples(st.integers(1, 60), st.integers(1, 9), chances), min_size=15, max_size=60)
 )

@@ -46,6 +46,7 @@ def question(seed, kind, whole=False):
     return {"portfolio": obligors, "measures": [{"type": kind, **keys}]}, truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole", [False, True])
 @pytest.mark.parametrize("kind", ["var", "tail", "tranche"])
 @pytest.mark.parametrize("seed", range(3))
@@ -56,6 +57,7 @@ def test_the_reference_is_close_far_below_the_largest_loss(seed, kind, whole):
     assert answer.value == pytest.approx(truth, rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["var", "tail", "tranche"])
 def test_a_run_meets_its_tolerance_there(kind):
     spec, truth = question(0, kind)

@@ -45,6 +45,7 @@ def books():
     }
 
 
+@pytest.mark.slow
 @both_methods
 @pytest.mark.parametrize("name", books())
 def test_simulation_agrees_with_quadrature(name, importance):
@@ -56,6 +57,7 @@ def test_simulation_agrees_with_quadrature(name, importance):
         assert answer.extras.keys() == truth.extras.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("importance", "runs"), [(False, 300), (True, 60)])
 def test_intervals_cover_at_their_stated_rate_even_with_few_hits(importance, runs):
     book = portfolio([1, 2.3], [0.02, 0.01], 0.2, [200, 100])

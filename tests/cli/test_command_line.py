@@ -30,6 +30,7 @@ def test_every_command_is_a_function_of_the_package():
     assert qcompile_command("--version").out == f"qcompile {qcompile.__version__}\n"
 
 
+@pytest.mark.slow
 def test_json_holds_the_promised_keys():
     spec = case("two-assets")
     compiled = qcompile_command("compile", spec, "--json").json
@@ -44,6 +45,7 @@ def test_json_holds_the_promised_keys():
         assert {"name", "value", "interval", "iterates", "backend"} <= set(price)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [

@@ -83,6 +83,7 @@ def names_of(name):
     return [name, Path(name).absolute(), f"here/{name}", f"missing/../{name}", soft, hard]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", WRITERS)
 def test_no_option_replaces_an_input_and_no_work_is_done_first(command, folder, monkeypatch):
     monkeypatch.setattr(Planner, "__init__", lambda *_: pytest.fail("The work began."))
@@ -193,6 +194,7 @@ def in_shell(arguments, redirection):
 needs_full = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "redirection", "cause"),
     [
@@ -214,11 +216,13 @@ def test_a_closed_or_full_stdout_is_an_error_with_no_traceback(arguments, redire
     assert len(done.stderr.splitlines()) == 2
 
 
+@pytest.mark.slow
 def test_a_reader_that_stops_early_ends_the_command_quietly():
     done = in_shell(["compile", case("cdo4"), "--flat", "--power", "999"], "| head -n 1")
     assert (done.stdout, done.stderr) == ("OPENQASM 3.0;\n", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("redirection", ["2>&-", pytest.param("2>/dev/full", marks=needs_full)])
 def test_a_closed_or_full_stderr_leaves_the_result_whole(redirection):
     done = in_shell(["compile", case("cdo4")], redirection)

@@ -29,6 +29,7 @@ def mean_iterates(amplitude, epsilon, method=None):
     return np.mean([result.iterates for result in runs(amplitude, epsilon, method)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_intervals_are_narrow_enough_and_cover(method):
     covered = []

@@ -11,6 +11,7 @@ from tests.estimators.samplers import NoisyEmulator, Recorder
 CORRECTING = [name for name, method in METHODS.items() if method.noisy]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", CORRECTING)
 @pytest.mark.parametrize("amplitude", [0, 0.05, 0.25, 0.53, 1])
 def test_noise_is_corrected_and_what_is_left_is_foreseen(method, amplitude):

@@ -22,6 +22,7 @@ def exponential_tail(quantile):
     return lambda loss: max(1 - 1e-3 * math.exp(-5.7 * (loss / quantile - 1)), 0.0)
 
 
+@pytest.mark.slow
 def test_a_far_quantile_is_found_in_under_fifty_thousand_iterates():
     cdf = exponential_tail(1000.5)
     results = [search(cdf, range(4000), 0.999, 7, 970 + seed % 2 * 60, seed) for seed in range(30)]
@@ -50,6 +51,7 @@ def test_a_poor_guess_among_a_trillion_thresholds_takes_few_steps(first):
     assert result.steps < 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("first", [0, 3, 6])
 def test_a_cdf_that_equals_the_level_ends_with_both_readings(method, first):

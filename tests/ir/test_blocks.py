@@ -52,6 +52,7 @@ def test_every_block_has_a_strategy():
     assert {kind for kind in kinds if not inspect.isabstract(kind)} == set(EXAMPLES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["nisq", "ft"])
 @pytest.mark.parametrize("kind", EXAMPLES, ids=lambda kind: kind.__name__)
 @settings(max_examples=15)

@@ -44,6 +44,7 @@ def circuit(request):
     return compile_plan(plan, goal_of(*GOALS[goal], 0))[0].circuit
 
 
+@pytest.mark.slow
 def test_exact_depths_equal_independent_counts(circuit):
     ops, width, target = circuit.prepare, circuit.width, circuit.target
     assert Scheduler(target, Census())(ops, width) == (
@@ -61,6 +62,7 @@ def test_a_boxed_bound_is_never_below_the_exact_depth(circuit, monkeypatch):
     assert bound.depth >= exact.depth and bound.t_depth >= exact.t_depth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["nisq", "ft"])
 def test_the_reported_depth_is_that_of_the_flat_file(target):
     file = FlatFile(qcompile.compile(case("family-16"), target=target, flat=True).qasm)

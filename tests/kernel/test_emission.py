@@ -53,6 +53,7 @@ def test_the_evaluator_gives_the_classical_value_of_any_construction(seed, measu
     assert_kernels_have_their_values(spec, target)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_evaluator_gives_the_classical_value_of_a_banks_book(seed):
     spec = bank_oracle.random_spec(seed) | {"accuracy": {"relative": 0.1}}

@@ -195,6 +195,7 @@ def test_a_kernel_is_not_overwritten_by_its_own_circuit():
     assert outcome.code == 2 and Path("pair.kernel").read_text() == SOUND
 
 
+@pytest.mark.slow
 def test_a_kernel_has_a_report_a_sweep_and_a_simulated_reference():
     qcompile.estimate("pair.kernel", target="ft").write_html("pair.html")
     assert "A kernel of 4 operations" in Path("pair.html").read_text()

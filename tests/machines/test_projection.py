@@ -184,6 +184,7 @@ def test_a_negative_count_is_refused():
         Workload(1, 0, -1, 0, 1)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(workloads, machines)
 def test_every_projection_keeps_to_the_machine_or_says_why_not(workload, machine):

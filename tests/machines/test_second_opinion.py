@@ -25,6 +25,7 @@ def test_qdk_gives_the_figures_of_its_own_script():
     assert opinion.runtime_s == pytest.approx(276, rel=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("workload", "error_rate"),
     [
@@ -43,6 +44,7 @@ def test_the_beverland_model_agrees_with_qdk(workload, error_rate):
     assert ours.physical_qubits == pytest.approx(theirs.physical_qubits, rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["cultivation", "yoked"])
 @pytest.mark.parametrize("job", JOBS)
 def test_cultivation_and_storage_agree_with_qdk_on_qubits_and_on_the_time_of_a_step(model, job):
@@ -95,6 +97,7 @@ def test_where_qdk_cannot_answer_the_cause_is_given(workload, keys, cause, capsy
     assert not capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_telemetry_is_off_before_qdk_is_imported_and_no_file_is_left(tmp_path):
     code = (
         "import os, sys; from qcompile.machines import *\n"

@@ -107,6 +107,7 @@ def on_qiskit(spec, circuit=None):
     return compiled.offset + compiled.scale * probability_of_good(compiled.qasm)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feature", SMALL)
 def test_a_small_file_simulated_by_qiskit_gives_the_sum_over_all_outcomes(feature):
     book, measure, right = SMALL[feature]
@@ -148,6 +149,7 @@ def test_the_atom_at_var_is_shared_in_proportion():
             assert part.interval[0] - 1e-6 <= right <= part.interval[1] + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES.split())
 def test_a_case_is_priced_within_its_tolerance_and_verifies(name):
     run = qcompile.run(case(name), overrides=SURE, backend="emulator", target="ft")
@@ -166,6 +168,7 @@ def test_contributions_add_up_to_their_total():
         assert {part.name: part.value for part in found.parts} == pytest.approx(known, rel=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 4, 5, 12, 13, 25, 28])
 def test_a_mixture_of_features_covers_a_plain_simulation(seed):
     spec = random_spec(seed)

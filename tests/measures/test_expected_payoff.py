@@ -83,6 +83,7 @@ def test_a_single_ramp_is_the_tranche_and_a_rare_one_is_tilted():
     assert own.total.t_count < 1.5 * layer.total.t_count
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_any_payoff_on_a_banks_book_covers_a_plain_simulation(seed):

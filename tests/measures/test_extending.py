@@ -76,6 +76,7 @@ def add(folder, module, text, line):
         stream.write(f"{line}\n")
 
 
+@pytest.mark.slow
 def test_a_new_measure_and_a_new_copula_go_through_reference_compile_and_run(tmp_path):
     copy = shutil.copytree(Path(qcompile.__file__).parent, tmp_path / "qcompile")
     line = 'from .stop_loss import StopLoss; PLANS["stop_loss"] = StopLoss'

@@ -32,6 +32,7 @@ def test_pds_are_kept_with_correlated_factors_and_raw_weights_at_another_date(ki
     assert mean_pds(factors, 501, 1.0) == pytest.approx(1 - (1 - factors.pd) ** 0.5, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_pds_are_kept_when_thousands_of_obligors_all_differ():
     rng = np.random.default_rng(1)
     book = portfolio(

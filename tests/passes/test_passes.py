@@ -51,6 +51,7 @@ def simulated_losses(expectation, paths):
     return loss * expectation.unit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("portfolio", "target", "model"),
     [

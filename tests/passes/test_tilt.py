@@ -74,6 +74,7 @@ def test_a_tilted_file_simulated_by_qiskit_gives_the_brute_force_value(name):
     assert value == pytest.approx(brute_force(payoff), abs=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["nisq", "ft"])
 @pytest.mark.parametrize("name", [*MEASURES, "var"])
 def test_every_form_verifies_and_its_gates_give_its_amplitude(forms, name, target):
@@ -122,6 +123,7 @@ def test_a_pin_turns_the_tilt_off(pins):
     assert qcompile.compile(small(MEASURES["tail"][0], **pins)).scale == 1
 
 
+@pytest.mark.slow
 def test_a_tilt_is_explained_and_cuts_the_whole_cost():
     def cost(**overrides):
         return qcompile.estimate(case("family-125"), target="ft", overrides=overrides).measures[0]
@@ -137,6 +139,7 @@ def test_a_tilt_is_explained_and_cuts_the_whole_cost():
     assert any(step.name == "tilt" and "fewer iterates" in step.reason for step in circuit.passes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1000, 1006))
 def test_tilted_runs_on_one_factor_cover(seed):
     spec, right, error = random_case(seed, 1, 1)

@@ -78,6 +78,7 @@ def test_trained_parameters_are_used_as_they_are(release):
     assert Path("trained.json").read_bytes() == (release / "trained.json").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_sweep_table_is_plotted_and_extended_with_no_cell_lost(release):
     def rows(path):
         with Path(path).open(newline="") as stream:
@@ -90,6 +91,7 @@ def test_a_sweep_table_is_plotted_and_extended_with_no_cell_lost(release):
     assert (old, new["obligors"]) == (rows(release / "sweep.csv"), "3")
 
 
+@pytest.mark.slow
 def test_a_finished_journal_replays_to_the_same_values_with_no_new_shot(release):
     then, now = stored("run.json"), on_device("finished.journal")
     assert bought("finished.journal") == bought(release / "finished.journal")
@@ -98,6 +100,7 @@ def test_a_finished_journal_replays_to_the_same_values_with_no_new_shot(release)
         assert new.shots == old["shots"]
 
 
+@pytest.mark.slow
 def test_a_half_finished_journal_keeps_its_shots(release):
     now, before = on_device("half-finished.journal"), bought(release / "half-finished.journal")
     after = bought("half-finished.journal")

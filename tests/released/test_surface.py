@@ -27,6 +27,7 @@ def test_every_spec_key_and_choice_is_kept():
     assert not lost(surface.spec_keys(), "key ")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", surface.COMMANDS)
 def test_every_json_key_is_kept(label):
     assert not lost(surface.json_keys(label), f"json {label}: ")

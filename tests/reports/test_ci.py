@@ -29,6 +29,7 @@ def test_the_baseline_opens_and_names_its_specs_from_the_root():
     assert all(record.setting["spec"].startswith("examples/cases/") for record in records)
 
 
+@pytest.mark.slow
 def test_the_check_fails_on_a_gate_count_and_not_on_a_total(tmp_path):
     """A stand-in gives the estimates, and the real program compares them."""
     script = (ROOT / ".ci" / "gate-counts").read_text()
@@ -56,6 +57,7 @@ def test_the_check_fails_on_a_gate_count_and_not_on_a_total(tmp_path):
     assert check({}).returncode != 0
 
 
+@pytest.mark.slow
 def test_the_workflow_s_steps_run_and_fail_on_a_regression(tmp_path):
     workflow = YAML(typ="safe").load(ROOT / "examples" / "github-workflow.yml")
     install, *steps = (step["run"] for step in workflow["jobs"]["costs"]["steps"] if "run" in step)

@@ -58,6 +58,7 @@ def test_csv_keeps_names_as_text_and_numbers_as_numbers(result, tmp_path):
         write_parts(result, path)
 
 
+@pytest.mark.slow
 def test_a_page_and_a_notebook_show_hostile_names_as_text(report, result, tmp_path):
     parts = [Part(name, 9 - i, (0, 9)) for i, name in enumerate(ODD_NAMES)]
     with_parts(report("run")[0], parts).write_html(path := tmp_path / "page.html")

@@ -29,6 +29,7 @@ def written(result, tmp_path):
     return Page((tmp_path / "page.html").read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 def test_an_estimate_leads_with_the_value_and_its_cost(report):
     (cost,) = report("nisq")[0].measures
     (sentence,) = page_of(report, "nisq").within("h1")
@@ -97,6 +98,7 @@ def test_no_other_machine_stands_in_for_one_whose_file_has_changed(tmp_path):
     assert "a cycle of 9 µs" not in written(result, tmp_path).text
 
 
+@pytest.mark.slow
 def test_an_infeasible_machine_is_explained_and_has_no_crossover(report):
     page = page_of(report, "infeasible")
     assert report("infeasible")[0].measures[0].surface_code.explanation in page.text
@@ -110,6 +112,7 @@ def test_a_certain_measure_needs_no_gate(report):
     assert "Cost by stage" not in page.text
 
 
+@pytest.mark.slow
 def test_odd_names_stay_plain_text(report):
     page = page_of(report, "odd")
     assert "script" not in page.tags
@@ -117,6 +120,7 @@ def test_odd_names_stay_plain_text(report):
     assert "<script>: 1 to 50 →" in page.within("text")
 
 
+@pytest.mark.slow
 def test_work_on_many_measures_is_bounded_and_the_rest_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(completion, "TIMED_MEASURES", 1)
     measures = [TAIL | {"name": f"m{index}"} for index in range(14)]

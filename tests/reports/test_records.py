@@ -91,6 +91,7 @@ def test_both_commands_refuse_a_bad_file_by_name(tmp_path, content, message):
     assert not (tmp_path / "site").exists()
 
 
+@pytest.mark.slow
 @given(st.data(), JSON)
 def test_any_value_under_any_key_is_read_or_refused(tmp_path, data, value):
     document = data.draw(st.sampled_from([stored(), benchmarks(1.0, ratio=2)]))

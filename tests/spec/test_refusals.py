@@ -128,6 +128,7 @@ def test_any_value_at_any_key_is_sound_or_refused(place, value):
     assert is_sound_or_refused(load, spec, {key: value})
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(st.sampled_from(["tape.csv", "de.csv", "quoted.csv", "tape.json", "tape.parquet"]), EDITS)
 def test_a_mutated_tape_is_sound_or_refused(tapes, name, edits):
@@ -155,6 +156,7 @@ for path in sys.argv[1:]:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on address space")
 def test_input_past_each_limit_is_refused_within_a_gigabyte(tapes, tmp_path):
     def sparse(name, size):

@@ -276,6 +276,7 @@ def test_a_fault_is_reported_at_its_physical_line(tmp_path_factory, titles, rows
     assert f"line {line}, column pd: 7 is not" in refusal(of, path)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.lists(st.integers(0, 10**11), min_size=1, max_size=4),

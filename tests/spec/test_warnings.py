@@ -105,6 +105,7 @@ def doubted(tmp_path):
     return saved(tmp_path, "portfolio: tape.csv\nmeasures: [{type: expected_loss}]", "spec.yaml")
 
 
+@pytest.mark.slow
 def test_a_warning_reaches_the_text_the_json_and_the_report(doubted, tmp_path):
     (warning,) = load(doubted).warnings
     outcome = qcompile_command("reference", doubted, "--json")

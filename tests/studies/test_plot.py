@@ -109,6 +109,7 @@ def test_names_stay_plain_text_in_legends_ticks_and_titles(table, options):
     assert {*names[:4], "a\\nb", "$y^2$"} <= texts(rows.with_suffix(".svg"))
 
 
+@pytest.mark.slow
 def test_no_two_panels_overlap_or_leave_the_figure(table):
     rows = table(
         {"spec": "a long name " * 4 + spec, "measure": measure, "obligors": n, "qubits": n * 10**5}
@@ -122,6 +123,7 @@ def test_no_two_panels_overlap_or_leave_the_figure(table):
     assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?x")]
 )
@@ -154,6 +156,7 @@ def test_bad_input_is_refused_and_writes_nothing(table, monkeypatch, arguments, 
     assert message in outcome.err
 
 
+@pytest.mark.slow
 def test_a_ready_study_is_written_and_a_second_run_computes_nothing(
     tmp_path, monkeypatch, jobs_run
 ):

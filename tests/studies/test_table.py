@@ -25,6 +25,7 @@ def rows(tmp_path):
     return tmp_path / "rows.csv"
 
 
+@pytest.mark.slow
 def test_a_table_cut_at_any_byte_resumes_to_itself_and_repeats_no_finished_point(rows):
     spec = with_names(["=a", 'two\n"é"'])
     vary = {"pd_multiplier": [1, 2]}

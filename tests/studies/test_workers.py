@@ -48,6 +48,7 @@ def started(*arguments, **options):
             process.kill()
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_leaves_no_worker_and_resumes_to_the_same_table(
     spec, uninterrupted, tmp_path, jobs_run
 ):
@@ -72,6 +73,7 @@ def test_a_killed_sweep_leaves_no_worker_and_resumes_to_the_same_table(
     assert rows.read_bytes() == uninterrupted
 
 
+@pytest.mark.slow
 def test_a_point_that_kills_its_worker_is_a_row_and_is_tried_again_next_time(tmp_path):
     options = {"output": tmp_path / "rows.csv", "command": "reference", "workers": 1}
     (row,) = qcompile.sweep(fatal_problem(), {}, **options).rows
@@ -105,6 +107,7 @@ def cluster(folder, **settings):
         yield address, workers
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_rows_even_when_a_worker_is_killed(
     spec, uninterrupted, tmp_path, monkeypatch
 ):
@@ -124,6 +127,7 @@ def test_dask_gives_the_local_rows_even_when_a_worker_is_killed(
         assert troubled.result() == uninterrupted
 
 
+@pytest.mark.slow
 def test_a_point_that_kills_dask_workers_is_a_row_and_an_empty_cluster_is_an_error(
     tmp_path, monkeypatch
 ):

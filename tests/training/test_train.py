@@ -106,6 +106,7 @@ def test_loaders_reach_a_tenth_of_the_papers_divergence(kind, shared, seed):
     assert checked_kl(kind, forward_tables(shared)[0], seed) <= 4e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [True, False])
 @pytest.mark.parametrize("seed", range(3))
 def test_crca_reaches_the_papers_three_errors(shared, seed):
@@ -114,6 +115,7 @@ def test_crca_reaches_the_papers_three_errors(shared, seed):
         assert checked_error(values, seed) <= limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", LOADERS)
 def test_loaders_reach_their_goal_on_an_entangled_law_of_eight_qubits(kind):
     assert checked_kl(kind, forward_tables(True, 4, 4)[0]) <= 1e-5

@@ -62,6 +62,7 @@ def assert_found_or_harmless(mutants, compilation, listing):
         assert_harmless(mutant, listing)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("name", ["step", "ramp", "trained"])
@@ -80,6 +81,7 @@ def test_paths_alone_find_a_fault_that_q_undoes_faithfully(name, target, fault):
     assert_found_or_harmless(mutants, compilation, listing)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("target", TARGETS)
 def test_faults_are_found_in_a_circuit_too_wide_to_simulate(target, fault):

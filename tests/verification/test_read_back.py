@@ -19,6 +19,7 @@ def test_a_small_file_is_read_back_and_a_large_one_says_that_it_is_not():
     assert "text of the file" in wide.unchecked[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [

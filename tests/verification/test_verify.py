@@ -32,6 +32,7 @@ def passed_checks(spec, **options):
     return set.intersection(*({check.name for check in each.checks} for each in result.circuits))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "construction"), list(enumerate(CONSTRUCTIONS)))
 def test_every_measure_and_construction_passes(seed, construction):
     measure, (target, optimize) = list(MEASURES)[seed % len(MEASURES)], GOALS[seed % len(GOALS)]
@@ -39,6 +40,7 @@ def test_every_measure_and_construction_passes(seed, construction):
     assert passed_checks(spec, target=target, optimize=optimize, paths=128) >= ALWAYS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["nisq", "ft"])
 def test_a_thousand_obligors_pass(target, tmp_path):
     rows, (measure,), _ = runpy.run_path(ROOT / "examples" / "make_book.py")["family"](1000)
@@ -59,6 +61,7 @@ def test_combined_factors_are_checked(target):
     assert "combined factors" in passed_checks(spec, target=target, paths=128)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["nisq", "ft"])
 @pytest.mark.parametrize("pins", [{}, {"loader": "mps", "function": "crca"}], ids=str)
 def test_a_cva_passes(pins, target):
@@ -75,12 +78,14 @@ def test_a_small_circuit_is_simulated_in_full_and_a_wide_one_says_that_it_is_not
     assert "full state" in wide.unchecked[0] and "100 sampled paths" in wide.unchecked[0]
 
 
+@pytest.mark.slow
 def test_every_circuit_of_a_measure_is_checked():
     result = qcompile.verify(random_spec(0, "expected_shortfall", "default"), paths=64)
     assert [each.circuit for each in result.circuits] == ["search", "excess"]
     assert "other thresholds" in result.circuits[0].unchecked[0]
 
 
+@pytest.mark.slow
 def test_the_command_prints_json_and_exits_with_0():
     outcome = qcompile_command("verify", case("two-assets"), "--json", "--paths", 64)
     assert outcome.code == 0 and outcome.json["passed"] is True

@@ -17,7 +17,7 @@ from qcompile.classical.exact.method_choice import (
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.mixture import Mixture
 from qcompile.classical.outcome_tables import OutcomeTables, outcome_tables_of
-from qcompile.classical.terms import ConditionalMixture, Groups, Probabilities, Span, Tally
+from qcompile.classical.terms import ConditionalMixture, Groups, LossSpan, Probabilities, Tally
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.grouping import common_unit, distinct_rows, totals_by
 from qcompile.ir.portfolio.obligors import Obligors
@@ -164,7 +164,7 @@ class Book:
         tallies: Sequence[Tally] = (),
         coarse: bool = False,
         summary: Floats | None = None,
-        span: Span | None = None,
+        span: LossSpan | None = None,
     ) -> LossLaw:
         """The law of L, by the most accurate method that is affordable.
 

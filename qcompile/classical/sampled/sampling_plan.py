@@ -15,7 +15,7 @@ from qcompile.classical.moment_proxy import MomentProxy
 from qcompile.classical.sampled.design_points import proposal_for
 from qcompile.classical.sampled.proposal import Points, Proposal
 from qcompile.classical.sampled.replicates import Replicates
-from qcompile.classical.terms import Span
+from qcompile.classical.terms import LossSpan
 from qcompile.ir.arrays import Floats
 from qcompile.models.factors import FactorModel
 
@@ -79,7 +79,7 @@ class SamplingPlan:
         return int(np.argmax(least)) if least.max() > 0.6 and (least < 1).any() else None
 
     @cached_property
-    def span(self) -> Span:
+    def span(self) -> LossSpan:
         """Return the range of losses in which the law must be accurate.
 
         That is the region with a margin, which is wide for a quantile because only the moment proxy
@@ -119,7 +119,7 @@ def law_at(
     levels: Floats,
     times: Floats | None,
     shares: Floats,
-    span: Span,
+    span: LossSpan,
 ) -> LossLaw:
     """Return the mixture of the conditional laws at these levels of the axes and these times."""
 

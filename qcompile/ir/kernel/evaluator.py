@@ -11,7 +11,7 @@ from qcompile.ir.kernel.kernel import Kernel
 from qcompile.ir.kernel.operation import Computation, Draw, Values, bits_of
 from qcompile.progress import task
 
-Outcomes = Callable[[Draw, Values], None]
+DrawFiller = Callable[[Draw, Values], None]
 """Fills in a draw's register on each path. It is all zeros until then."""
 
 _CACHED_ENTRIES = 2**16
@@ -31,7 +31,7 @@ class Amplitude(NamedTuple):
     half_width: float = 0.0
 
 
-def evaluate(kernel: Kernel, size: int, outcomes: Outcomes) -> Values:
+def evaluate(kernel: Kernel, size: int, outcomes: DrawFiller) -> Values:
     """Return every register on `size` paths, with each draw's result set by `outcomes`."""
     values = Values(size)
     for operation in kernel.operations:
@@ -45,7 +45,7 @@ def evaluate(kernel: Kernel, size: int, outcomes: Outcomes) -> Values:
     return values
 
 
-def bit_by_bit(pick: Callable[[Draw, slice, Floats], Bits]) -> Outcomes:
+def bit_by_bit(pick: Callable[[Draw, slice, Floats], Bits]) -> DrawFiller:
     """Return outcomes that `pick` sets for each run of bits, given their [bit, path] chances."""
 
     def fill(draw: Draw, values: Values) -> None:
@@ -56,11 +56,11 @@ def bit_by_bit(pick: Callable[[Draw, slice, Floats], Bits]) -> Outcomes:
     return fill
 
 
-def at_random(rng: np.random.Generator) -> Outcomes:
+def at_random(rng: np.random.Generator) -> DrawFiller:
     return bit_by_bit(lambda draw, bits, chances: rng.random(chances.shape) < chances)
 
 
-def as_given(registers: Mapping[str, Bits]) -> Outcomes:
+def as_given(registers: Mapping[str, Bits]) -> DrawFiller:
     return lambda draw, values: np.copyto(
         values.registers[draw.result.name], registers[draw.result.name]
     )

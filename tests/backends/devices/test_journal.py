@@ -39,6 +39,7 @@ def test_a_version_1_journal_resumes(journal):
     assert bought["both: echo"] == 1
 
 
+@pytest.mark.slow
 def test_a_journal_cut_anywhere_gives_the_same_result(tmp_path):
     path = tmp_path / "run.journal"
     whole, text = run(path), path.read_bytes()
@@ -51,6 +52,7 @@ def test_a_journal_cut_anywhere_gives_the_same_result(tmp_path):
         assert records(path)[-1]["event"] == "done"
 
 
+@pytest.mark.slow
 def test_a_cap_that_is_raised_builds_on_the_shots_already_taken(tmp_path):
     path, tight = tmp_path / "run.journal", {"circuit.tilt": "none", "accuracy.absolute": 0.003}
     first, second = (run(path, overrides=tight, max_shots=cap) for cap in (8000, 50_000))

@@ -19,6 +19,7 @@ def covers(price, truth):
     return price.interval[0] - 1e-9 <= truth <= price.interval[1] + 1e-9
 
 
+@pytest.mark.slow
 def test_both_simulations_agree_with_aers_model_of_the_whole_device(monkeypatch):
     body = Gate("sx", (2,)), Gate("cx", (2, 3)), Gate("rz", (3,), 0.4), Gate("cx", (3, 4))
     gates = native.stretched(body, 21) + native.on("measure", [4, 2])
@@ -32,6 +33,7 @@ def test_both_simulations_agree_with_aers_model_of_the_whole_device(monkeypatch)
     assert by_shots == pytest.approx(whole, abs=0.035)
 
 
+@pytest.mark.slow
 def test_the_senior_tranche_is_priced_through_the_noise_of_fez():
     arguments = "run", case("cdo4"), "--measure", "senior", "--backend", "fake_fez", "--json"
     outcome, truth = qcompile_command(*arguments), EXPECTED["cdo4"]["reference"]["senior"]
@@ -46,6 +48,7 @@ def test_the_senior_tranche_is_priced_through_the_noise_of_fez():
     assert outcome.json["device"]["expected_half_widths"]["senior"] == pytest.approx(reach, rel=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["bayes", "iqae", "mlae", "elf", "sampling"])
 def test_each_estimator_covers_under_noise(method):
     settings = {"estimator.method": method}

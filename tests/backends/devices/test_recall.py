@@ -12,6 +12,8 @@ from qcompile.ir.kernel.reader import read_kernel
 from tests.kernel.test_text import BOTH_DEFAULT, SOUND
 from tests.released.surface import DATA
 
+pytestmark = pytest.mark.slow
+
 SPEC = DATA / "0.4.0" / "three.yaml"
 
 

@@ -35,6 +35,7 @@ def ideal_chance(gates):
     return Statevector(circuit).probabilities(native.measured(local))[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "overrides", "device"),
     [
@@ -74,6 +75,7 @@ def test_pytket_places_a_gate_on_the_coupler_that_the_device_says_is_best(good):
     assert {task.region[place] for place in by_pytket(task).start[:2]} == set(good)
 
 
+@pytest.mark.slow
 def test_the_senior_tranche_routes_onto_torino_in_at_most_60_cz():
     arguments = "estimate", case("cdo4"), "--measure", "senior", "--device", "fake_torino"
     (measure,) = qcompile_command(*arguments, "--no-optimizers", "--json").json["measures"]

@@ -26,6 +26,7 @@ def break_off(service, spec):
     assert len(service.work) == 2
 
 
+@pytest.mark.slow
 def test_a_run_covers_the_truth_and_a_second_one_is_free(service, spec, calm):
     first, again = run(spec, "--yes"), run(spec)
     low, high = first.json["measures"][0]["interval"]
@@ -36,6 +37,7 @@ def test_a_run_covers_the_truth_and_a_second_one_is_free(service, spec, calm):
     assert [first.json["device"]["journal"]] == list(map(str, journals(spec)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("point", ["submit", "accepted", "result", "torn"])
 def test_a_killed_run_resumes_with_no_job_lost_or_sent_twice(service, spec, calm, point):
     command = [sys.executable, "-m", "tests.backends.devices.mock_service"]
@@ -51,6 +53,7 @@ def test_a_killed_run_resumes_with_no_job_lost_or_sent_twice(service, spec, calm
     assert service.work == calm[1]
 
 
+@pytest.mark.slow
 def test_a_resumed_run_keeps_its_route_when_the_calibration_changes(service, spec, calm):
     before = qcompile.estimate(spec, device=DEVICE).measures[0].device.qubits
     break_off(service, spec)
@@ -71,6 +74,7 @@ def test_a_coupler_that_breaks_ends_sampling_with_the_shots_in_hand(service, spe
     assert len(service.work) == 2
 
 
+@pytest.mark.slow
 def test_a_job_that_is_slow_to_be_listed_is_not_sent_again(service, spec, calm):
     break_off(service, spec)
     service.faults["list"] = [NO_JOBS] * 2
@@ -78,6 +82,7 @@ def test_a_job_that_is_slow_to_be_listed_is_not_sent_again(service, spec, calm):
     assert service.work == calm[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("point", ["submit", "accepted", "list", "status", "result", "bill"])
 def test_passing_errors_are_retried_without_a_second_job(service, spec, calm, point):
     service.faults[point] = [502, HANG_UP, None, 429, 503]
@@ -85,6 +90,7 @@ def test_passing_errors_are_retried_without_a_second_job(service, spec, calm, po
     assert service.work == calm[1]
 
 
+@pytest.mark.slow
 def test_a_job_of_unknown_fate_is_not_retried_until_it_can_be_looked_up(service, spec, calm):
     service.faults = {"accepted": [HANG_UP], "list": [503] * 7}
     failed = run(spec, "--yes")
@@ -103,6 +109,7 @@ def test_a_job_that_is_listed_too_late_is_cancelled_and_its_bill_counts(service,
     assert outcome["device"]["device_time_s"] == pytest.approx(service.charged_s)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fate", ["deleted", "gone"])
 @pytest.mark.parametrize("between_runs", [False, True])
 def test_a_lost_job_is_replaced_once(service, spec, calm, fate, between_runs):
@@ -115,6 +122,7 @@ def test_a_lost_job_is_replaced_once(service, spec, calm, fate, between_runs):
     assert service.work == [*calm[1][:2], *calm[1][1:]]
 
 
+@pytest.mark.slow
 def test_a_run_stops_if_the_replacement_is_lost_too(service, spec):
     service.fates = {"job2": "deleted", "job3": "gone"}
     failed = run(spec, "--yes")
@@ -129,6 +137,7 @@ def test_a_job_that_is_absent_for_a_moment_is_not_lost(service, spec, calm):
     assert service.work == calm[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ending", "words"), [("Failed", "failed: Job job2 has failed"), ("Cancelled", "was cancelled")]
 )
@@ -166,6 +175,7 @@ def test_a_missing_or_refused_account_is_explained(service, spec, monkeypatch):
     assert TOKEN not in refused.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("instance_is_saved", [True, False])
 @pytest.mark.parametrize(
     ("point", "fault"),

@@ -16,6 +16,7 @@ class Terminal(io.StringIO):
         return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stdin", "code"), [(io.StringIO("y\n"), 2), (Terminal("\n"), 1), (Terminal("y\n"), 0)]
 )
@@ -72,6 +73,7 @@ def test_a_cap_that_no_run_fits_is_refused_before_any_job(service, spec):
     assert not service.work
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cap", "factor", "pending", "fates", "more"),
     [
@@ -109,6 +111,7 @@ def test_an_ample_cap_waits_for_no_bill(service, spec, calm):
     assert max(service.pauses) < 1
 
 
+@pytest.mark.slow
 def test_a_job_that_overran_is_given_more_time_if_the_cap_has_it(service, spec, calm):
     service.factor = 9
     result = run(spec, "--yes", "--max-seconds", 500).json
@@ -117,6 +120,7 @@ def test_a_job_that_overran_is_given_more_time_if_the_cap_has_it(service, spec, 
     assert result["device"]["device_time_s"] == pytest.approx(service.charged_s)
 
 
+@pytest.mark.slow
 def test_a_journal_of_the_first_release_has_its_bills_read(service, spec):
     """That release noted neither limits nor late bills."""
     service.factor, service.pending, service.fates = 3, math.inf, {"job2": "Failed"}

@@ -14,6 +14,7 @@ from tests.command import qcompile_command
 ROUGH = "--set", "accuracy.absolute=0.06"
 
 
+@pytest.mark.slow
 def test_cdo4_waits_in_the_queue_at_most_8_times(monkeypatch, tmp_path):
     with MockService(monkeypatch, tmp_path, "fez") as service:
         options = "--backend", "ibm_fez", "--journal", tmp_path / "journal", "--json", "--yes"
@@ -25,6 +26,7 @@ def test_cdo4_waits_in_the_queue_at_most_8_times(monkeypatch, tmp_path):
         assert price["value"] == pytest.approx(truth, abs=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refusals", [[], [403] * 9])
 def test_jobs_go_together_in_a_batch_if_the_plan_allows(service, spec, refusals):
     service.faults["open batch"] = list(refusals)
@@ -53,6 +55,7 @@ def test_a_failure_costs_none_of_the_jobs_beside_it(service, spec):
     assert [service.work.count(each) for each in service.work[:2]] == [2, 1]
 
 
+@pytest.mark.slow
 def test_a_measure_gets_the_same_shots_beside_others_as_alone():
     measures = [{"name": str(n), "type": "tail", "threshold": n} for n in (1, 2)]
     options = {"backend": "fake_manila", "overrides": {"measures": measures}}
@@ -72,6 +75,7 @@ def test_an_error_leaves_no_measure_waiting(works):
         assert not thread.is_alive()
 
 
+@pytest.mark.slow
 def test_circuits_are_twirled_and_decoupled_and_get_the_shots_that_are_counted(service, spec):
     options = *ROUGH, "--set", "estimator.shots=301"
     outcome = run(spec, "--yes", *options, suppression=())
@@ -84,6 +88,7 @@ def test_circuits_are_twirled_and_decoupled_and_get_the_shots_that_are_counted(s
     assert run(spec, *options, suppression=()).json["measures"] == outcome.json["measures"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["twirling", "decoupling"])
 def test_a_journal_keeps_to_one_kind_of_shot(service, spec, name):
     service.fates["job2"] = "Failed"

@@ -40,6 +40,7 @@ def test_aer_prices_each_case_within_one_percent(name):
     assert price.interval[0] <= reference(case(name)) <= price.interval[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_aer_prices_random_netting_sets_within_one_percent(seed):
     spec = random_spec(seed)
@@ -52,6 +53,7 @@ def test_aer_runs_the_fault_tolerant_circuit():
     assert price.value == close(reference(case("cva-forward")), 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_qiskit_finds_the_circuit_value_in_the_qasm(name):
     compiled = qcompile.compile(case(name))
@@ -70,6 +72,7 @@ def test_a_long_call_meets_its_closed_form_at_any_tolerance(relative):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_exposures_meet_the_tolerance_with_a_large_amplitude(name, target):
@@ -127,6 +130,7 @@ def test_a_cva_that_is_certainly_zero_needs_no_sampling(trades, target):
     assert (price.value, price.interval, price.iterates) == (0, (0, 0), 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 def test_64_dates_by_1024_prices_compile_and_estimate(target):
     overrides = {"measures.0.dates": 64} | pinned(price_qubits=10)

@@ -14,6 +14,7 @@ PAPER_SIZE = pinned(time_qubits=2, price_qubits=2)
 PAPER_TWO_QUBIT_GATES = {4: 212, 6: 640, 8: 1428, 10: 25_226, 12: 114_632, 14: 483_436}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["nisq", "ft"])
 @pytest.mark.parametrize("name", ["cva-call", "cva-netting", "cva-forward"])
 def test_the_exact_published_circuit_meets_the_tolerance(name, target):
@@ -32,6 +33,7 @@ def test_the_scale_is_the_papers_product_of_constants():
     assert "qubit[3] objective;" in compiled.qasm
 
 
+@pytest.mark.slow
 def test_aer_prices_the_published_circuit_within_one_percent():
     (price,) = qcompile.run(case("cva-call"), overrides=pinned(loader="mps")).measures
     assert price.value == close(reference(case("cva-call")), 0.01)
@@ -57,6 +59,7 @@ def test_training_beats_the_paper_on_its_own_instance(loader, seed):
     assert "the pins break the tolerance" in warning
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", ["exact", "crca"])
 @pytest.mark.parametrize("loader", ["exact", "qcbm", "mps"])
 def test_qiskit_finds_the_circuit_value_and_the_reported_error(loader, function):
@@ -72,6 +75,7 @@ def test_qiskit_finds_the_circuit_value_and_the_reported_error(loader, function)
     assert report["circuit_error"] == close(compiled.scale * report["amplitude_error"], 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_errors_cover_the_bias_on_random_netting_sets(seed):
     pins = pinned(loader=("qcbm", "mps")[seed % 2], function="crca", price_qubits=2)

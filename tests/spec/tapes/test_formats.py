@@ -186,6 +186,7 @@ load({"portfolio": sys.argv[1], "measures": [{"type": "expected_loss"}]})
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on address space")
 def test_a_tape_too_long_for_a_memory_cap_is_told_to_merge_rows(tmp_path):
     path = saved(tmp_path, b"exposure,pd,rho\n" + b"1,0,0\n" * limits.ROWS)

@@ -24,6 +24,7 @@ def test_the_example_spreadsheet_has_no_warning():
     assert of({"file": ROOT / "examples" / "loans.csv", "defaults": {"rho": 0.2}}).warnings == ()
 
 
+@pytest.mark.slow
 def test_at_most_one_clean_book_in_a_hundred_warns_and_none_loses_a_row(tmp_path):
     warned = []
     for seed in range(1000):
@@ -50,6 +51,7 @@ def is_read_or_remarked(layout, seed, folder):
     return bool(same or problem.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", layouts.LAYOUTS, ids=lambda layout: layout.__name__)
 def test_no_layout_gives_another_book_without_a_warning(tmp_path, layout):
     assert [seed for seed in range(16) if not is_read_or_remarked(layout, seed, tmp_path)] == []
