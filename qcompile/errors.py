@@ -16,6 +16,14 @@ class InputError(QcompileError):
     exit_code = 2
 
 
+class DoesNotFit(InputError):
+    """No construction is within a cap. `qubits` or `gates` is the least cap that would do."""
+
+    def __init__(self, message: str, qubits: int | None = None, gates: int | None = None) -> None:
+        super().__init__(message)
+        self.qubits, self.gates = qubits, gates
+
+
 class RunError(QcompileError):
     """The input was sound, but the work failed."""
 

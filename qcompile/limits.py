@@ -33,6 +33,8 @@ PRICE_QUBITS = 14
 TABLE_ENTRIES = 2**27
 """Angles held for one circuit, over all its look-up tables."""
 
+MAX_QUBITS = 10**9
+MAX_GATES = 10**15
 POWER = 10**9
 RELATIVE_TOLERANCE = 1e-7
 EPSILON = 1e-9

@@ -11,6 +11,7 @@ from qcompile.api.inputs import (
     Overrides,
     Path,
     Spec,
+    capped,
     goal_of,
     heading,
     one_of,
@@ -42,6 +43,8 @@ def compile(
     canonical: bool = False,
     window: bool = False,
     format: str = DEFAULT_FORMAT,
+    max_qubits: int | None = None,
+    max_gates: float | None = None,
     seed: int = 0,
 ) -> Compiled:
     """Write Q^power A for one measure, the first by default, to a file, a stream or `qasm`.
@@ -67,7 +70,7 @@ def compile(
         )
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(f"--threshold: {threshold} is not an amount.\nGive a finite loss.")
-    problem = problem_of(spec, overrides, measure)
+    problem = capped(problem_of(spec, overrides, measure), max_qubits, max_gates)
     place = output if isinstance(output, str | os.PathLike) else None
     check_outputs(problem, Output("--output", place))
     listings, usual, warnings = listings_of(Planner(problem), goal, threshold, power, method)

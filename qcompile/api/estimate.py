@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from qcompile import machines
-from qcompile.api.inputs import Overrides, Path, Spec, goal_of, heading, problem_of
+from qcompile.api.inputs import Overrides, Path, Spec, capped, goal_of, heading, problem_of
 from qcompile.api.outputs import check_outputs, machine_files
 from qcompile.errors import InputError
 from qcompile.measures.planner import Planner
@@ -28,6 +28,8 @@ def estimate(
     crossover: bool = False,
     second_opinion: bool = False,
     all_machines: bool = False,
+    max_qubits: int | None = None,
+    max_gates: float | None = None,
     seed: int = 0,
 ) -> Estimate:
     """Count qubits and gates, and on `ft` project them onto an error-corrected `machine`.
@@ -50,7 +52,7 @@ def estimate(
             "--device is for the nisq target.\nLeave out --target ft and the options that need it."
         )
     computer = machines.machine_of(machine or machines.DEFAULT_MACHINE)
-    problem = problem_of(spec, overrides, measure)
+    problem = capped(problem_of(spec, overrides, measure), max_qubits, max_gates)
     problem = replace(problem, files=(*problem.files, *machine_files(machine)))
     check_outputs(problem)
     router = None if device is None else router_for(device)

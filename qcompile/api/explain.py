@@ -1,6 +1,6 @@
 """`explain`: the IR after each pass, and why each choice was made."""
 
-from qcompile.api.inputs import Overrides, Spec, goal_of, heading, problem_of
+from qcompile.api.inputs import Overrides, Spec, capped, goal_of, heading, problem_of
 from qcompile.api.outputs import check_outputs
 from qcompile.measures.planner import Planner
 from qcompile.passes.pipeline import compile_plan
@@ -18,11 +18,13 @@ def explain(
     measure: str | None = None,
     target: str = "nisq",
     optimize: str | None = None,
+    max_qubits: int | None = None,
+    max_gates: float | None = None,
     seed: int = 0,
 ) -> Explanation:
     """Trace the passes that did anything, for each circuit of each measure."""
     goal = goal_of(target, optimize, seed)
-    problem = problem_of(spec, overrides, measure)
+    problem = capped(problem_of(spec, overrides, measure), max_qubits, max_gates)
     check_outputs(problem)
     circuits, warnings = [], []
     for plan in Planner(problem).plans():

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
+from qcompile import limits
 from qcompile.api.presenter import Presenter
 from qcompile.errors import InputError
 from qcompile.ir.gates import Target
@@ -58,6 +59,22 @@ def problem_of(spec: Spec, overrides: Overrides = None, measure: str | None = No
         measures=tuple(each for each in problem.measures if each.name == measure),
         warnings=tuple(text for text in problem.warnings if not text.startswith(others)),
     )
+
+
+def capped(problem: Problem, max_qubits: float | None, max_gates: float | None) -> Problem:
+    """Return the problem with any caps that were given in place of its own."""
+    pins = problem.pins
+    if max_qubits is not None:
+        pins = replace(pins, max_qubits=_cap("--max-qubits", max_qubits, limits.MAX_QUBITS))
+    if max_gates is not None:
+        pins = replace(pins, max_gates=_cap("--max-gates", max_gates, limits.MAX_GATES))
+    return replace(problem, pins=pins)
+
+
+def _cap(option: str, value: Any, limit: int) -> int:
+    """A whole number may be written as 1e8."""
+    is_whole = isinstance(value, float) and value.is_integer()
+    return within(option, int(value) if is_whole else value, 1, limit)
 
 
 def goal_of(target: str, optimize: str | None, seed: int) -> Goal:

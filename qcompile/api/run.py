@@ -2,7 +2,17 @@
 
 import os
 
-from qcompile.api.inputs import Overrides, Path, Spec, goal_of, heading, one_of, problem_of, within
+from qcompile.api.inputs import (
+    Overrides,
+    Path,
+    Spec,
+    capped,
+    goal_of,
+    heading,
+    one_of,
+    problem_of,
+    within,
+)
 from qcompile.api.outputs import check_outputs
 from qcompile.backends.aer import AerBackend
 from qcompile.backends.backend import EmulatorBackend
@@ -29,6 +39,8 @@ def run(
     journal: Path | None = None,
     twirling: bool | None = None,
     decoupling: bool | None = None,
+    max_qubits: int | None = None,
+    max_gates: float | None = None,
     seed: int = 0,
 ) -> Run:
     """Price the spec's measures on `backend`: `aer`, `emulator`, `fake_NAME` or `ibm_NAME`.
@@ -45,7 +57,7 @@ def run(
     if not is_device:
         one_of("--backend", backend, ("aer", "emulator", "fake_NAME", "ibm_NAME"))
         options.refuse_on(backend)
-    whole = problem_of(spec, overrides)
+    whole = capped(problem_of(spec, overrides), max_qubits, max_gates)
     problem = problem_of(whole, measure=measure)
     check_outputs(problem, Output("--journal", journal))
     if is_device:

@@ -1,6 +1,6 @@
 """`verify`: the emitted gates of every circuit, checked against its kernel and the model."""
 
-from qcompile.api.inputs import Overrides, Spec, goal_of, heading, problem_of, within
+from qcompile.api.inputs import Overrides, Spec, capped, goal_of, heading, problem_of, within
 from qcompile.api.outputs import check_outputs
 from qcompile.estimators import WINDOW
 from qcompile.measures.planner import Planner
@@ -22,6 +22,8 @@ def verify(
     target: str = "nisq",
     optimize: str | None = None,
     paths: int | None = None,
+    max_qubits: int | None = None,
+    max_gates: float | None = None,
     seed: int = 0,
 ) -> Verification:
     """Run sampled `paths` through the gates of A and Q, and simulate small circuits in full.
@@ -32,7 +34,7 @@ def verify(
     goal = goal_of(target, optimize, seed)
     if paths is not None:
         within("--paths", paths, FEWEST_PATHS, MOST_PATHS)
-    problem = problem_of(spec, overrides, measure)
+    problem = capped(problem_of(spec, overrides, measure), max_qubits, max_gates)
     check_outputs(problem)
     circuits, warnings = [], []
     for plan in Planner(problem).plans():

@@ -24,6 +24,12 @@ Optimize = Annotated[
         help="On ft: t-count (the default), t-depth or width. On nisq: two-qubit or width.",
     ),
 ]
+MaxQubits = Annotated[
+    int | None, Option(metavar="N", help="At most this many logical qubits, the estimator's too.")
+]
+MaxGates = Annotated[
+    float | None, Option(metavar="N", help="At most this many T gates in a shot, such as 1e8.")
+]
 Html = Annotated[
     Path | None, Option(metavar="FILE", help="Also write a report as one self-contained page.")
 ]

@@ -228,6 +228,10 @@ class Pins:
     trained: str | None = None
     """The path of the file in which trained parameters are kept and looked up."""
     tilt: Literal["none"] | None = None
+    max_qubits: int | None = None
+    """A cap on logical qubits, the estimator's included."""
+    max_gates: int | None = None
+    """A cap on the T gates of any one shot."""
 
     @property
     def may_tilt(self) -> bool:

@@ -19,6 +19,8 @@ class Goal:
     aim: Aim = "two-qubit"
     seed: int = 0
     price: Callable[[Circuit], float] | None = None
+    search_ceiling: float | None = None
+    """A loss that a quantile is known to be at or below, so that a twist must be aimed lower."""
     is_first_edition: bool = False
     """Whether to build only what release 0.1.0 did, to resume one of its journals.
 

@@ -70,7 +70,10 @@ def budget_warnings(
     if isinstance(plan, KernelValue):
         missed = f"the tolerance of {plan.tolerance:.3g} cannot be met with this kernel"
         return [*warnings, f"{plan.measure.name}: {missed}. {summary}"]
-    is_pinned = replace(plan.pins, tilt=None) != type(plan.pins)() or settings.epsilon
+    is_pinned = (
+        replace(plan.pins, tilt=None, max_qubits=None, max_gates=None) != type(plan.pins)()
+        or settings.epsilon
+    )
     return [
         *warnings,
         f"{plan.measure.name}: {'the pins break' if is_pinned else 'the compiler cannot meet'} the "

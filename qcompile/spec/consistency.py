@@ -13,7 +13,7 @@ Faults = Iterator[tuple[Key, str]]
 _CVA_KEYS = ("netting_set", "market", "counterparty")
 _PORTFOLIO_KEYS = ("horizon", "ratings", "model", "migration")
 _CVA_PINS = ("time_qubits", "price_qubits", "function")
-_SHARED_PINS = ("loader", "trained")
+_SHARED_PINS = ("loader", "trained", "max_qubits", "max_gates")
 
 
 def inconsistencies(spec: Spec) -> Faults:

@@ -39,6 +39,8 @@ def compile(
         str,
         Option(metavar="NAME", help="qasm3, qasm2 (which Cirq reads too), braket, qir or kernel."),
     ] = "qasm3",
+    max_qubits: options.MaxQubits = None,
+    max_gates: options.MaxGates = None,
     sets: options.Sets = None,
     measure: options.Measure = None,
     seed: options.Seed = 0,
@@ -59,6 +61,8 @@ def compile(
         canonical=canonical,
         window=window,
         format=format,
+        max_qubits=max_qubits,
+        max_gates=max_gates,
         seed=seed,
     )
     present(result, json, _summarise)

@@ -42,6 +42,8 @@ def estimate(
     ] = True,
     html: options.Html = None,
     parts: options.Parts = None,
+    max_qubits: options.MaxQubits = None,
+    max_gates: options.MaxGates = None,
     sets: options.Sets = None,
     measure: options.Measure = None,
     seed: options.Seed = 0,
@@ -61,6 +63,8 @@ def estimate(
             crossover=crossover,
             second_opinion=second_opinion,
             all_machines=all_machines,
+            max_qubits=max_qubits,
+            max_gates=max_gates,
             seed=seed,
         )
     present(result, json, print_estimate)

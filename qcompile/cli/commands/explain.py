@@ -14,6 +14,8 @@ def explain(
     spec: options.Spec,
     target: options.Target = "nisq",
     optimize: options.Optimize = None,
+    max_qubits: options.MaxQubits = None,
+    max_gates: options.MaxGates = None,
     sets: options.Sets = None,
     measure: options.Measure = None,
     seed: options.Seed = 0,
@@ -26,6 +28,8 @@ def explain(
         measure=measure,
         target=target,
         optimize=optimize,
+        max_qubits=max_qubits,
+        max_gates=max_gates,
         seed=seed,
     )
     present(result, json, _print)

@@ -44,6 +44,8 @@ def run(
     ] = None,
     html: options.Html = None,
     parts: options.Parts = None,
+    max_qubits: options.MaxQubits = None,
+    max_gates: options.MaxGates = None,
     sets: options.Sets = None,
     measure: options.Measure = None,
     seed: options.Seed = 0,
@@ -64,6 +66,8 @@ def run(
             journal=journal,
             twirling=twirling,
             decoupling=decoupling,
+            max_qubits=max_qubits,
+            max_gates=max_gates,
             seed=seed,
         )
     present(result, json, print_run)

@@ -24,6 +24,8 @@ def verify(
     target: options.Target = "nisq",
     optimize: options.Optimize = None,
     paths: Paths = None,
+    max_qubits: options.MaxQubits = None,
+    max_gates: options.MaxGates = None,
     sets: options.Sets = None,
     measure: options.Measure = None,
     seed: options.Seed = 0,
@@ -37,6 +39,8 @@ def verify(
         target=target,
         optimize=optimize,
         paths=paths,
+        max_qubits=max_qubits,
+        max_gates=max_gates,
         seed=seed,
     )
     present(result, json, _print)

@@ -22,7 +22,7 @@ _SCALE = Number("a scale above 0 and at most pi/4", 0, math.pi / 4, "(]", fracti
 
 
 class Circuit(Section):
-    """Pins. Whatever is left out, the compiler chooses."""
+    """Pins and caps. Whatever is left out, the compiler chooses."""
 
     factor_qubits: Annotated[int, _qubits(limits.FACTOR_QUBITS)] | None = None
     factor_range: Annotated[float, _RANGE] | None = None
@@ -39,6 +39,8 @@ class Circuit(Section):
     function: Annotated[str, choice("exact", "crca")] | None = None
     trained: Annotated[str, values.PATH] | None = None
     tilt: Annotated[str, choice("none")] | None = None
+    max_qubits: Annotated[int, _qubits(limits.MAX_QUBITS)] | None = None
+    max_gates: Annotated[int, whole("a number of T gates", 1, limits.MAX_GATES)] | None = None
 
 
 _EPSILON = Number(
