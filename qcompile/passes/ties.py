@@ -1,4 +1,4 @@
-"""Choices between near-equal options, made so that no processor's rounding decides them."""
+"""Breaks ties between near-equal options, so that no processor's rounding decides a choice."""
 
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -7,7 +7,7 @@ Option = TypeVar("Option")
 
 
 def first_least(options: Iterable[Option], key: Callable[[Option], float], noise: float) -> Option:
-    """The first option whose key is within `noise` of the least.
+    """Return the first option whose key is within `noise` of the least.
 
     >>> first_least([3e-17, 1e-17, 2.0], abs, 1e-12)
     3e-17
@@ -18,5 +18,5 @@ def first_least(options: Iterable[Option], key: Callable[[Option], float], noise
 
 
 def steady(value: float) -> float:
-    """A figure to rank by, without its last digits."""
+    """Return the value to nine digits, so that rounding noise does not change a ranking."""
     return float(f"{value:.9g}")

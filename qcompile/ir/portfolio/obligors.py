@@ -1,5 +1,7 @@
-"""Obligors as outcome tables of signed losses. A plain default is an outcome table with one
-threshold.
+"""Obligors as outcome tables of signed losses.
+
+An outcome table lists the thresholds that an obligor passes as its latent variable falls, and what
+each adds to its loss. A plain default is an outcome table with one threshold.
 """
 
 from collections.abc import Iterator
@@ -14,14 +16,19 @@ from qcompile.ir.grouping import distinct_rows, totals_by
 
 @dataclass(frozen=True, eq=False)
 class Obligors:
-    """Row i is a threshold of count[i] obligors. Each reaches it with the PD of class kind[i],
-    times share[i], and then loses loss[i] more. The whole loss is `base` plus that of all
-    thresholds reached.
+    """Holds a book's outcome tables as arrays, with a row for each threshold.
 
-    Neighbouring rows with the same `owner` are one outcome table, on which a threshold is reached
-    only after those before it. With a `group_loss`, the payoff is also in proportion to where the
-    loss of the `marked` thresholds lies between its two ends. Columns that a plain book does not
-    need are None.
+    Row i stands for count[i] identical obligors. Each reaches the threshold with the PD of class
+    kind[i], times share[i], and then loses loss[i] more. The book's loss is `base` plus the losses
+    of all the thresholds that are reached.
+
+    Neighbouring rows with the same `owner` are one outcome table, in which a threshold is reached
+    only after those before it.
+
+    For a risk contribution, the `marked` rows are the group, and `group_loss` is a range (low,
+    high) for their loss. The payoff is then multiplied by (that loss - low) / (high - low).
+
+    Columns that a plain book does not need are None.
     """
 
     loss: Floats = field(default_factory=lambda: np.zeros(0))
@@ -33,7 +40,7 @@ class Obligors:
     base: float = 0.0
     group_loss: tuple[float, float] | None = None
     is_smooth: bool = False
-    """Whether the thresholds with shares stand for a continuous loss."""
+    """Whether the thresholds with shares stand for a continuous loss, as of a random LGD."""
 
     def __len__(self) -> int:
         return int(self.count.sum())
@@ -54,11 +61,12 @@ class Obligors:
 
     @cached_property
     def lengths(self) -> Ints:
+        """The number of rows in each outcome table."""
         return np.diff(self.starts, append=len(self.loss))
 
     @cached_property
     def depth(self) -> Ints:
-        """How many thresholds come before each row on its outcome table."""
+        """How many thresholds come before each row in its outcome table."""
         return ranks_within(self.lengths)
 
     @cached_property
@@ -68,8 +76,7 @@ class Obligors:
 
     @cached_property
     def is_plain(self) -> Bits:
-        """Whether each row is a plain default: one threshold, with a loss and its class's own
-        PD."""
+        """Whether each row is a plain default: a lone threshold, with a loss and its class's PD."""
         return self.is_alone & (self.loss > 0) & (self.shares == 1)
 
     @cached_property
@@ -82,11 +89,15 @@ class Obligors:
 
     @cached_property
     def by_depth(self) -> list[Ints]:
+        """The rows at each depth, the first thresholds first."""
         order = np.argsort(self.depth, kind="stable")
         return np.split(order, np.cumsum(np.bincount(self.depth))[:-1])
 
     def links(self, rows: Ints) -> Iterator[tuple[Ints, Ints]]:
-        """Given each qubit's row, the qubits at each depth but the first, and those before them."""
+        """Yield the qubits at each depth but the first, with those of the thresholds before them.
+
+        `rows` gives the row of each qubit.
+        """
         places, firsts = np.argsort(rows, kind="stable"), np.cumsum(self.count) - self.count
         for own in self.by_depth[1:]:
             counts = self.count[own]
@@ -97,19 +108,20 @@ class Obligors:
             )
 
     def at_risk(self, classes: int = 0) -> Floats:
-        """What each class adds to the expected loss, over its PD."""
+        """Return what each class adds to the expected loss, per unit of its PD."""
         return totals_by(self.kind, self.loss * self.count * self.shares, classes)
 
     def at_stake(self, classes: int = 0) -> Floats:
-        """The same with gains counted as losses."""
+        """Return the same as `at_risk`, with gains counted as losses."""
         return totals_by(self.kind, np.abs(self.loss) * self.count * self.shares, classes)
 
     def where(self, rows: np.ndarray) -> "Obligors":
+        """Return the rows that a mask or an array of indices selects."""
         own = {each.name: getattr(self, each.name) for each in fields(self)}
         return Obligors(**{k: v[rows] if isinstance(v, np.ndarray) else v for k, v in own.items()})
 
     def joined(self, other: "Obligors") -> "Obligors":
-        """These rows and then the other's, with this one's base and group loss."""
+        """Return these rows and then the other's, with this one's base and group loss."""
         if not len(other.loss):
             return self
         lengths = np.append(self.lengths, other.lengths)
@@ -124,7 +136,10 @@ class Obligors:
         )
 
     def without_twins(self) -> "Obligors":
-        """Neighbouring thresholds that are always reached together become one."""
+        """Return the book with neighbouring thresholds merged if they are always reached together.
+
+        Thresholds that lose nothing, or are never reached, are left out.
+        """
         is_new = self.depth == 0
         for column in (self.kind, self.shares, self.marks):
             is_new[1:] |= column[1:] != column[:-1]
@@ -132,8 +147,9 @@ class Obligors:
         return joined.where((joined.loss != 0) & (joined.shares > 0))
 
     def merged(self) -> "Obligors":
-        """Alike rows that stand alone become one, in order of class and loss. Outcome tables
-        follow.
+        """Return the book with identical one-threshold rows merged, and their counts added.
+
+        Those rows come first, in order of class and loss. Longer outcome tables follow unchanged.
         """
         alone = self if self.owner is None else self.where(self.is_alone)
         extra = [each.astype(float) for each in (alone.share, alone.marked) if each is not None]

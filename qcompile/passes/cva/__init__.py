@@ -1,1 +1,1 @@
-"""From a netting set to an expectation: the default construction, and the published one."""
+"""The passes that turn a netting set into a kernel, by the default or the published method."""

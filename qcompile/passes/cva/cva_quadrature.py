@@ -32,13 +32,19 @@ from qcompile.passes.cva.regions import Region, region_of
 from qcompile.passes.ties import first_least
 
 _TAIL_SHARE = 0.02
-"""Of the allowance, for the exposure left out beyond the nodes at either end."""
+"""The share of the allowance for the exposure that is left out beyond the nodes at either end. It
+is small, since a normal tail falls so fast that covering more of it costs little.
+"""
 _LEAST_TAIL = 1e-13
 _TEMPER = 1 / 4
 """A piece gets nodes by this power of its share, since a rule's error falls fast with its order."""
 
 
 def cva_quadrature(candidate: CvaCandidate) -> Iterator[CvaCandidate]:
+    """Yield the CVA's kernel with the fewest price qubits whose error fits `discretisation`.
+
+    Each date gets Gauss nodes of its own, placed only where its exposure is positive.
+    """
     candidate, schedule = scheduled(candidate, time_qubits(candidate))
     sizes, dates = price_qubits(candidate, schedule), schedule.profile.times.size
     regions = []
@@ -76,7 +82,10 @@ def _with_nodes(
 
 
 def _terms(profile: Profile, date: int, region: Region, nodes: int, tail: float) -> Floats:
-    """Probability x exposure at each node. Sharp bends get a cut where that helps."""
+    """Return probability x exposure at each of a date's nodes.
+
+    The rule is tried with several numbers of cuts at sharp bends, and the most accurate is kept.
+    """
     most = min(len(region.bends), nodes // 2)
     rules = []
     for cuts in sorted({0, min(most, 1), most // 2, most}):
@@ -88,7 +97,7 @@ def _terms(profile: Profile, date: int, region: Region, nodes: int, tail: float)
 
 
 def _counts(shares: Floats, nodes: int) -> Ints:
-    """Share the nodes among the pieces, by largest remainders."""
+    """Return the number of nodes for each piece, by the method of largest remainders."""
     due = np.maximum(shares, _LEAST_TAIL**2) ** _TEMPER
     due *= nodes / due.sum()
     counts = due.astype(np.int64)
@@ -97,6 +106,7 @@ def _counts(shares: Floats, nodes: int) -> Ints:
 
 
 def _kernel(schedule: Schedule, table: Floats) -> Kernel:
+    """Return the kernel whose value is the sum of `table`, which is T[date, price]."""
     nodes, peaks = table.shape[1], table.max(axis=1)
     if not peaks.any():
         peaks = schedule.profile.weights

@@ -13,7 +13,9 @@ from qcompile.ir.kernel.kernel import Kernel
 from qcompile.passes.candidate import CvaCandidate
 
 MOST_CHOSEN_QUBITS, _MOST_PINNED_QUBITS = 18, 22
-"""Of the date and the price together. A rotation has an angle for each of their values."""
+"""The most qubits of the date and the price together, as chosen and as pinned. A rotation has an
+angle for each of their values.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +26,14 @@ class Schedule:
     bits: int
 
     def padded(self, rows: Floats) -> Floats:
-        """A row for each value of the register, the spare ones 0."""
+        """Return a row for each value of the register, with zeros for the spare values."""
         return np.concatenate([rows, np.zeros((2**self.bits - len(rows), *rows.shape[1:]))])
 
     def repeated(self, rows: Floats) -> Floats:
-        """As `padded`, but the rows repeat, so a rotation does not depend on spare qubits."""
+        """Return a row for each value of the register, repeating rows for the spare values.
+
+        A rotation by such a table does not depend on any spare qubit.
+        """
         period = 2 ** bits_for(len(rows))
         return rows[np.arange(2**self.bits) % period % len(rows)]
 
@@ -38,13 +43,14 @@ def bits_for(count: int) -> int:
 
 
 def time_qubits(candidate: CvaCandidate) -> int:
+    """Return the size of the date register: as pinned, or else the least that holds all dates."""
     return candidate.pins.time_qubits or bits_for(candidate.estimand.exposures.profile.times.size)
 
 
 def price_qubits(
     candidate: CvaCandidate, schedule: Schedule, most_in_all: int = MOST_CHOSEN_QUBITS
 ) -> range:
-    """The sizes to try, the smallest first."""
+    """Return the sizes to try for the price register, the smallest first."""
     pinned = candidate.pins.price_qubits
     if pinned is None:
         return range(1, max(min(most_in_all - schedule.bits, limits.PRICE_QUBITS), 1) + 1)
@@ -57,7 +63,11 @@ def price_qubits(
 
 
 def scheduled(candidate: CvaCandidate, bits: int) -> tuple[CvaCandidate, Schedule]:
-    """Fit the dates into `bits` qubits. If they are too many, 2^bits coarser dates stand in."""
+    """Return the candidate and its dates in a register of `bits` qubits.
+
+    If the dates are too many, 2^bits coarser ones stand in. The change in the CVA is then charged
+    to `dates`, with a warning.
+    """
     subject: Exposures = candidate.estimand.exposures
     wanted = subject.profile.times.size
     if wanted <= 2**bits:
@@ -79,14 +89,17 @@ def ancilla(chances: Floats) -> Floats:
 
 
 def discretisation_error(profile: Profile, exposure: Floats) -> float:
-    """What a rule's `exposure` on each date costs. No date's error may cancel another's."""
+    """Return the error in the CVA from a rule that gives this expected `exposure` on each date.
+
+    The dates' errors add in absolute value, so that none can cancel another.
+    """
     return float(profile.weights @ np.abs(exposure - profile.expected_exposure))
 
 
 def discretised(
     candidate: CvaCandidate, kernel: Kernel, error: float, constants: dict[str, float]
 ) -> CvaCandidate:
-    """Swap in a construction's exact circuit, charge its `error`, and open the error report.
+    """Return the candidate with this exact kernel, its `error` charged and its report begun.
 
     `constants` holds the scaling constant of each ancilla.
     """

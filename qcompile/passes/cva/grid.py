@@ -33,12 +33,13 @@ from qcompile.training import TRAINABLE_QUBITS
 _REACHES = np.geomspace(1, 38, 28)
 """The half-widths to try for the grid, in normal scores."""
 _NEAR_LEAST = 1.1
+"""A grid's error may be this many times the least, if the grid is narrower for it."""
 _LARGEST_LOG = 300.0
 _LEAST_DEVIATION = 1e-9
 
 
 class _PriceGrid(NamedTuple):
-    """`chances` and `exposures` are [date, price]."""
+    """A price grid and its discretisation error. `chances` and `exposures` are [date, price]."""
 
     prices: Floats
     chances: Floats
@@ -47,7 +48,11 @@ class _PriceGrid(NamedTuple):
 
 
 def grid(candidate: CvaCandidate) -> Iterator[CvaCandidate]:
-    """Where a trained circuit is too small for both, dates are given up for prices."""
+    """Yield the published kernel, with exact tables and the fewest acceptable price qubits.
+
+    A circuit that is to be trained has few qubits. If they cannot hold all the dates and enough
+    prices, coarser dates are tried too, and the split with the least error is kept.
+    """
     pins, needed = candidate.pins, time_qubits(candidate)
     trained = [TRAINABLE_QUBITS[k] for k in (pins.loader, pins.function) if k in TRAINABLE_QUBITS]
     if not trained or pins.time_qubits:
@@ -103,7 +108,7 @@ def _gridded(candidate: CvaCandidate, schedule: Schedule, bits: int) -> CvaCandi
 
 
 def _best_grid(profile: Profile, nodes: int) -> _PriceGrid:
-    """The narrowest grid whose error is near the least, since a wider one has a larger C_v."""
+    """Return the narrowest grid whose error is near the least. A wider one has a larger C_v."""
     errors = []
     with progress.task(f"Placing {nodes:,} prices", _REACHES.size) as advance:
         for reach in _REACHES:
@@ -117,7 +122,7 @@ def _best_grid(profile: Profile, nodes: int) -> _PriceGrid:
 
 
 def _grid(profile: Profile, nodes: int, reach: float) -> _PriceGrid:
-    """Prices equally spaced in their logarithm, weighted on each date by its density."""
+    """Return a grid equally spaced in log price, weighted on each date by that date's density."""
     deviations = np.maximum(profile.deviations, _LEAST_DEVIATION)[:, None]
     means = np.log(profile.forwards)[:, None] - deviations**2 / 2
     ends = (means - reach * deviations).min(), (means + reach * deviations).max()

@@ -1,4 +1,4 @@
-"""Where a date's exposure lies, in the price's normal score."""
+"""Find where a date's exposure is positive, in the normal score of the price."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,10 +21,10 @@ _SHARP = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """The `intervals` on which the value is positive, each a row (low, high).
+    """The `intervals` of score on which the netting set's value is positive, as rows (low, high).
 
     `below` is roughly the share of the exposure under each of `scores`. `bends` are the scores at
-    which the value turns sharply, the one that troubles a polynomial most first.
+    which the slope of the value changes sharply, the hardest for a polynomial to follow first.
     """
 
     intervals: Floats
@@ -33,10 +33,11 @@ class Region:
     bends: Floats
 
     def shares(self, pieces: Floats) -> Floats:
+        """Return roughly the share of the exposure in each piece."""
         return np.diff(np.interp(pieces, self.scores, self.below)).ravel()
 
     def pieces(self, cuts: int, tail: float) -> Floats:
-        """The intervals, less a `tail` share of the exposure at each end, cut at `cuts` bends."""
+        """Return the intervals cut at `cuts` bends, less a `tail` share of exposure at each end."""
         first, last = np.searchsorted(self.below, [tail, 1 - tail])
         ends = self.intervals.clip(self.scores[first - 1], self.scores[last])
         at = self.bends[:cuts]
@@ -46,7 +47,10 @@ class Region:
 
 
 def region_of(profile: Profile, date: int) -> Region | None:
-    """None where a scan finds no exposure. It values the netting set at about 300 prices."""
+    """Return the region of a date's exposure, or None if a scan finds no exposure.
+
+    The scan values the netting set at about 300 prices.
+    """
     value = partial(profile.values_at_scores, date)
     bends, widths, sizes = _bends(profile, date)
     reach = _reach(profile, date)
@@ -64,14 +68,14 @@ def region_of(profile: Profile, date: int) -> Region | None:
     inside = (np.searchsorted(ends, bends - 1e-6) == np.searchsorted(ends, bends + 1e-6)) & (
         np.searchsorted(ends, bends) % 2 == 1
     )
-    trouble = sizes * np.exp(-(bends**2) / 2) * (_SHARP - widths)
+    severity = sizes * np.exp(-(bends**2) / 2) * (_SHARP - widths)
     order = np.flatnonzero(inside & (widths < _SHARP))
-    order = order[np.argsort(-trouble[order], kind="stable")]
+    order = order[np.argsort(-severity[order], kind="stable")]
     return Region(ends.reshape(-1, 2), scores, below / below[-1], bends[order])
 
 
 def _bends(profile: Profile, date: int) -> tuple[Floats, Floats, Floats]:
-    """The score and the width of each option's strike, and the change of slope there."""
+    """Return the score and the width of the bend at each strike, and the change of slope there."""
     forward, deviation = profile.forwards[date], profile.deviations[date]
     if deviation == 0:
         return np.zeros(0), np.zeros(0), np.zeros(0)
@@ -81,13 +85,17 @@ def _bends(profile: Profile, date: int) -> tuple[Floats, Floats, Floats]:
 
 
 def _reach(profile: Profile, date: int) -> float:
+    """Return how far to scan in score: further than usual if exposure may lie beyond that."""
     missed = profile.exposure_bound(date, ndtr(-_USUAL_SCORE))
     usual = missed <= _NEGLIGIBLE * profile.expected_exposure[date]
     return _USUAL_SCORE if usual else _LAST_SCORE
 
 
 def _roots(value: Callable[[Floats], Floats], lows: Floats, highs: Floats) -> Floats:
-    """A finer scan of each bracket, and then a secant. A root's error counts only as its square."""
+    """Return a root in each bracket, by a finer scan and then one secant step.
+
+    That is enough, since a root's error enters the expected exposure only as its square.
+    """
     scores = np.linspace(lows, highs, _ROOT_STEPS + 1, axis=1)
     values = value(scores.ravel()).reshape(scores.shape)
     rows, step = np.arange(len(lows)), np.diff(values > 0).argmax(axis=1)

@@ -22,7 +22,11 @@ from qcompile.training import KL_GOAL, ROTATION_GOAL, ParameterStore, train_load
 
 
 def train(candidate: CvaCandidate) -> Iterator[CvaCandidate]:
-    """Train the circuits that the pins name, and charge what each changes."""
+    """Yield the candidate with the circuits that the pins name trained.
+
+    Their changes in value are charged to `function` and `loader`, and the paper's bound is
+    reported.
+    """
     loader, store = candidate.pins.loader, store_of(candidate)
     trained, reasons = candidate, []
     for exact in _tables(candidate.kernel)[2:] if candidate.pins.function == "crca" else ():
@@ -49,6 +53,7 @@ def _tables(kernel: Kernel) -> list[Distribution]:
 def _with_rotation(
     candidate: CvaCandidate, exact: Distribution, store: ParameterStore
 ) -> CvaCandidate:
+    """Return the candidate with one ancilla's exact rotation replaced by a trained one."""
     found = train_rotation(exact.probabilities[:, 1], candidate.goal.seed, store)
     swapped = Trained(
         exact.result, exact.given, ancilla(found.probabilities), gates_of(found.ansatz)
@@ -66,7 +71,10 @@ def _with_rotation(
 def _with_loader(
     candidate: CvaCandidate, kind: Literal["qcbm", "mps"], store: ParameterStore
 ) -> CvaCandidate:
-    """One register, `scenario`, takes the place of the price and, above it, the date."""
+    """Return the candidate whose date and price are loaded together by a trained circuit.
+
+    One register, `scenario`, then holds the price in its low qubits and the date above them.
+    """
     date, price, *ancillas = _tables(candidate.kernel)
     joint = (date.probabilities.T * price.probabilities).ravel()
     found, builder = train_loader(kind, joint, candidate.goal.seed, store), Builder()

@@ -1,4 +1,4 @@
-"""Choose each factor's rule by itself, where their combinations are too many to list."""
+"""Choose each factor's quadrature rule by itself, where the combinations are too many to list."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,18 +24,41 @@ from qcompile.passes.ties import first_least
 _MOST_BITS = 9
 _MOST_GAUSS_NODES = 16
 _MOST_LISTED = 2**10
+"""Up to this many combinations of the chosen nodes, later passes list them and do not sample."""
 _TRIES = 4
 _WORK = 0.6
+"""About the seconds for measuring the first attempt's error."""
 _SCORES = np.linspace(-7.5, 7.5, 151)
+_PROXY_AIM = 0.35
+"""The part of the allowance that the moment proxy aims at. The rest is a margin for the proxy's
+misfit, and for the half-width that the measured error will include.
+"""
+_SMOOTHED_PROXY_AIM = 0.2
+"""The same where the lines are smoothed, as in a large book. The margin is wider because the
+conditional law is then sharper than its proxy, which so understates a rule's error.
+"""
+_BY_IMPORTANCE, _EVENLY = 0.8, 0.2
+"""How the aim is divided among the axes. Most goes by the square root of the payoff's variation
+along each. The even part keeps an axis that seems not to matter from being allowed no error.
+"""
+_TIGHTENING = 4
+"""Each new attempt aims this many times lower, which is about one more qubit for a rule whose error
+falls as the square of its spacing.
+"""
+_STANDARD_ERRORS = 2
+"""An axis's summed error counts as noise up to this many standard errors, and beyond as bias."""
 
 
 def by_axis(candidate: PortfolioCandidate) -> PortfolioCandidate:
-    """A moment proxy chooses, and the conditional law has the last word. If it objects, choose
-    finer.
+    """Return the candidate with a rule for each factor, and their error charged to `factor`.
+
+    The moment proxy picks the rules, which is cheap. Their error is then measured with the
+    conditional law of the loss. If it exceeds the allowance, finer rules are picked, up to `_TRIES`
+    times in all.
     """
-    chooser, tried = _Chooser(candidate), []
-    for turn in range(1 if candidate.pins.factor_qubits else _TRIES):
-        tried.append(chooser.change(turn))
+    chooser, tried = _AxisChooser(candidate), []
+    for attempt in range(1 if candidate.pins.factor_qubits else _TRIES):
+        tried.append(chooser.change(attempt))
         if overspend(candidate, tried[-1]) <= 1:
             break
     change = first_acceptable(candidate, tried)
@@ -49,53 +72,53 @@ def by_axis(candidate: PortfolioCandidate) -> PortfolioCandidate:
     return replace(change, unconfirmed=change)
 
 
-class _Chooser:
+class _AxisChooser:
+    """Picks each axis's rule by the moment proxy, and measures the error of all together."""
+
     def __init__(self, candidate: PortfolioCandidate) -> None:
         self.candidate, self.estimand, self.pins = candidate, candidate.estimand, candidate.pins
         self.sampling_plan = self.estimand.model.sampled.sampling_plan(
             self.estimand.region, self.estimand.dates
         )
         self.lines, guessed = proxy_lines(self.sampling_plan, candidate.factors.axes)
-        # On the lines of a large book the conditional law is sharper than its moment proxy.
-        self.allowance = (
-            (0.2 if any(each.smoothing for each in self.lines) else 0.35)
-            * guessed
-            * candidate.relative_allowance("factor")
-        )
+        aim = _SMOOTHED_PROXY_AIM if any(each.smoothing for each in self.lines) else _PROXY_AIM
+        self.allowance = aim * guessed * candidate.relative_allowance("factor")
         self.bits = [0] * candidate.factors.axes
 
-    def change(self, turn: int) -> PortfolioCandidate:
+    def change(self, attempt: int) -> PortfolioCandidate:
+        """Return the candidate with this attempt's rules, charged with their measured error."""
         candidate, model = self.candidate, self.candidate.factors
-        claims = np.sqrt([each.variations.sum() + 1e-300 for each in self.lines])
-        shares = 0.8 * claims / claims.sum() + 0.2 / len(claims)
-        chosen = [self._rule(axis, share, turn) for axis, share in enumerate(shares)]
-        judged = [_judged(model.axis_law(axis), rule) for axis, rule in enumerate(chosen)]
+        importance = np.sqrt([each.variations.sum() + 1e-300 for each in self.lines])
+        shares = _BY_IMPORTANCE * importance / importance.sum() + _EVENLY / len(importance)
+        chosen = [self._rule(axis, share, attempt) for axis, share in enumerate(shares)]
+        axis_rules = [_axis_rule(model.axis_law(axis), rule) for axis, rule in enumerate(chosen)]
         book = book_of(candidate.expectation.obligors)
         shift, half_width = measured_error(
-            self.sampling_plan, model, book, judged, self._read, _WORK * 1.5**turn
+            self.sampling_plan, model, book, axis_rules, self._figures, _WORK * 1.5**attempt
         )
         size, valuation = self._moved(shift, half_width)
         sizes = ", ".join(str(len(rule.nodes)) for rule in chosen)
-        reason = f"The factors have {sizes} nodes, each judged along its own axis."
+        reason = f"The factors have {sizes} nodes, chosen one axis at a time."
         return candidate.changed_by(
             Error("factor", size, "estimated"), with_nodes(candidate, chosen), reason, valuation
         )
 
-    def _rule(self, axis: int, share: float, turn: int) -> Rule:
-        """The smallest within its share. From the third turn all grow, whatever the moment proxy
-        says.
+    def _rule(self, axis: int, share: float, attempt: int) -> Rule:
+        """Return the smallest rule whose error by the proxy is within the axis's `share`.
+
+        From the third attempt on, every axis gains at least a qubit, whatever the proxy says.
         """
         lines, law = self.lines[axis], self.candidate.factors.axis_law(axis)
-        allowance = share * self.allowance / 4**turn
-        least = min(max(self.bits[axis] + (turn > 1), 1), _MOST_BITS)
+        allowance = share * self.allowance / _TIGHTENING**attempt
+        least = min(max(self.bits[axis] + (attempt > 1), 1), _MOST_BITS)
 
         def error(rule: Rule) -> float:
-            errors = lines.errors(_judged(law, rule))
-            # The axes' biases add up, and their noises only as squares.
-            noise = 2 * np.sqrt(len(errors)) * errors.std()
+            errors = lines.errors(_axis_rule(law, rule))
+            # The axes' biases add up, but their noises add only in quadrature.
+            noise = _STANDARD_ERRORS * np.sqrt(len(errors)) * errors.std()
             return float(max(abs(errors.sum()) - noise, 0) + np.sqrt(share) * noise)
 
-        windows = _windows(lines, allowance, 0.15 * (1 + turn))
+        windows = _windows(lines, allowance, 0.15 * (1 + attempt))
         for bits in (
             [self.pins.factor_qubits] if self.pins.factor_qubits else range(least, _MOST_BITS + 1)
         ):
@@ -126,13 +149,14 @@ class _Chooser:
     def _var(self) -> float:
         return self.estimand.reference.value
 
-    def _read(self, law: LossLaw) -> Floats:
+    def _figures(self, law: LossLaw) -> Floats:
+        """Return the payoff's mean or, for a quantile, the tail just below it and at it."""
         if not isinstance(self.estimand, LossQuantile):
             return np.array([self.estimand.start.payoff.mean(law)])
         return np.array([law.tail(self._var - 1e-9 * abs(self._var)), law.tail(self._var)])
 
     def _moved(self, shift: Floats, half_width: Floats) -> tuple[float, Valuation]:
-        """The error in the answer, and the reading after it."""
+        """Return the error in the answer that a shift of the figures causes, and the valuation."""
         valuation = self.candidate.valuation
         if not isinstance(self.estimand, LossQuantile):
             scale = self.estimand.start.scale
@@ -146,16 +170,17 @@ class _Chooser:
         return max(map(abs, ends)), valuation.moved(np.array([likely, -down, -up]))
 
 
-def _judged(law: Law, rule: Rule) -> AxisRule:
+def _axis_rule(law: Law, rule: Rule) -> AxisRule:
+    """Return the rule in the form that `Lines` takes, with its nodes as normal scores too."""
     scores = np.clip(law.score(rule.nodes), -9, 9)
     span = (float(scores[1]), float(scores[-2])) if rule.is_window else (-4.0, 4.0)
     return AxisRule(scores, rule.nodes, rule.weights, span)
 
 
 def _windows(lines: Lines, allowance: float, spare: float) -> list[tuple[float, float]]:
-    """Ranges of score outside which the payoff hardly varies on any line.
+    """Return ranges of normal score outside which the payoff hardly varies on any line.
 
-    Each is widened by a `spare` share at both ends, for the lines that were not drawn.
+    Each is widened by a `spare` share at both ends, as a margin for the lines that were not drawn.
     """
     guesses, masses = lines.guesses(_SCORES), normal_density(_SCORES) * (_SCORES[1] - _SCORES[0])
 

@@ -1,4 +1,4 @@
-"""Combined factors as whole numbers, on the range where they matter to the answer."""
+"""Build drivers: registers that hold a weighted sum of factors as an integer."""
 
 import math
 from typing import NamedTuple
@@ -14,12 +14,15 @@ from qcompile.passes.candidate import PortfolioCandidate
 _UNUSED = 1e-9
 _MOST_DROPPED = 7
 SHARED = -2
-"""In place of an index, that of the sum which all combined factors share."""
+"""The key, in place of a combined factor's index, of the sum that `rotate_factors` adds to all of
+them.
+"""
 _MOST_SHARED_BITS, _REACH = 10, 4.5
+"""The shared sum's greatest size, and its range in standard deviations on either side."""
 
 
 class Combined(NamedTuple):
-    """`blur` is the standard deviation of its rounding."""
+    """A driver, and `blur`, the standard deviation of the rounding error in its value."""
 
     driver: Driver
     blur: float
@@ -34,6 +37,12 @@ class _Part(NamedTuple):
 
 
 class Combiner:
+    """Builds a candidate's drivers at any number of bits.
+
+    A driver spans only the range of its combined factor that matters to the payoff, as the moment
+    proxy sees it. A sum beyond that range is clamped to the nearer end.
+    """
+
     def __init__(self, candidate: PortfolioCandidate) -> None:
         self._model, self._axes = candidate.factors, candidate.expectation.axes
         self._spare = 0 if candidate.pins.factor_encoding else 1
@@ -48,7 +57,10 @@ class Combiner:
         self._masses /= self._masses.sum()
 
     def drivers(self, bits: int) -> dict[int, Combined]:
-        """One for each combined factor of several terms, by its index, after any `SHARED` sum."""
+        """Return a driver of `bits` qubits for each combined factor of several terms, by index.
+
+        Any `SHARED` sum comes first, since the others read it.
+        """
         loadings, found = self._model.own_loadings, {}
         several = np.flatnonzero((np.abs(self._model.loadings) > _UNUSED).sum(axis=1) > 1).tolist()
         if self._model.shared:
@@ -77,7 +89,11 @@ class Combiner:
     def _summed(
         self, name: str, parts: list[_Part], bits: int, low: float, high: float
     ) -> Combined:
-        """Round each part to a common step, with enough spare low bits to hide that."""
+        """Return the driver that adds up `parts`, and resolves their sum from `low` to `high`.
+
+        Each part is rounded to a common step. The sum has extra low bits, which are not read, so
+        that the parts' rounding errors stay small beside the driver's own step.
+        """
         reach = 4 * max(high - low, abs(low), abs(high))
         values = [np.clip(part.values, -reach, reach) for part in parts]
         dropped = math.ceil(math.log2(len(parts)) / 2) if len(parts) > 2 else 0
@@ -102,7 +118,10 @@ class Combiner:
         return Combined(Driver(name, terms, dropped, nodes, page), blur)
 
     def _range(self, index: int, neglect: float) -> tuple[float, float]:
-        """All but about `neglect` of the payoff's mass, and no further than PDs still change."""
+        """Return the range of a combined factor that holds all but about `neglect` of the payoff.
+
+        It ends sooner where every PD is as good as 0 or 1 beyond it.
+        """
         model, values = self._model, self._levels @ self._model.loadings[index]
         order = np.argsort(values, kind="stable")
         values, masses = values[order], self._masses[order]

@@ -17,25 +17,41 @@ from qcompile.passes.ties import first_least
 
 _MOST_BITS_OF_MANY = 8
 _MOST_LISTED = 2**13
+"""The most combinations of nodes and dates that are listed, where there are several axes."""
 _MOST_GAUSS_NODES = 64
 _LEVEL_SPREAD = 3.0
-"""A quantile's nodes resolve tails from this many times its own to as many times less."""
+"""A quantile's nodes resolve tail probabilities within this factor of its own, either way, since
+the search also probes thresholds beside the quantile.
+"""
 
 
 def discretise_factors(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
-    """On few axes every combination of nodes is valued. Otherwise each axis is judged alone."""
+    """Yield the candidate with a quadrature rule of 2^n nodes for each factor.
+
+    It takes the fewest nodes whose error fits the `factor` allowance. On few axes, the error comes
+    from valuing every combination of nodes. Otherwise `by_axis` estimates it one axis at a time.
+    """
     is_listed = not (candidate.estimand.model.is_sampled or candidate.factors.law.mixing)
     listed = _Search(candidate).best() if is_listed else None
     yield listed or by_axis(candidate)
 
 
 class _Search:
+    """Tries ever larger rules, and values each on every combination of nodes.
+
+    Where the first axis leads, the other (minor) axes get smaller Gauss rules.
+    """
+
     def __init__(self, candidate: PortfolioCandidate) -> None:
         self.candidate, self.pins, self.model = candidate, candidate.pins, candidate.factors
         self.law = self.model.law
         self.one_leads = self.model.axes == 1 or candidate.estimand.model.rotated
 
     def best(self) -> PortfolioCandidate | None:
+        """Return the smallest acceptable rule's candidate, or None if there is too much to list.
+
+        If no rule is acceptable, it returns the one that comes nearest.
+        """
         if not self.model.axes:
             return self._change([], "No obligor depends on a factor, so none is loaded.")
         most = limits.FACTOR_QUBITS if self.model.axes == 1 else _MOST_BITS_OF_MANY
@@ -52,7 +68,7 @@ class _Search:
         return first_acceptable(self.candidate, tried)
 
     def _combinations(self, bits: int, minor_bits: int) -> int:
-        """What listing would add to the work of one axis."""
+        """Return the number of combinations of nodes and dates to list, or 0 on a single axis."""
         others, dates = self.model.axes - 1, self.candidate.estimand.dates
         joint = bits + others * (bits if self._all_alike else minor_bits)
         return (1 if dates is None else len(dates[0])) << joint if others else 0
@@ -83,7 +99,10 @@ class _Search:
         return self.candidate.changed("factor", expectation, reason, valuation)
 
     def _rules(self, size: int) -> Iterator[Rule]:
-        """The rules to try, the plainest first. A Taylor angle is cheap only on even nodes."""
+        """Yield the rules to try, the plainest first.
+
+        A Taylor angle is cheap only on equally spaced nodes, so that pin allows no others.
+        """
         if self.pins.factor_range or self.pins.taylor_order:
             yield rules.even(self.law, size, self.pins.factor_range or rules.usual_reach(size))
             return
@@ -98,8 +117,10 @@ class _Search:
 
     @cached_property
     def _windows(self) -> list[tuple[float, float]]:
-        """Ranges of score outside which the payoff hardly varies, by the closed-form moment
-        proxy."""
+        """Ranges of the leading factor's normal score outside which the payoff hardly varies.
+
+        They come from the moment proxy and only place nodes. Each rule's error is then measured.
+        """
         estimand, start = self.candidate.estimand, self.candidate.estimand.start
         proxy = estimand.model.leading_factor_table(estimand.dates)
         allowance = self.candidate.budget.allowances["factor"] / abs(start.scale)

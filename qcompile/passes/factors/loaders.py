@@ -14,6 +14,11 @@ if TYPE_CHECKING:
 
 
 def loaders(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
+    """Yield the candidate with each factor loaded by a trained circuit, if `loader` pins one.
+
+    A trained circuit only approximates the nodes' probabilities. The change in value is charged to
+    `loader`, and a warning says if the training missed its goal.
+    """
     kind = candidate.pins.loader
     if kind is None or kind == "exact":
         yield candidate
@@ -42,6 +47,7 @@ def loaders(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
 
 
 def store_of(candidate: Candidate) -> "ParameterStore":
+    """Return the store of trained parameters, in the file that the pin `trained` names, if any."""
     from qcompile.training import ParameterStore
 
     return ParameterStore(Path(candidate.pins.trained) if candidate.pins.trained else None)

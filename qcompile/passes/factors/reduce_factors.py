@@ -1,4 +1,4 @@
-"""Let obligors on many Gaussian factors share a few directions."""
+"""Reduce many Gaussian factors to a few axes, on which the obligors share a few directions."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,29 +18,46 @@ from qcompile.ir.arrays import Floats
 from qcompile.models.pooled_directions import Directions
 from qcompile.passes.acceptance import overspend
 from qcompile.passes.candidate import PortfolioCandidate
-from qcompile.passes.portfolio.simpler import confirmed
+from qcompile.passes.portfolio.simpler import screened_change
 
 _FEW_OBLIGORS = 50
-"""In a smaller book, single obligors' directions matter."""
+"""Up to this many obligors, each one's own direction matters, and no reduction is tried."""
 _SOME_AXES = 12
+"""The minor axes to try, between none and the most."""
+_LEAST_MAIN_SHARE = 0.5
+"""The share of the sample that the main design point must have. Below half, no single direction
+leads to the tail, and the reduction is built around one.
+"""
 _KNOTS = np.linspace(-8, 8, 65)
 
 
 def reduce_factors(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
+    """Yield the candidate on the fewest axes whose error fits the `directions` allowance.
+
+    The leading axis comes from the tail's main design point. Each obligor keeps its loading on that
+    axis, and its PD given that axis. The rest of its loadings moves the loss only to second order,
+    and is replaced by one of a few directions or becomes idiosyncratic risk: see
+    `models.pooled_directions`. If no reduction is acceptable, the candidate passes unchanged.
+    """
     whole = candidate.estimand.model
-    may_turn = whole.is_sampled and whole.rotated and whole.factors.is_gaussian
+    may_rotate = whole.is_sampled and whole.rotated and whole.factors.is_gaussian
     tried = (
-        _pooled(candidate, whole) if may_turn and len(whole.obligors) > _FEW_OBLIGORS else iter(())
+        _reductions(candidate, whole)
+        if may_rotate and len(whole.obligors) > _FEW_OBLIGORS
+        else iter(())
     )
     yield next(tried, candidate)
 
 
-def _pooled(candidate: PortfolioCandidate, whole: UnroundedModel) -> Iterator[PortfolioCandidate]:
+def _reductions(
+    candidate: PortfolioCandidate, whole: UnroundedModel
+) -> Iterator[PortfolioCandidate]:
+    """Yield the acceptable reductions of the `whole` model, the one with the fewest axes first."""
     estimand, rows = candidate.estimand, whole.obligors
     sampling_plan = whole.sampled.sampling_plan(estimand.region, estimand.dates)
     proposal = sampling_plan.proposal
     design_point = np.argmax(proposal.shares)
-    if proposal.shares[design_point] < 0.5:
+    if proposal.shares[design_point] < _LEAST_MAIN_SHARE:
         return
     stress = proposal.directions[design_point] * max(
         float(proposal.masses[design_point] @ CELLS), 0.1
@@ -55,17 +72,17 @@ def _pooled(candidate: PortfolioCandidate, whole: UnroundedModel) -> Iterator[Po
     )
     most = min(found.most_axes, len(whole.factors.loadings) // 4)
     for minor in sorted({0, min(most, _SOME_AXES), most}):
-        if (pooled := found.pooled(minor)) is None:
+        if (reduced := found.pooled(minor)) is None:
             continue
-        obligors = replace(rows, kind=pooled[1])
-        model = UnroundedModel(pooled[0], obligors, rotated=True, is_sampled=minor > 0)
+        obligors = replace(rows, kind=reduced[1])
+        model = UnroundedModel(reduced[0], obligors, rotated=True, is_sampled=minor > 0)
         reason = (
             f"{len(whole.factors.loadings):,} directions on {whole.factors.axes} axes become "
             f"{len(model.factors.loadings)} on {minor + 1}. "
-            "What is dropped joins the obligors' own noise."
+            "What is dropped becomes idiosyncratic risk."
         )
-        sample = _on_shared_points(candidate, sampling_plan, model, found.axes(minor))
-        change = confirmed(
+        sample = _on_common_points(candidate, sampling_plan, model, found.axes(minor))
+        change = screened_change(
             candidate,
             "directions",
             replace(candidate.expectation, obligors=obligors),
@@ -82,13 +99,14 @@ def _pooled(candidate: PortfolioCandidate, whole: UnroundedModel) -> Iterator[Po
             yield replace(change, estimand=own, valuation=valuation)
 
 
-def _on_shared_points(
+def _on_common_points(
     candidate: PortfolioCandidate, sampling_plan: SamplingPlan, model: UnroundedModel, axes: Floats
 ) -> SampledFigures:
-    """The pooled model on the whole model's points, less the noise that is known to be there.
+    """Return the reduced model's sample on the whole model's points, with a control variate.
 
-    Given the leading axis both have the same mean loss. So the gap between their means, times any
-    function of that axis, has mean zero. With the payoff's slope, it is most of the noise.
+    Given the leading axis, both models have the same mean loss. So the gap between their
+    conditional means, times any function of that axis, has mean zero. With the payoff's slope as
+    that function, it accounts for most of the noise that common random numbers leave.
     """
     estimand, whole = candidate.estimand, candidate.estimand.model
     factors = replace(model.factors, loadings=model.factors.loadings @ axes)
@@ -107,7 +125,7 @@ def _on_shared_points(
 
     @cache
     def sums(stream: int, size: int) -> Floats:
-        """[replicate] sums of the weighted gap, slope and payoff."""
+        """Return each replicate's weighted sums of gap x slope, of slope, and of payoff."""
         start = size // 2 if size > 32 else 0
         totals = sums(stream, start).copy() if start else np.zeros((3, REPLICATES))
         for replicate in range(REPLICATES):
@@ -128,7 +146,7 @@ def _on_shared_points(
 
 
 def _payoff_and_slope(sampling_plan: SamplingPlan, lead: Floats) -> tuple[Floats, Floats]:
-    """The guessed payoff on `CELLS` along the leading axis, and its slope in the mean loss."""
+    """Return the proxy's payoff on `CELLS` of the leading axis, and its slope in the mean loss."""
     others = sampling_plan.points(0, 0, 0, 32).scores
     others -= np.outer(others @ lead, lead)
     means, variances = sampling_plan.proxy.at(others[:, None, :] + _KNOTS[:, None] * lead)
@@ -139,7 +157,7 @@ def _payoff_and_slope(sampling_plan: SamplingPlan, lead: Floats) -> tuple[Floats
 
 
 def _rare_part(candidate: PortfolioCandidate, sampling_plan: SamplingPlan) -> float:
-    """The part of the value that is in proportion to the guessed payoff."""
+    """Return the part of the value that is in proportion to the proxy's payoff."""
     start, value = candidate.estimand.start, candidate.valuation.value
     is_good = getattr(start.payoff, "above", True) == sampling_plan.region.upper
     return value - start.offset - (0.0 if is_good else start.scale)

@@ -20,24 +20,28 @@ from qcompile.passes.candidate import PortfolioCandidate
 
 
 class Rule(NamedTuple):
+    """A factor's nodes and their probabilities. `name` describes them in `explain`."""
+
     name: str
     nodes: Floats
     weights: Floats
     is_window: bool = False
-    """Whether it is placed for one axis, and so suits no other."""
+    """Whether its nodes were placed for one axis, and so suit no other."""
 
 
 def gauss(law: Law, size: int) -> Rule:
+    """Return the law's own Gauss rule, which is exact for polynomials of degree below 2 size."""
     return Rule("Gauss nodes", *gauss_rule(law, size))
 
 
 def hermite_scores(law: Law, size: int) -> Rule:
+    """Return the Gauss-Hermite rule in normal score, mapped to the law's values."""
     scores, weights = gauss_rule(Gaussian(), size)
     return Rule("Gauss-Hermite nodes in normal score", law.value(scores), weights)
 
 
 def even(law: Law, size: int, reach: float) -> Rule:
-    """The papers' rule: equally spaced on [-reach, reach], weighted by density."""
+    """Return the papers' rule: equally spaced nodes on [-reach, reach], weighted by density."""
     nodes = np.linspace(-reach, reach, size)
     density = law.pdf(nodes)
     if not 0 < density.sum() < math.inf:
@@ -49,20 +53,20 @@ def even(law: Law, size: int, reach: float) -> Rule:
 
 
 def usual_reach(size: int) -> float:
-    """The range at which the cut tails and the spacing err about equally."""
+    """Return the reach of an `even` rule at which its cut tails and spacing err about equally."""
     return min(1.125 * math.sqrt(size), 7.0)
 
 
 def even_scores(law: Law, size: int) -> Rule:
-    """Equal steps in normal score, which follow a heavy tail as far as it goes."""
+    """Return a rule with equal steps in normal score, which follow a heavy tail far out."""
     name, scores, weights, _ = even(Gaussian(), size, usual_reach(size))
     return Rule(name if law.stable else f"{name} in normal score", law.value(scores), weights)
 
 
 def window(law: Law, size: int, low: float, high: float) -> Rule:
-    """The midpoint rule on scores from `low` to `high`, with one node for each side beyond.
+    """Return the midpoint rule on scores from `low` to `high`, with one node beyond each end.
 
-    An outer node takes all the mass that the grid would hold there, at that mass's mean.
+    An outer node takes all the mass that the grid would hold there, and lies at that mass's mean.
     """
     step = (high - low) / (size - 2)
     inner = low + step * (np.arange(size - 2) + 0.5)
@@ -74,7 +78,7 @@ def window(law: Law, size: int, low: float, high: float) -> Rule:
 
 
 def _beyond(edge: float, step: float) -> tuple[float, float]:
-    """The mean and the mass of a midpoint grid from `edge` upwards."""
+    """Return the mean and the mass of a midpoint grid from `edge` upwards."""
     if step < 1e-2:
         mass = float(ndtr(-edge))
         return float(normal_density(np.array(edge))) / mass, mass
@@ -84,7 +88,7 @@ def _beyond(edge: float, step: float) -> tuple[float, float]:
 
 
 def with_nodes(candidate: PortfolioCandidate, rules: Sequence[Rule]) -> Expectation:
-    """The expectation with a register for each axis, after one for any dates."""
+    """Return the expectation with a register for each axis's rule, after one for any dates."""
     draws: list[NodeRegister] = [
         FactorRegister(f"factor{axis}", rule.weights[None], rule.nodes)
         for axis, rule in enumerate(rules)

@@ -1,4 +1,4 @@
-"""The half-angle asin sqrt(p) of each class, as tables over the registers that it reads."""
+"""Tabulate each class's half-angle, asin sqrt(PD), over the registers that its PD depends on."""
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
@@ -16,7 +16,7 @@ from qcompile.models.factors import FactorModel
 class Source(NamedTuple):
     """A register, and what each of its values adds to the combined factor: [class or 1, value].
 
-    `blur` is the standard deviation of what rounding has added to it.
+    `blur` is the standard deviation of the rounding error in those amounts.
     """
 
     name: str
@@ -25,6 +25,7 @@ class Source(NamedTuple):
 
 
 def check_entries(entries: int, what: str) -> None:
+    """Raise InputError if a table, described by `what`, has more angles than the limit."""
     if entries > limits.TABLE_ENTRIES:
         raise InputError(
             f"circuit: {what} needs {entries:,} angles; the limit is {limits.TABLE_ENTRIES:,}.\n"
@@ -40,9 +41,11 @@ def angle_tables(
     order: int | None,
     scale: FactorRegister | None = None,
 ) -> tuple[PdTable, ...]:
-    """Exact angles in one table or, given a Taylor `order`, one table for each of its terms.
+    """Return tables whose entries add up to the half-angle of each class's conditional PD.
 
-    `scale` is the register by which a t copula multiplies the thresholds.
+    The exact angles take one table over all the `sources`. With a Taylor `order`, they are expanded
+    about a combined factor of 0, which takes a table for each source and, at second order, for each
+    pair. `scale` is the register by which a t copula multiplies the default thresholds.
     """
     times = [None] if date is None else date.nodes.tolist()
     intercepts = np.stack([model.intercepts(time)[classes] for time in times], axis=1)[..., None]
@@ -91,7 +94,7 @@ def angle_tables(
 
 
 def _derivatives(model: FactorModel, intercepts: Floats, slopes: Floats) -> tuple[Floats, ...]:
-    """asin sqrt(p) and its first two derivatives at y = 0, where p = F(intercept - slope y)."""
+    """Return asin sqrt(p) and two derivatives at y = 0, where p = F(intercept - slope y)."""
     p = model.law.cdf(intercepts)
     moves = (p > 0) & (p < 1)
     at = np.where(moves, intercepts, 0.0)

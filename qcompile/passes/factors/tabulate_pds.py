@@ -14,11 +14,19 @@ from qcompile.passes.factors.tables import Source, angle_tables
 
 _UNUSED = 1e-9
 _FEW_JOINT_BITS, _MOST_JOINT_BITS = 9, 12
+"""Sizes of a table over all of an obligor's factors, in address bits. Up to the first, a sampled
+model is not offered a driver too. Above the second, only a driver is offered.
+"""
 _DRIVER_BITS = range(2, 13)
 
 
 def tabulate_pds(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
-    """`separate` reads all of an obligor's factors at once. `summed` adds them up first."""
+    """Yield a candidate for each way of looking up the conditional PDs that is worth pricing.
+
+    With `separate`, a table reads all of an obligor's factor registers. That is exact, but the
+    table grows exponentially with the factors. With `summed`, their weighted sum is first computed
+    into a driver, which the table reads. Its rounding is charged to `encoding`.
+    """
     used = np.abs(candidate.factors.loadings) > _UNUSED
     joint_bits = (
         int((used @ [axis.bits for axis in candidate.expectation.axes]).max()) if used.size else 0
@@ -36,16 +44,17 @@ def _separate(candidate: PortfolioCandidate) -> PortfolioCandidate:
     reason = "Each angle is looked up from the factor registers themselves."
     if candidate.pins.taylor_order:
         return _expanded(candidate, {}, reason)
-    return candidate.rewritten(_tabled(candidate, {}, None), reason)
+    return candidate.rewritten(_with_tables(candidate, {}, None), reason)
 
 
 def _summed(candidate: PortfolioCandidate) -> PortfolioCandidate:
+    """Return the candidate with the smallest drivers whose error is acceptable."""
     combiner = Combiner(candidate)
 
     def change_at(bits: int) -> PortfolioCandidate:
         reason = f"Each combined factor is added up into {bits} qubits, which the angles read."
         return candidate.changed(
-            "encoding", _tabled(candidate, combiner.drivers(bits), None), reason
+            "encoding", _with_tables(candidate, combiner.drivers(bits), None), reason
         )
 
     chosen = coarsest(
@@ -61,14 +70,16 @@ def _summed(candidate: PortfolioCandidate) -> PortfolioCandidate:
 def _expanded(
     candidate: PortfolioCandidate, drivers: dict[int, Combined], reason: str
 ) -> PortfolioCandidate:
+    """Return the candidate with the pinned Taylor angles, their error charged to `rotation`."""
     order = candidate.pins.taylor_order
     reason += f" The angles are expanded to order {order}, as pinned."
-    return candidate.changed("rotation", _tabled(candidate, drivers, order), reason)
+    return candidate.changed("rotation", _with_tables(candidate, drivers, order), reason)
 
 
-def _tabled(
+def _with_tables(
     candidate: PortfolioCandidate, drivers: dict[int, Combined], order: int | None
 ) -> Expectation:
+    """Return the expectation with a cohort for each set of classes that read the same registers."""
     model, axes = candidate.factors, candidate.expectation.axes
     date = candidate.expectation.date
     classes = np.unique(candidate.expectation.obligors.kind)

@@ -14,45 +14,59 @@ from qcompile.passes.acceptance import first_acceptable, overspend
 from qcompile.passes.candidate import PortfolioCandidate
 
 _FEWEST = 3
+"""The fewest identical obligors whose count takes fewer qubits than they do."""
 _MOST_COUNT_BITS = 16
 _NEGLECTS = (1e-3, 1e-5, 1e-8, 1e-13)
+"""The probabilities that may lie beyond the count registers, tried in turn until the error is
+acceptable. They fall steeply, because a binomial tail does too.
+"""
 _MOST_PAIRS = 2**16
-"""Of a count and a scenario. Measuring the error takes a transform for each."""
+"""The most pairs of a count and a scenario. Measuring the error takes a Fourier transform for each
+pair.
+"""
 
 
 def aggregate_binomials(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
-    """The papers' constructions keep a qubit for each obligor, so their pins rule merging out."""
+    """Yield a candidate with binomial counts, where that looks cheaper, and the one without.
+
+    Given the factors, the defaults among n identical obligors are binomial. A register of about
+    log2(n) qubits can hold their number, or a shorter one if large counts are rare. Cutting those
+    off is charged to `counts`. The papers' constructions keep a qubit for each obligor, so a ripple
+    or Taylor pin rules counts out.
+    """
     textbook = candidate.pins.sum == "ripple" or candidate.pins.taylor_order
     rows = candidate.expectation.obligors.merged()
     if not textbook and len(rows) and rows.count.max() >= _FEWEST:
-        merger = _Merger(
+        aggregator = _Aggregator(
             replace(candidate, expectation=replace(candidate.expectation, obligors=rows))
         )
-        if merger.pays():
-            change = first_acceptable(candidate, map(merger.merged, _NEGLECTS))
+        if aggregator.saves_cost():
+            change = first_acceptable(candidate, map(aggregator.aggregated, _NEGLECTS))
             if change.expectation.counts and overspend(candidate, change) <= 1:
                 yield change
     yield candidate
 
 
-class _Merger:
+class _Aggregator:
+    """Picks the rows of identical obligors that become counts, and sizes their registers."""
+
     def __init__(self, candidate: PortfolioCandidate) -> None:
         self.candidate, self.rows = candidate, candidate.expectation.obligors
         self.scenarios = candidate.estimand.scenarios(candidate.expectation)
         most = max(_MOST_PAIRS // len(self.scenarios.weights), 16)
         counts = self.rows.count * (self.rows.is_plain & ~self.rows.marks)
         largest = np.sort(np.argsort(-counts, kind="stable")[:most])
-        self.candidates = largest[counts[largest] >= _FEWEST]
+        self.eligible_rows = largest[counts[largest] >= _FEWEST]
 
-    def pays(self) -> bool:
+    def saves_cost(self) -> bool:
         return any(
             len(self._choose(c, _NEGLECTS[0])[0]) for c in self.candidate.expectation.cohorts
         )
 
-    def merged(self, neglect: float) -> PortfolioCandidate:
-        """Merge where it pays, cutting counts off with at most `neglect` of mass beyond them."""
+    def aggregated(self, neglect: float) -> PortfolioCandidate:
+        """Return the candidate with counts that cut off at most `neglect` of probability in all."""
         expectation = self.candidate.expectation
-        tallies: list[CountRegister] = []
+        registers: list[CountRegister] = []
         kept, entries = np.ones(len(self.rows.count), dtype=bool), 0
         for cohort in expectation.cohorts:
             for row, bits, pds in zip(*self._choose(cohort, neglect), strict=True):
@@ -62,21 +76,21 @@ class _Merger:
                 kept[row] = False
                 counts = _binomial(int(self.rows.count[row]), pds, int(bits))
                 given, loss = cohort.tables[0].address, float(self.rows.loss[row])
-                tallies.append(CountRegister(f"count{len(tallies)}", counts, given, loss))
-        merged = replace(expectation.with_obligors(self.rows.where(kept)), counts=tuple(tallies))
+                registers.append(CountRegister(f"count{len(registers)}", counts, given, loss))
+        merged = replace(expectation.with_obligors(self.rows.where(kept)), counts=tuple(registers))
         reason = (
-            f"{self.rows.count[~kept].sum():,} obligors become {len(tallies):,} binomial counts "
-            f"on {sum(tally.bits for tally in tallies):,} qubits."
+            f"{self.rows.count[~kept].sum():,} obligors become {len(registers):,} binomial counts "
+            f"on {sum(register.bits for register in registers):,} qubits."
         )
         return self.candidate.changed("counts", merged, reason)
 
     def _choose(self, cohort: Cohort, neglect: float) -> tuple[Ints, Ints, Floats]:
-        """The cohort's rows that are cheaper as counts, each count's bits, and its PDs."""
+        """Return the cohort's rows that are cheaper as counts, each count's bits, and its PDs."""
         (table,) = cohort.tables
-        rows = self.candidates[np.isin(self.rows.kind[self.candidates], cohort.classes)]
+        rows = self.eligible_rows[np.isin(self.rows.kind[self.eligible_rows], cohort.classes)]
         pds = np.sin(table.angles[np.searchsorted(cohort.classes, self.rows.kind[rows])]) ** 2
         counts, masses = self.rows.count[rows], self.scenarios.marginal(table.address)
-        neglect /= max(len(self.candidates), 1)
+        neglect /= max(len(self.eligible_rows), 1)
         bits = np.full(len(rows), _MOST_COUNT_BITS + 1)
         for size in range(1, _MOST_COUNT_BITS + 1):
             open_ = np.flatnonzero(bits > size)
@@ -87,7 +101,10 @@ class _Merger:
         return rows[cheaper], bits[cheaper], pds[cheaper]
 
     def _is_cheaper(self, counts: Ints, bits: Ints, address_bits: int) -> np.ndarray:
-        """Rough costs in an iterate. The real cost of the whole circuit has the last word."""
+        """Return whether each count costs less in an iterate than its obligors do one by one.
+
+        The costs are rough. `choose` later prices the whole circuit with counts and without.
+        """
         if self.candidate.goal.narrow:
             return bits < counts
         if self.candidate.goal.target == "nisq":
@@ -101,10 +118,13 @@ class _Merger:
 
 
 def _binomial(count: int, pds: Floats, bits: int) -> Floats:
-    """[scenario, defaults], with the last entry holding the mass of all larger counts too."""
+    """Return the binomial probabilities, [scenario, defaults], on a register of `bits` qubits.
+
+    The greatest count that the register holds also takes the probability of all larger ones.
+    """
     k = np.arange(min(2**bits - 1, count))
-    ways = gammaln(count + 1) - gammaln(k + 1) - gammaln(count - k + 1)
+    log_choose = gammaln(count + 1) - gammaln(k + 1) - gammaln(count - k + 1)
     table = np.zeros((len(pds), 2**bits))
-    table[:, k] = np.exp(ways + xlogy(k, pds[:, None]) + xlog1py(count - k, -pds[:, None]))
+    table[:, k] = np.exp(log_choose + xlogy(k, pds[:, None]) + xlog1py(count - k, -pds[:, None]))
     table[:, len(k)] = bdtrc(len(k) - 1, count, pds)
     return table / table.sum(axis=1, keepdims=True)

@@ -21,6 +21,7 @@ _UNITS = {
     "simulation": "amplitude updates",
 }
 _FEW_OBLIGORS = 100
+"""Up to this many obligors, every candidate is lowered and priced by itself."""
 _GATE_OVERHEAD = 2**12
 """A simulator spends about as long on taking in a gate as on this many amplitudes."""
 
@@ -33,7 +34,12 @@ class Chooser:
         self._by_gates: dict[object, tuple[float, float]] = {}
 
     def ranked(self, candidates: Sequence[PortfolioCandidate]) -> list[PortfolioCandidate]:
-        """A construction that meets the tolerance beats any that does not."""
+        """Return the candidates by the cost of a whole answer, the cheapest first.
+
+        That cost is one iterate's times the iterates needed. A candidate whose errors exceed the
+        tolerance comes after all others. One that is too large to build is left out, and if all
+        are, the first one's InputError is raised.
+        """
         if len(candidates) == 1:
             return list(candidates)
         refusals = []
@@ -49,6 +55,7 @@ class Chooser:
         )
 
     def chosen(self, candidates: Sequence[PortfolioCandidate]) -> PortfolioCandidate:
+        """Return the cheapest candidate, with the whole ranking as the reason that it gives."""
         ranked = self.ranked(candidates)
         best = ranked[0]
         if len(candidates) == 1:
@@ -62,7 +69,10 @@ class Chooser:
         return best.explained("\n".join(["The cheapest in all comes first:", *lines]))
 
     def _cost(self, candidate: PortfolioCandidate) -> tuple[float, float]:
-        """In a large circuit, dropping nodes changes too few gates to be worth pricing again."""
+        """Return the candidate's cost, or that of one with nearly the same gates.
+
+        In a large circuit, truncating a factor changes too few gates to be worth lowering again.
+        """
         own = candidate.expectation
         is_alike = len(own.obligors) > _FEW_OBLIGORS and not own.twist
         key = (own.obligors, own.sum, type(own.payoff), own.cohorts) if is_alike else candidate
@@ -81,7 +91,10 @@ class Chooser:
 
 
 def _cost(candidate: PortfolioCandidate) -> tuple[float, float]:
-    """The figure that the goal names, and the work of one iterate."""
+    """Return the figure that the goal minimises, and the work of one iterate.
+
+    The two differ only where the goal is the width.
+    """
     goal, expectation = candidate.goal, candidate.expectation
     if goal.target == "ft":
         expectation = with_angle_bits(expectation, NOMINAL_ANGLE_BITS)
@@ -98,7 +111,11 @@ def _cost(candidate: PortfolioCandidate) -> tuple[float, float]:
 
 
 def iterates_of(candidate: PortfolioCandidate) -> float:
-    """Return a figure in proportion to the iterates that the tolerance needs."""
+    """Return a figure in proportion to the iterates that the tolerance needs.
+
+    It is sqrt(a (1 - a)) / epsilon, where a is the amplitude and epsilon is what the errors leave
+    of the tolerance, in units of amplitude.
+    """
     amplitude = candidate.amplitude
     epsilon = candidate.budget.sampling_tolerance / abs(candidate.expectation.scale)
     least = 1e-12 if isinstance(candidate.estimand, LossQuantile) else epsilon

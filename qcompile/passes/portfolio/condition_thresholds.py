@@ -1,6 +1,4 @@
-"""Draw an outcome table threshold by threshold: each table gives its threshold's chance once the
-one before is reached.
-"""
+"""Draw the thresholds of each outcome table in turn, each given the one before it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,6 +13,13 @@ from qcompile.passes.candidate import PortfolioCandidate
 
 
 def condition_thresholds(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
+    """Yield the candidate whose PD tables hold each threshold's conditional probability.
+
+    If a threshold is reached with probability p_k given the factors, its qubit is 1 with
+    probability p_k / p_(k-1). The kernel ANDs each qubit with the result for the threshold before,
+    which restores p_k and keeps the outcomes in order. This is exact unless rounding has put a
+    ratio above 1. It is then clipped, and the change is charged to `encoding`.
+    """
     expectation, rows = candidate.expectation, candidate.expectation.obligors
     if rows.is_alone.all() and (rows.shares == 1).all():
         yield candidate
@@ -37,18 +42,20 @@ def condition_thresholds(candidate: PortfolioCandidate) -> Iterator[PortfolioCan
         is_clipped |= bool((chances > 1 + 1e-9).any())
         cohorts.append(Cohort(own, (PdTable(table.address, _angles(chances)),)))
     obligors = replace(rows, kind=kind, share=None)
-    chained = replace(expectation, obligors=obligors, cohorts=tuple(cohorts), parents=parents)
+    conditioned = replace(expectation, obligors=obligors, cohorts=tuple(cohorts), parents=parents)
     reason = f"{(rows.depth > 0).sum():,} thresholds are each drawn given the one before."
     yield (
-        candidate.changed("encoding", chained, reason)
+        candidate.changed("encoding", conditioned, reason)
         if is_clipped
-        else candidate.rewritten(chained, reason)
+        else candidate.rewritten(conditioned, reason)
     )
 
 
 def _classes(rows: Obligors) -> tuple[Ints, Ints, Ints]:
-    """A class for each distinct start of an outcome table: each row's, a row of each, and each's
-    parent.
+    """Return a new class for each row, an example row of each class, and each class's parent.
+
+    Two rows share a class if their outcome tables have the same probabilities up to and including
+    those rows. The parent is the class of the threshold before, or -1 for a first threshold.
     """
     kind, examples, parents = np.empty(len(rows.kind), dtype=np.int64), [], []
     known = 0

@@ -1,4 +1,4 @@
-"""Measure once more, on new points, all that was chosen on a sample since the factors' nodes."""
+"""Check on held-out points the choices that were made on one sample of the factors."""
 
 from collections.abc import Iterator
 
@@ -9,10 +9,19 @@ from qcompile.ir.charges import Error
 from qcompile.passes.candidate import PortfolioCandidate
 
 _WORK, _MOST_WORK = 0.7, 10.0
+"""About the seconds for the first measurement, and for a second one if the first finds a large
+excess.
+"""
 
 
 def holdout_check(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
-    """If the change proves larger than the errors charged for it, the rest is charged too."""
+    """Yield the candidate, charged with any error that held-out points reveal.
+
+    The passes after `discretise_factors` all choose on the same points, so a choice may suit those
+    points by luck. Their combined change in value is measured again on an independent stream.
+    Whatever it exceeds their charged errors by is charged to `confirmation`. The pass is idle where
+    the scenarios are listed and not sampled.
+    """
     start, valuation = candidate.unconfirmed, candidate.valuation
     if start is None or not isinstance(valuation, SampledValuation):
         yield candidate
@@ -20,9 +29,9 @@ def holdout_check(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]
     sample = valuation.sample
     charged = candidate.budget.spent - start.budget.spent
     moved = start.distance_to(sample, charged, CONFIRMING, _WORK)
-    bearable = charged + HOLDOUT_SHARE * candidate.estimand.tolerance
-    if moved.size > bearable:
-        moved = start.distance_to(sample, bearable, CONFIRMING, _MOST_WORK)
+    limit = charged + HOLDOUT_SHARE * candidate.estimand.tolerance
+    if moved.size > limit:
+        moved = start.distance_to(sample, limit, CONFIRMING, _MOST_WORK)
     rest = max(moved.size - charged, 0.0)
     reason = (
         f"On new points the value moves by at most {moved.size:.3g}, against {charged:.3g} charged."

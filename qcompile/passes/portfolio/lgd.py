@@ -14,9 +14,16 @@ from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.portfolio.simpler import simplified
 
 _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
+"""The numbers of outcomes to try for the widest LGD."""
 
 
 def discretise_lgds(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
+    """Yield the candidate with each random LGD replaced by a Gauss rule of a few outcomes.
+
+    A Gauss rule of n outcomes keeps the first 2n - 1 moments of the LGD, and each outcome costs a
+    threshold. The pass takes the fewest whose error fits the `lgd` allowance or, if none does, the
+    rule that comes nearest.
+    """
     model = candidate.estimand.model
     if not model.obligors.is_smooth:
         yield candidate
@@ -37,7 +44,7 @@ def discretise_lgds(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidat
 
 
 def _coarser(model: UnroundedModel, count: int) -> UnroundedModel:
-    """The widest LGD gets `count` outcomes, and narrower ones fewer."""
+    """Return the model whose widest random LGD has `count` outcomes, and narrower ones fewer."""
     rows = model.obligors
     outcome_table = np.repeat(np.arange(len(rows.starts)), rows.lengths)
     is_random = rows.shares < 1

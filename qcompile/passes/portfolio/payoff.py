@@ -1,4 +1,4 @@
-"""Offer the constructions of a sloped payoff: a table of arcsines, and those that dither."""
+"""Offer the constructions of a sloped payoff: a table of arcsines, or one that adds a dither."""
 
 import math
 from collections.abc import Iterator
@@ -18,7 +18,13 @@ _INTERPOLATED_BITS = range(2, 15)
 
 
 def construct_payoff(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
-    """Yield each construction of the payoff that is worth pricing. A step has only one."""
+    """Yield each construction of the payoff that is worth pricing.
+
+    A step needs only a comparison. A sloped payoff can be an exact table of arcsines over the loss.
+    After an adder, a ramp can also be `Dithered`, and a piecewise-linear payoff `Interpolated`.
+    Both move the kinks to a grid, which is charged to `payoff`. The pin `payoff: linear` selects
+    the papers' small-angle rotation.
+    """
     expectation = candidate.expectation
     payoff = expectation.payoff
     if not isinstance(payoff, Sloped):
@@ -51,6 +57,11 @@ def _after_an_adder(candidate: PortfolioCandidate, payoff: Sloped) -> Iterator[P
 
 
 def _dithered(candidate: PortfolioCandidate, ramp: Ramp, fraction_bits: int) -> PortfolioCandidate:
+    """Return the candidate that compares the loss with the ramp's start plus a uniform number.
+
+    The loss is the greater with a probability that rises linearly along the ramp, so no rotation is
+    needed. The ramp's ends are rounded to steps of the loss unit over 2^fraction_bits.
+    """
     expectation = candidate.expectation
     step = expectation.unit / 2**fraction_bits
     origin = expectation.origin
@@ -70,6 +81,11 @@ def _dithered(candidate: PortfolioCandidate, ramp: Ramp, fraction_bits: int) -> 
 
 
 def _linear(candidate: PortfolioCandidate, ramp: Ramp) -> PortfolioCandidate:
+    """Return the candidate with the papers' linear rotation (Tang et al., arXiv:2008.04110).
+
+    Its bias falls as c^2 while the iterates grow as 1 / c. Unless c is pinned, it is the largest
+    whose bias is acceptable.
+    """
     expectation = candidate.expectation
     unit = None if expectation.sum == "none" else expectation.unit
 

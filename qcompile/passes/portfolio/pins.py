@@ -1,4 +1,4 @@
-"""Published constructions that cannot hold what a book or a measure needs."""
+"""Refuse a pin whose published construction cannot hold what the book or the measure needs."""
 
 from qcompile.errors import InputError
 from qcompile.ir.portfolio.expectation import Expectation

@@ -1,4 +1,4 @@
-"""Clean up: stop reading registers that make no difference, and drop those that nothing reads."""
+"""Remove the registers that make no difference to the value."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +12,10 @@ from qcompile.passes.candidate import PortfolioCandidate
 
 
 def prune(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
+    """Yield the candidate without the inputs that a table ignores, or the registers left unread.
+
+    Rounding the angles can make a table constant in one of its registers. Removing it is exact.
+    """
     before = candidate.expectation
     cohorts = tuple(
         replace(cohort, tables=tuple(_narrowed(before, table) for table in cohort.tables))
@@ -31,11 +35,14 @@ def prune(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
         for was, now in zip(before.cohorts, cohorts, strict=True)
         for old, new in zip(was.tables, now.tables, strict=True)
     )
-    reason = f"Tables that read less: {narrowed}. Registers that nothing reads: {dropped}."
+    reason = (
+        f"Tables that now read fewer registers: {narrowed}. Unread registers removed: {dropped}."
+    )
     yield candidate.rewritten(after, reason) if dropped or narrowed else candidate
 
 
 def _narrowed(expectation: Expectation, table: PdTable) -> PdTable:
+    """Return the table without the address registers on which its angles do not depend."""
     angles: Floats = table.angles
     address: Address = ()
     for name in table.address:

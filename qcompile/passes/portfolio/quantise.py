@@ -22,9 +22,18 @@ from qcompile.passes.portfolio.rounding import LARGE_ROW, carried, in_units
 _FEW_OBLIGORS = 12
 """Up to this many, a table over the default qubits can beat an adder."""
 _SMALL_BOOK, _SMALL_LOSS = 4096, 16
+"""Up to this many obligors, each losing up to this many of a common unit, that unit is taken
+without a search. It is exact, and the adder is small already.
+"""
 
 
 def quantise(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
+    """Yield a candidate for each way of summing the losses that is worth pricing.
+
+    Each has a loss unit and an adder. Losses that share a unit can be summed exactly. Others are
+    rounded by error diffusion, which is charged to `losses`. A book of few obligors is also offered
+    with no sum, so that its payoff reads the default qubits directly.
+    """
     pins, obligors = candidate.pins, candidate.expectation.obligors
     sized = pins.loss_unit or pins.loss_qubits
     is_few = len(obligors) <= _FEW_OBLIGORS and not obligors.group_loss
@@ -42,6 +51,8 @@ def quantise(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
 
 
 class _Rounding:
+    """Chooses loss units for a candidate, and rounds its losses to them."""
+
     def __init__(self, candidate: PortfolioCandidate) -> None:
         self.candidate, self.pins = candidate, candidate.pins
         self.rows = candidate.expectation.obligors.merged()
@@ -49,6 +60,7 @@ class _Rounding:
         self.divisor = common_unit(np.abs(self.rows.loss))
 
     def choices(self) -> Iterator[PortfolioCandidate]:
+        """Yield the candidate at each unit that is worth pricing."""
         if self.pins.loss_unit or self.pins.loss_qubits:
             yield self._pinned()
         elif self.divisor and self._is_small(self.divisor):
@@ -84,7 +96,12 @@ class _Rounding:
         )
 
     def _search(self, keep_rows: bool) -> Iterator[PortfolioCandidate]:
-        """Halve the unit until it will do. No unit is taken from the answer's own size."""
+        """Yield the coarsest acceptable unit, found by halving, and perhaps a coarser one too.
+
+        The first unit comes from the tolerance or the expected loss, never from the answer itself.
+        With `keep_rows`, large groups of identical obligors are rounded alike, so that each can
+        still become one binomial count.
+        """
         estimand, payoff = self.candidate.estimand, self.candidate.expectation.payoff
         base = self.divisor or self.total / len(self.rows)
         is_quantile = isinstance(estimand, LossQuantile)
@@ -107,17 +124,17 @@ class _Rounding:
 
         levels = range(min(first, last), last + 1)
         yield (usual := coarsest(self.candidate, levels, change_at))
-        # Where most losses round away, gates fall with the unit, and a larger error may pay.
+        # Where most losses round to zero, a larger unit saves gates, so a larger error may pay.
         if (
             2 * len(usual.expectation.obligors) < len(self.rows)
             and not self.candidate.goal.is_first_edition
         ):
-            bolder = coarsest(self.candidate, levels, change_at, COARSE_LOSSES_MULTIPLE)
+            coarser = coarsest(self.candidate, levels, change_at, COARSE_LOSSES_MULTIPLE)
             if (
-                bolder is not usual
-                and bolder.budget.spent <= COARSE_LOSSES_TOTAL * estimand.tolerance
+                coarser is not usual
+                and coarser.budget.spent <= COARSE_LOSSES_TOTAL * estimand.tolerance
             ):
-                yield bolder
+                yield coarser
 
     def _exact(self, divisor: float) -> PortfolioCandidate:
         units = replace(self.rows, loss=np.rint(self.rows.loss / divisor))

@@ -20,19 +20,30 @@ from qcompile.passes.round_kernel import ALL_SYNTHESISED, BITS_TO_TRY, synthesis
 Drawn = TypeVar("Drawn", NodeRegister, CountRegister)
 
 _MOST_CARRIED_CLASSES = 4096
-"""Carrying goes class by class in Python. With more, rounding errors average out by themselves."""
+"""The most classes for error diffusion, which loops over them in Python. With more, plain rounding
+errors average out by themselves.
+"""
 
 
 class _Stage(NamedTuple):
+    """A part of the circuit whose angles all get the same number of bits."""
+
     name: str
     rounded: Callable[[Expectation, int], Expectation]
     skipped: int
-    """Sizes to skip where each takes a sample to judge. A factor's bits are few in any case."""
+    """How many of the smallest sizes to skip where each costs a sample to measure. The factor has
+    few angles, so extra bits cost little there.
+    """
     keeps_law: bool = False
+    """Whether its rounding leaves the law of the loss as it is, so that the law can be reused."""
 
 
 def round_angles(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
-    """Give each stage the fewest bits an angle that its part of the allowance permits."""
+    """Yield the candidate with the angles of each stage rounded to the fewest acceptable bits.
+
+    An angle of b bits is a multiple of pi / 2^b, and costs about b ANDs to add into the phase
+    gradient. The stages share the `angles` allowance equally. The pass is idle on `nisq`.
+    """
     goal, expectation = candidate.goal, candidate.expectation
     stages = list(_stages(expectation))
     if goal.target != "ft" or not stages:
@@ -50,7 +61,10 @@ def round_angles(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
 
 
 def with_angle_bits(expectation: Expectation, bits: int) -> Expectation:
-    """Mark every angle with a size without rounding it, which is enough to price a circuit."""
+    """Return the expectation with its angles marked as `bits` wide, which is enough to price it.
+
+    No angle of a factor or an obligor is rounded.
+    """
     return replace(
         expectation,
         draws=tuple(replace(each, angle_bits=bits) for each in expectation.draws),
@@ -95,8 +109,11 @@ def _rounded(register: Drawn, bits: int) -> Drawn:
 
 
 def _at_risk(expectation: Expectation) -> Floats:
-    """A threshold that is drawn given another carries no remainder, as its effect depends on
-    that."""
+    """Return each class's expected loss per unit of PD, as its weight in error diffusion.
+
+    A threshold that is drawn given another gets 0 and is rounded plainly, since its effect on the
+    expected loss depends on the other's probability too.
+    """
     at_risk, parents = expectation.obligors.at_risk(), expectation.parents
     return at_risk if parents is None else at_risk * (parents[: len(at_risk)] < 0)
 
@@ -114,7 +131,11 @@ def _rounded_cohort(cohort: Cohort, at_risk: Floats, bits: int) -> Cohort:
 
 
 def _carried(exact: Floats, at_risk: Floats, bits: int) -> Floats:
-    """Round each angle up or down, largest class first, to keep each node's expected loss."""
+    """Return the angles rounded by error diffusion, which keeps each node's expected loss.
+
+    Classes are taken from the largest down. Each is rounded up or down, whichever leaves the
+    smaller running error in the expected loss.
+    """
     step = np.pi / 2**bits
     below = np.floor(exact / step + 1e-9) * step
     options = np.stack([below, np.ceil(exact / step - 1e-9) * step], axis=1)

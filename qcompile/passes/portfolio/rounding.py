@@ -1,4 +1,4 @@
-"""Round losses to whole units, carrying each remainder on."""
+"""Round losses to whole units by error diffusion: each remainder is carried to the next loss."""
 
 from dataclasses import replace
 
@@ -8,14 +8,16 @@ from qcompile.ir.arrays import Floats, ranks_within
 from qcompile.ir.portfolio.obligors import Obligors
 
 LARGE_ROW = 8
+"""From this many identical obligors on, a row may be kept whole, to become a binomial count."""
 _MOST_PIECES = 1024
 
 
 def in_units(rows: Obligors, unit: float, units: Obligors, pd: Floats) -> Obligors:
-    """`units`, which are the `rows` rounded, with their base and group loss in units too.
+    """Return the rounded rows `units`, with the base and group loss of `rows` in units too.
 
     The base makes up for the rounding of thresholds that are usually reached, so that a book in
-    which nothing happens still loses exactly nothing.
+    which nothing happens still loses exactly nothing. The group loss's range is widened to a power
+    of two.
     """
 
     def usual(each: Obligors, among: np.ndarray | bool = True) -> float:
@@ -37,7 +39,11 @@ def in_units(rows: Obligors, unit: float, units: Obligors, pd: Floats) -> Obligo
 
 
 def carried(rows: Obligors, unit: float, keep_rows: bool) -> Obligors:
-    """Round each loss up or down so that the running total stays within half a unit."""
+    """Return the obligors with their losses in whole units, leaving out those that round to 0.
+
+    Each loss is rounded up or down so that the running total stays within half a unit. That may
+    split a row in two. With `keep_rows`, a large row is rounded to the nearest unit as a whole.
+    """
     alone = rows if rows.owner is None else rows.where(rows.is_alone)
     exact = alone.loss / unit
     kept = keep_rows & (alone.count >= LARGE_ROW)
@@ -51,7 +57,7 @@ def carried(rows: Obligors, unit: float, keep_rows: bool) -> Obligors:
         owner=None,
     )
     if not rows.is_alone.all():
-        outcome_tables = _apart(rows.where(~rows.is_alone))
+        outcome_tables = _split(rows.where(~rows.is_alone))
         lower = np.floor(outcome_tables.loss / unit + 1e-9)
         owed = np.maximum(outcome_tables.loss / unit - lower, 0)
         both = both.joined(replace(outcome_tables, loss=lower + _raised(outcome_tables, owed)))
@@ -59,14 +65,17 @@ def carried(rows: Obligors, unit: float, keep_rows: bool) -> Obligors:
 
 
 def _raised(rows: Obligors, owed: Floats) -> np.ndarray:
-    """The whole units that each row gains, with remainders carried through a class at a time."""
+    """Return the whole units that each row gains when the remainders `owed` are carried on.
+
+    The rows are taken class by class, so that each class keeps its total to within a unit.
+    """
     order, raised = np.lexsort((rows.kind, rows.marks)), np.empty(len(owed), dtype=np.int64)
     raised[order] = np.diff(np.floor(np.cumsum(owed[order]) + 0.5), prepend=0)
     return raised
 
 
-def _apart(rows: Obligors) -> Obligors:
-    """Alike outcome tables as many rows, so that they can be rounded differently."""
+def _split(rows: Obligors) -> Obligors:
+    """Return identical outcome tables as separate copies, which can be rounded differently."""
     counts = rows.count[rows.starts]
     pieces = np.minimum(counts, _MOST_PIECES)
     outcome_table = np.repeat(np.arange(len(counts)), pieces)

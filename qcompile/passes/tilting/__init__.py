@@ -1,1 +1,1 @@
-"""Importance sampling inside the circuit."""
+"""The passes that do importance sampling inside the circuit, so that fewer iterates are needed."""

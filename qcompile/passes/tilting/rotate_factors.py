@@ -1,8 +1,9 @@
-"""Turn Gaussian axes so that the tail lies along the leading one, where more nodes can be dropped.
+"""Rotate Gaussian factors so that the tail lies along the leading axis, which can be truncated.
 
-A common factor alone does not place the tail, as the sectors' factors pull too. One reflection
-takes its axis to the design point into the tail. That changes no law, and every combined factor
-keeps its few terms, but for a multiple of one sum that all share.
+In a model with a common factor and sectors, the tail's design point is not on the common factor's
+axis, as the sectors contribute too. One Householder reflection takes that axis to the design point.
+It leaves the law of independent Gaussians unchanged, so there is no error. Each combined factor
+keeps its few terms and gains one: a multiple of a sum that all of them share.
 """
 
 import math
@@ -20,21 +21,34 @@ from qcompile.passes.tilting.truncate_factor import neglected_share
 
 _POINTS = 4096
 _LEAST_GAIN = 1.7
-"""In iterates. An iterate may get dearer by a third, where tables read two factors directly."""
+"""The factor by which the predicted iterates must fall. It leaves a margin over the cost: an
+iterate may get dearer by a third, where tables had read two factors directly.
+"""
 _FEW_TERMS = 0.5
+"""The loadings count as sparse if less than this share of them is not zero."""
+_DIRECTIONS_TO_ENCODING = 0.5
+"""The part of the unused `directions` allowance that the drivers get. Sampling has the rest."""
 
 
 def rotate_factors(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
+    """Yield the candidate on rotated axes if that should save enough iterates, or else unchanged.
+
+    It applies on `ft`, to sampled Gaussian factors with sparse loadings, where a tilt is allowed.
+    """
     model = candidate.estimand.model
     factors = model.factors
-    may_turn = model.is_sampled and model.rotated and factors.is_gaussian
-    is_sparse = may_turn and np.mean(np.abs(factors.loadings) > 1e-9) < _FEW_TERMS
-    # On `nisq` each reading of the shared sum would cost more than the iterates saved.
+    may_rotate = model.is_sampled and model.rotated and factors.is_gaussian
+    is_sparse = may_rotate and np.mean(np.abs(factors.loadings) > 1e-9) < _FEW_TERMS
+    # On `nisq` the look-ups of the shared sum would cost more than the iterates saved.
     applies = is_sparse and candidate.may_tilt and candidate.goal.target == "ft"
-    yield (_turned(candidate, model) if applies else None) or candidate
+    yield (_rotated(candidate, model) if applies else None) or candidate
 
 
-def _turned(candidate: PortfolioCandidate, model: UnroundedModel) -> PortfolioCandidate | None:
+def _rotated(candidate: PortfolioCandidate, model: UnroundedModel) -> PortfolioCandidate | None:
+    """Return the candidate after the reflection, or None if that would gain too little.
+
+    The design point is taken as the mean of the factors, weighted by the moment proxy's payoff.
+    """
     estimand = candidate.estimand
     sampling_plan = model.sampled.sampling_plan(estimand.region, estimand.dates)
     lead = sampling_plan.lead
@@ -49,24 +63,28 @@ def _turned(candidate: PortfolioCandidate, model: UnroundedModel) -> PortfolioCa
     gain = _iterates(scores @ axis, paid, neglect) / _iterates(scores @ design_point, paid, neglect)
     if not gain > _LEAST_GAIN:
         return None
-    turned = model.reflected((axis - design_point) / np.linalg.norm(axis - design_point), lead)
-    own = replace(estimand, model=turned)
-    # Each bit of a combined factor nearly doubles its look-ups, and no direction was pooled.
+    rotated = model.reflected((axis - design_point) / np.linalg.norm(axis - design_point), lead)
+    own = replace(estimand, model=rotated)
+    # Each bit of a driver nearly doubles its look-ups, and `reduce_factors` spent nothing.
     allowances = dict(candidate.budget.allowances)
-    allowances["encoding"] += allowances["directions"] / 2
+    allowances["encoding"] += allowances["directions"] * _DIRECTIONS_TO_ENCODING
     return replace(
         candidate,
         budget=replace(candidate.budget, allowances=allowances),
         estimand=own,
-        valuation=candidate.valuation.on(own.sample_of(turned)),
+        valuation=candidate.valuation.on(own.sample_of(rotated)),
     ).explained(
-        f"Axis {lead} turns by {math.degrees(math.acos(axis @ design_point)):.0f} degrees, "
+        f"Axis {lead} is rotated by {math.degrees(math.acos(axis @ design_point)):.0f} degrees, "
         f"to point into the tail. That should take {gain:.2g} times fewer iterates."
     )
 
 
 def _iterates(along: Floats, paid: Floats, neglect: float) -> float:
-    """In proportion to those that remain, were the near end of an axis dropped."""
+    """Return a figure in proportion to the iterates needed after truncating an axis.
+
+    `along` places each sample point on the axis, and `paid` is its part of the payoff's mean. The
+    truncation removes the share `neglect` of that mean.
+    """
     order = np.argsort(along, kind="stable")
     edge = along[order][np.searchsorted(np.cumsum(paid[order]), neglect * paid.sum())]
     return math.sqrt(max(float(ndtr(-edge)) / max(float(paid.sum()), 1e-300) - 1, 0.25))

@@ -1,7 +1,8 @@
 """Offer the tilted forms of the cheapest constructions.
 
-Iterates fall as the square root of the amplitude rises. Each form keeps the value, apart from an
-error that it charges, however badly it is aimed.
+A tilt multiplies the amplitude by some factor and divides the scale by it, so the iterates fall by
+about its square root. However badly it is aimed, it keeps the value, apart from an error that it
+charges.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,11 +18,18 @@ from qcompile.passes.tilting.truncate_factor import truncate_factor
 from qcompile.passes.tilting.twist import twisted
 
 _WORTHWHILE = 1.15
+"""The factor by which a tilt must cut the iterates to be priced at all."""
 _COMMON = 0.7
+"""From this amplitude on, large losses are not rare, and no tilt is tried."""
 
 
 def tilts(ranked: Sequence[PortfolioCandidate]) -> Iterator[PortfolioCandidate]:
-    """`ranked` are the untilted constructions, the cheapest first."""
+    """Yield the tilted candidates that save enough iterates to be worth pricing.
+
+    `ranked` are the untilted candidates, the cheapest first. The first is tried with a truncated
+    factor. A twist is tried on the cheapest whose payoff follows an adder and, on `nisq`, on the
+    cheapest whose payoff is a table.
+    """
     best = ranked[0]
     if not _applies(best):
         return
@@ -58,7 +66,10 @@ def _applies(candidate: PortfolioCandidate) -> bool:
 
 
 def _pays_the_least_loss(candidate: PortfolioCandidate) -> bool:
-    """What a tilt leaves out is valued as the least loss, which must then pay nothing."""
+    """Return whether the payoff is above 0 at the least possible loss, which rules a tilt out.
+
+    The outcomes that a tilt leaves out are valued as that loss, and the circuit pays them nothing.
+    """
     least = book_of(candidate.expectation.obligors).origin * candidate.expectation.unit
     return bool(
         not isinstance(candidate.estimand, LossQuantile)

@@ -19,6 +19,11 @@ from qcompile.passes.candidate import PortfolioCandidate
 
 _TRIES = 6
 _LEAST_GAIN = 1.3
+"""The factor by which the amplitude must rise for a truncation to be worth its error."""
+_TIGHTENING = 3
+"""Each new attempt aims to cut off this many times less, so that `_TRIES` of them cover a moment
+proxy that understates the error some hundredfold.
+"""
 
 
 def neglected_share(candidate: PortfolioCandidate) -> float:
@@ -27,11 +32,16 @@ def neglected_share(candidate: PortfolioCandidate) -> float:
 
 
 def truncate_factor(candidate: PortfolioCandidate) -> PortfolioCandidate | None:
-    """A closed form says which, and what is lost with them is measured and charged."""
-    judge = _judge(candidate)
-    if judge is None or not candidate.expectation.axes:
+    """Return the candidate with one end of a factor's nodes dropped, or None if that cannot help.
+
+    The remaining nodes are renormalised and their probability moves into the scale, which raises
+    the amplitude. The moment proxy picks the axis and the nodes. The payoff that is lost with them
+    is then measured and charged to `tilt`. If it is too much, fewer nodes are dropped.
+    """
+    measured = _on_wider_points(candidate)
+    if measured is None or not candidate.expectation.axes:
         return None
-    estimand = judge.estimand
+    estimand = measured.estimand
     tried: tuple[FactorRegister, np.ndarray] | None = None
     scenarios = estimand.scenarios(candidate.expectation, 4096)
     guesses = guessed_payoffs(
@@ -41,8 +51,8 @@ def truncate_factor(candidate: PortfolioCandidate) -> PortfolioCandidate | None:
         axis: totals_by(scenarios.values[axis.name], scenarios.weights * guesses, 2**axis.bits)
         for axis in candidate.expectation.axes
     }
-    for turn in range(_TRIES):
-        neglect = neglected_share(candidate) / 3**turn
+    for attempt in range(_TRIES):
+        neglect = neglected_share(candidate) / _TIGHTENING**attempt
         options = [(axis, _kept(axis, masses, neglect)) for axis, masses in paid.items()]
         axis, kept = min(options, key=lambda pair: round(_mass(*pair), 9))
         if tried is not None and _mass(axis, kept) <= _mass(*tried):
@@ -50,18 +60,23 @@ def truncate_factor(candidate: PortfolioCandidate) -> PortfolioCandidate | None:
         if _mass(axis, kept) * _LEAST_GAIN > 1:
             return None
         reason = f"{np.sum(~kept)} of the {len(kept)} nodes of {axis.name} are dropped."
-        change = judge.changed("tilt", _without(candidate.expectation, axis, kept), reason)
+        change = measured.changed("tilt", _without(candidate.expectation, axis, kept), reason)
         change, tried = (
             _at_least(change, candidate.moved_by(neglect * candidate.rare_chance)),
             (axis, kept),
         )
-        if overspend(judge, change) <= 1 or _is_worth_more(judge, change):
-            return change if judge is candidate else _on_usual_points(candidate, change, axis, kept)
+        if overspend(measured, change) <= 1 or _is_worth_more(measured, change):
+            return (
+                change if measured is candidate else _on_usual_points(candidate, change, axis, kept)
+            )
     return None
 
 
 def _at_least(change: PortfolioCandidate, aimed: float) -> PortfolioCandidate:
-    """A sample may have no point in what is dropped, so it cannot show less than was aimed at."""
+    """Return the change with the sampled error of a mean raised to at least `aimed`.
+
+    A sample may have no point among the dropped nodes, and would then show no error at all.
+    """
     *others, own = change.budget.errors
     if not change.valuation.is_sampled or isinstance(change.estimand, LossQuantile):
         return change
@@ -70,7 +85,10 @@ def _at_least(change: PortfolioCandidate, aimed: float) -> PortfolioCandidate:
 
 
 def _is_worth_more(candidate: PortfolioCandidate, change: PortfolioCandidate) -> bool:
-    """Dropping saves far more iterates than a sampled error beyond its allowance costs."""
+    """Return whether a sampled error is acceptable although it exceeds its allowance.
+
+    A truncation saves far more iterates than the smaller sampling tolerance costs.
+    """
     is_affordable = change.budget.spent <= TRUNCATION_TOTAL * candidate.estimand.tolerance
     return (
         change.valuation.is_sampled
@@ -79,9 +97,12 @@ def _is_worth_more(candidate: PortfolioCandidate, change: PortfolioCandidate) ->
     )
 
 
-def _judge(candidate: PortfolioCandidate) -> PortfolioCandidate | None:
-    """The candidate on points that can see what is dropped, which the usual ones are meant to
-    shun."""
+def _on_wider_points(candidate: PortfolioCandidate) -> PortfolioCandidate | None:
+    """Return the candidate on sample points that also cover the nodes to be dropped.
+
+    The usual points are drawn towards the tail, and so avoid those nodes. A candidate whose
+    scenarios are listed is returned as it is. The result is None if no axis leads.
+    """
     nodes = candidate.estimand.nodes
     if nodes is None:
         return candidate
@@ -115,7 +136,11 @@ def _on_usual_points(
     axis: FactorRegister,
     kept: np.ndarray,
 ) -> PortfolioCandidate:
-    """The later confirmation starts from a circuit that lacks the same nodes."""
+    """Return the change on the candidate's own sample points again.
+
+    The same nodes are dropped from the start of the holdout check, so that it does not measure this
+    error a second time.
+    """
     start = candidate.unconfirmed
     assert start is not None
     start = replace(start, expectation=_without(start.expectation.upwards(), axis, kept))
@@ -126,9 +151,10 @@ def _on_usual_points(
 
 
 def _without(expectation: Expectation, axis: FactorRegister, kept: np.ndarray) -> Expectation:
+    """Return the expectation in which the axis takes only its `kept` nodes."""
     mass = _mass(axis, kept)
-    leaning = replace(axis, probabilities=axis.probabilities * kept / mass)
-    draws = tuple(leaning if draw.name == axis.name else draw for draw in expectation.draws)
+    truncated = replace(axis, probabilities=axis.probabilities * kept / mass)
+    draws = tuple(truncated if draw.name == axis.name else draw for draw in expectation.draws)
     return replace(expectation, draws=draws, scale=expectation.scale * mass, tilt=Tilt(mass))
 
 
@@ -137,7 +163,11 @@ def _mass(axis: FactorRegister, kept: np.ndarray) -> float:
 
 
 def _kept(axis: FactorRegister, paid: Floats, neglect: float) -> np.ndarray:
-    """All nodes but a run at the end where the most probability pays less than `neglect`."""
+    """Return a mask of the nodes to keep, which leaves out a run at one end of the axis.
+
+    That run holds less than the share `neglect` of what is `paid`. Of the two ends, it is at the
+    one that removes more probability.
+    """
     least = neglect * paid.sum()
     ends = np.cumsum(paid) >= least, np.cumsum(paid[::-1])[::-1] >= least
     return min(ends, key=lambda kept: _mass(axis, kept))

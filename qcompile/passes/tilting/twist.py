@@ -1,8 +1,14 @@
-"""Twist the PDs towards the losses that pay, and load the nodes by Chernoff's bound.
+"""Apply Glasserman-Li twisting in the circuit: raise the PDs towards the losses that pay.
 
-With psi the cumulant function given a node, E[f(L)] is the sum over nodes of weight x
-exp(psi - theta pivot) x the twisted mean of f(L) exp(-theta (L - pivot)), for any theta. One factor
-has a theta for each node. Sectors that are independent share one, and so does a payoff's table.
+The twist multiplies each obligor's odds of default by exp(theta loss). With psi the cumulant
+generating function of the loss given a node, and for any theta,
+
+    E[f(L)] = sum over nodes of
+              weight x exp(psi - theta pivot) x E_twisted[f(L) exp(-theta (L - pivot))].
+
+The nodes are loaded in proportion to the first two terms, whose sum is the normaliser. A model on
+one factor has a theta for each node. Independent sectors share one theta, and so does a circuit
+whose payoff is a table. The twist is that of Glasserman and Li (2005).
 """
 
 from collections.abc import Callable
@@ -23,21 +29,34 @@ from qcompile.passes.tilting.cumulant import STEEPEST, Subportfolio
 from qcompile.passes.tilting.geometric import with_geometric_register
 
 _MOST_ROWS = 2048
+"""The most rows of obligors to twist, since each gets a class and angles of its own."""
 _FAINT = 0.15
 """A theta that moves the mean by fewer standard deviations than this is taken as 0."""
 _FLOOR_TAILS = (1.0, 1.25, 1.6, 2.2, 3.2, 5, 10, 30)
-"""Multiples of a quantile's tail, at whose guessed thresholds the twist may be aimed."""
+"""Multiples of a quantile's tail probability. The twist is aimed at the loss that the moment proxy
+gives for one of them.
+"""
 _LEAST_ROOM = 1.2
+"""The tail probability at that loss must be this many times the quantile's. It is a margin that
+keeps the search above the floor, below which a twisted circuit pays nothing.
+"""
 _MOST_AMPLITUDE, _MOST_EASED = 0.85, 40
-"""Nearer 1, the normaliser would be the answer, and the gates would have nothing to add."""
+"""The twist is weakened, up to this many times, until the amplitude is at most this. Nearer 1, the
+classical normaliser would be the answer, and the gates would have nothing to add.
+"""
 
 
 def twisted(candidate: PortfolioCandidate) -> PortfolioCandidate | None:
-    """None where the factors are combined or dated, or an obligor is more than a default."""
+    """Return the candidate with twisted PDs, or None if no twist applies or its error is too large.
+
+    A twist needs plain defaults whose tables each read at most one factor, so no driver and no
+    date. After an adder, a geometric register applies the likelihood ratio. A payoff that is a
+    table holds the ratio itself.
+    """
     rows = candidate.expectation.obligors.merged()
     expectation = replace(candidate.expectation, obligors=rows)
     read = {cohort.tables[0].address for cohort in expectation.cohorts}
-    read |= {tally.given for tally in expectation.counts}
+    read |= {register.given for register in expectation.counts}
     is_plain = read <= {(), *((axis.name,) for axis in expectation.axes)}
     is_plain &= bool(rows.is_plain.all()) and not rows.base
     if not is_plain or len(rows.count) > _MOST_ROWS or not (least := _least_paid(candidate)):
@@ -69,12 +88,12 @@ def twisted(candidate: PortfolioCandidate) -> PortfolioCandidate | None:
 
 
 def aimed(thetas: Floats) -> Floats:
-    """Any thetas of 0 or more would do as well, but for the iterates."""
+    """Return the thetas unchanged. Tests replace this, to check that a bad aim adds no bias."""
     return thetas
 
 
 def _least_paid(candidate: PortfolioCandidate) -> float:
-    """In units: the least loss with a payoff, or 0 if that is none."""
+    """Return the least loss with a payoff, in units, or 0 if there is none above 0."""
     expectation, start = candidate.expectation, candidate.expectation.payoff.ends[0]
     if isinstance(candidate.estimand, LossQuantile):
         start = _floor(candidate, 1 - candidate.estimand.level)
@@ -87,7 +106,7 @@ def _least_paid(candidate: PortfolioCandidate) -> float:
 
 
 def _floor(candidate: PortfolioCandidate, tail: float) -> float:
-    """The highest of the guessed thresholds that the search can be seen to end above."""
+    """Return the highest of the proxy's thresholds that is safely below the quantile, or -1."""
     estimand = candidate.estimand
     guesser, law = estimand.model.threshold_guesser(estimand.region), candidate.valuation.law
     assert law is not None
@@ -96,19 +115,20 @@ def _floor(candidate: PortfolioCandidate, tail: float) -> float:
 
 
 def _totals(expectation: Expectation) -> Floats:
-    """Each loss that a payoff's table is read at, in units."""
+    """Return each loss at which a payoff's table is read, in units."""
     if expectation.sum != "none":
         return np.arange(expectation.largest_units + 1)
     return expectation.possible_sums()
 
 
 def _by_node(part: Subportfolio, pivot: float, steepest: float) -> Floats:
+    """Return Chernoff's theta at each node, or 0 where it would hardly move the mean."""
     thetas = part.chernoff(pivot, steepest)
     return np.where(thetas * np.sqrt(part.moments(thetas)[1]) < _FAINT, 0.0, thetas)
 
 
 def _pivots(expectation: Expectation, least: float, has_adder: bool) -> Callable[[float], float]:
-    """From theta to the pivot at which the most that is paid is 1."""
+    """Return the map from theta to the pivot at which the discounted payoff peaks at 1."""
     if has_adder or isinstance(expectation.payoff, Step):
         return lambda theta: least
     losses = _totals(expectation)
@@ -122,11 +142,12 @@ def _shared(
     pivot: Callable[[float], float],
     steepest: float,
 ) -> Floats:
-    """The one theta with the least normaliser."""
+    """Return the one theta, for all parts and nodes, that gives the least normaliser."""
 
     def log_mass(theta: float) -> float:
         logs = (
-            _leaning(expectation, part, np.full(len(part.pds), theta), 0.0)[1] for part in parts
+            _reweighted_nodes(expectation, part, np.full(len(part.pds), theta), 0.0)[1]
+            for part in parts
         )
         return round(sum(logs) - theta * pivot(theta), 9)
 
@@ -134,10 +155,10 @@ def _shared(
     return np.array([theta])
 
 
-def _leaning(
+def _reweighted_nodes(
     expectation: Expectation, part: Subportfolio, thetas: Floats, pivot: float
 ) -> tuple[Floats, float]:
-    """The new probabilities of the part's nodes, and the log of what they were divided by."""
+    """Return the probabilities of the part's nodes under the twist, and their log normaliser."""
     draw = expectation.registers[part.address[0]] if part.address else None
     with np.errstate(divide="ignore"):
         logs = np.log(draw.probabilities[0]) if isinstance(draw, NodeRegister) else np.zeros(1)
@@ -147,14 +168,15 @@ def _leaning(
 
 
 def _applied(expectation: Expectation, parts: list[Subportfolio], tilt: Twist) -> Expectation:
+    """Return the expectation with twisted PDs, reweighted nodes and the normaliser in its scale."""
     draws, log_mass = {draw.name: draw for draw in expectation.draws}, 0.0
     counts, cohorts = {each.name: each for each in expectation.counts}, list[Cohort]()
     for part in parts:
         thetas = np.broadcast_to(tilt.thetas, len(part.pds))
-        chances, log = _leaning(expectation, part, thetas, tilt.pivot * (part is parts[0]))
-        own, tallies = part.twisted(thetas)
+        chances, log = _reweighted_nodes(expectation, part, thetas, tilt.pivot * (part is parts[0]))
+        own, registers = part.twisted(thetas)
         draws |= {name: replace(draws[name], probabilities=chances[None]) for name in part.address}
-        counts |= {tally.name: tally for tally in tallies}
+        counts |= {register.name: register for register in registers}
         cohorts, log_mass = cohorts + own, log_mass + log
     rows, mass = expectation.obligors, float(np.exp(min(log_mass, 100.0)))
     return replace(
