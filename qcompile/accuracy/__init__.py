@@ -1,1 +1,1 @@
-"""How far a change to an expectation moves its value, and how sure that is."""
+"""Measures how far a change to an expectation moves its value, and the uncertainty of that."""

@@ -1,4 +1,7 @@
-"""An estimand: the one number that one circuit is to deliver. A portfolio's are in a file apart."""
+"""An estimand is the one number that one circuit is to deliver, with its tolerance.
+
+Those of a portfolio are in `loss_estimands`.
+"""
 
 from dataclasses import KW_ONLY, dataclass
 
@@ -10,10 +13,11 @@ from qcompile.ir.kernel.file import KernelFile
 
 @dataclass(frozen=True, eq=False)
 class Estimand:
-    """`reference` is the unrounded model's answer. It measures errors, and is never an estimate.
+    """A number to estimate to within `tolerance`.
 
-    An error of 1 here is an error of `sensitivity` in the measure. `inherited` errors were made
-    before any pass.
+    `reference` is the unrounded model's answer. It serves to measure errors, and is never given as
+    an estimate. An error of 1 here is an error of `sensitivity` in the measure. `inherited` errors
+    were made before any pass.
     """
 
     name: str

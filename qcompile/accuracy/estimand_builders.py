@@ -1,4 +1,4 @@
-"""Estimands about a portfolio, each with the unrounded model's answer to measure errors from."""
+"""Builds a portfolio's estimands, each with the unrounded model's answer as its reference."""
 
 from dataclasses import replace
 from functools import partial
@@ -19,11 +19,16 @@ from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.ir.portfolio.payoffs import Ramp, Step
 
 Own = TypeVar("Own", bound=LossEstimand)
+_ENGINE_MARGIN = 2
+"""A margin on the engine's error against the closed form. That is seen for one law only, and the
+passes go on to value others with the same engine.
+"""
 
 
 def mean_estimand(
     name: str, start: Expectation, tolerance: float, model: UnroundedModel, dates: Dates
 ) -> LossMean:
+    """Return the estimand for the value of `start`, charged with the engine's own error."""
     finer = None
     if model.is_sampled:
         reference = model.sampled.mean(start, dates, REFERENCE_SHARE * tolerance, ROUGH_WORK)
@@ -43,15 +48,24 @@ def mean_estimand(
 def _engine_error(
     start: Expectation, reference: Valuation, model: UnroundedModel, dates: Dates
 ) -> float:
-    """A ramp over every loss has a closed form, against which the engine can be measured."""
+    """Return the error of the quadrature engine's value for `start`.
+
+    A ramp over every possible loss has a closed form, against which the error is measured. For any
+    other payoff it is the engine's stated error.
+    """
     ramp, (least, most) = start.payoff, model.loss_range
     if dates is None and isinstance(ramp, Ramp) and ramp.low <= least and ramp.high >= most:
         share = (model.expected_loss - ramp.low) / (ramp.high - ramp.low)
-        return 2 * abs(start.offset + start.scale * share - reference.value)
+        return _ENGINE_MARGIN * abs(start.offset + start.scale * share - reference.value)
     return model.integrated.mean_error(start, dates)
 
 
 def quantile_estimand(level: float, tolerance: float, model: UnroundedModel) -> LossQuantile:
+    """Return the estimand for the loss's quantile at `level`, charged with the engine's own error.
+
+    A sampled quantile that may lie on either side of a gap between losses is sampled again for
+    longer.
+    """
     if model.is_sampled:
         reference = model.sampled.quantile(
             level, tolerance, REFERENCE_SHARE * tolerance, ROUGH_WORK
@@ -77,21 +91,22 @@ def quantile_estimand(level: float, tolerance: float, model: UnroundedModel) -> 
 
 
 def _on_points(estimand: Own) -> Own:
-    """Where the factors are sampled, tie the reference to the points that changes are judged on."""
+    """Return the estimand with a sampled reference tied to the points that changes are tried on."""
     if not estimand.model.is_sampled:
         return estimand
     return replace(estimand, reference=estimand.reference.on(estimand.sample_of(estimand.model)))
 
 
 def _step_near(law: LossLaw, value: float, half_width: float) -> float:
-    """The widest gap between possible losses that the quantile may lie on either side of.
+    """Return the widest gap between possible losses within `half_width` of a quantile.
 
-    There the least change could make it jump, and differences on points would not show that.
+    The least change could make the quantile jump that gap, and a sampled difference would not show
+    it.
     """
     near = law.values[np.abs(law.losses - value) <= half_width * (1 + 1e-9)]
     return float(np.diff(near).max(initial=0.0)) if law.widths is None else 0.0
 
 
 def _charged(size: float) -> tuple[Error, ...]:
-    """Every error is measured by the classical engine, so its own error counts too."""
+    """Return the classical engine's own error as a charge, since it measures all the others."""
     return (Error("reference", size, "estimated"),) if size else ()

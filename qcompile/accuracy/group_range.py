@@ -1,4 +1,4 @@
-"""A range that holds one group's loss, but for a bounded rest."""
+"""Bounds the range of one group's loss, which raises the amplitude of its contribution."""
 
 from dataclasses import replace
 
@@ -12,15 +12,17 @@ from qcompile.ir.arrays import Floats
 from qcompile.models.score_tables import normal_density
 
 _SHRINK = 0.9
+"""Each step moves an end of the range to this share of its distance from the mean."""
 
 
 def group_range(
     model: UnroundedModel, threshold: float, allowance: float
 ) -> tuple[float, float, float]:
-    """Ends for the marked thresholds' loss, and a bound on its mean excess beyond them where L > x.
+    """Return a low and a high end for the marked rows' loss, and the error of clipping it to them.
 
-    That bound is at most `allowance`. It is Bennett's, given the factors, and on few factors it is
-    integrated over all their values.
+    The error is a bound on the mean amount that is clipped off where the book's loss exceeds
+    `threshold`. Each end may use half of `allowance`. The bound is Bennett's inequality given the
+    factors, averaged over a grid on one factor and over a sample on more.
     """
     rows = model.obligors
     own = Book.of(replace(rows.where(rows.marks), base=0.0))
@@ -35,7 +37,11 @@ def group_range(
     chance = _bennett(reach, spread, book.groups.scale)[0]
 
     def excess(distance: Floats) -> float:
-        """The tail's bound is log-concave, so its integral is at most its value over its rate."""
+        """Return a bound on the mean excess beyond `distance` from the conditional mean.
+
+        The tail's bound is log-concave, so its integral is at most its value over its rate of
+        decay.
+        """
         safe = np.sqrt(variance) + jump
         beyond, rate = _bennett(np.maximum(distance, safe), variance, jump)
         near = np.maximum(safe - distance, 0) * chance
@@ -57,13 +63,17 @@ def group_range(
 
 
 def _bennett(distance: Floats, variance: Floats, jump: float) -> tuple[Floats, Floats]:
-    """A bound on the chance of passing the mean by `distance`, and the rate at which it falls."""
+    """Return Bennett's bound on passing the mean by `distance`, and the bound's rate of decay.
+
+    `jump` is the most that one obligor can add.
+    """
     count = np.maximum(variance / jump**2, 1e-100)
     ratio = distance / jump / count
     return np.exp(-count * ((1 + ratio) * np.log1p(ratio) - ratio)), np.log1p(ratio) / jump
 
 
 def _points(model: UnroundedModel, threshold: float) -> tuple[Floats, Floats]:
+    """Return the factor levels and the weights over which the bound is averaged."""
     factors = model.factors
     if factors.axes > 1:
         scores, weights, _ = model.sampled.sampling_plan(LossRegion(threshold), None).points(

@@ -1,4 +1,4 @@
-"""A model on few axes, valued by quadrature."""
+"""Values a model on few axes by quadrature over its factors."""
 
 from qcompile.accuracy.valuation import Valuation, margins_of
 from qcompile.classical.exact.book import Book, LossLaw
@@ -13,6 +13,8 @@ from qcompile.models.factors import FactorModel
 
 
 class Integrated:
+    """Gives a model's means and quantiles with their errors, and keeps the laws that it finds."""
+
     def __init__(self, factors: FactorModel, book: Book) -> None:
         self._factors, self._book = factors, book
         self._laws: dict[float | None, LossLaw] = {}
@@ -20,7 +22,7 @@ class Integrated:
         self._checked: dict[float | None, Checks] = {}
 
     def law(self, time: float | None = None) -> LossLaw:
-        """At the horizon, or at a spread's date, where a coarser law will do."""
+        """Return the law of the loss at the horizon, or a coarser one at a spread's date."""
         if time not in self._laws:
             self._laws[time] = true_law(self._factors, self._book, time, bool(time))
         return self._laws[time]
@@ -34,7 +36,7 @@ class Integrated:
         return self._sharpened[key]
 
     def mean(self, start: Expectation, dates: Dates) -> Valuation:
-        """The mean of an expectation that no pass has touched."""
+        """Return the value of an expectation that no pass has touched."""
         mean, region = start.payoff.mean, region_of(start.payoff)
         means = [weight * mean(self.law_at(region, time)) for time, weight in _weighted(dates)]
         exact = all(self.law(time).exact for time, _ in _weighted(dates))
@@ -42,12 +44,13 @@ class Integrated:
         return Valuation(start.offset + start.scale * sum(means), exact)
 
     def quantile(self, level: float, tolerance: float) -> Valuation:
+        """Return the quantile at `level`, with the CDF's margins at `tolerance` from it."""
         law = self.law_at(LossRegion(level=level))
         value = law.quantile(level)
         return Valuation(value, law.exact, law, margins_of(law, level, value, tolerance))
 
     def mean_error(self, start: Expectation, dates: Dates) -> float:
-        """The engine's own error in `mean`, where it is not exact."""
+        """Return the engine's own error in `mean`, where it is not exact."""
         total, mean = 0.0, start.payoff.mean
         for time, weight in _weighted(dates):
             error = law_error(stated(start), self.law_at(region_of(start.payoff), time))
@@ -55,10 +58,12 @@ class Integrated:
         return abs(start.scale) * total
 
     def quantile_error(self, level: float) -> float:
+        """Return the engine's own error in `quantile`, where it is not exact."""
         by_rules = self.checks(None).error(lambda law: law.quantile(level), self.law())
         return quantile_error(self.law_at(LossRegion(level=level)), level) + by_rules
 
     def checks(self, time: float | None) -> Checks:
+        """Return the laws by other quadrature rules, from which the rule's error is estimated."""
         if time not in self._checked:
             self._checked[time] = check_laws(self._factors, self._book, time, bool(time))
         return self._checked[time]
@@ -77,6 +82,7 @@ def stated(start: Expectation) -> StatedPayoff:
 
 
 def _weighted(dates: Dates) -> list[tuple[float | None, float]]:
+    """Return the dates to value and their weights, which include the spline between them."""
     if dates is None:
         return [(None, 1.0)]
     anchors, spline = anchored(dates[0])

@@ -1,11 +1,12 @@
-"""Judge a factor's rule along lines on which only that factor moves.
+"""Estimates the error of a factor's quadrature rule along lines on which only that factor moves.
 
-On each line the rule is set against a finer, randomly shifted one, so that the noise shrinks with
-the rule's error. With earlier axes already on their nodes, the errors add up to the whole.
+On each line the rule is compared with a finer, randomly shifted one, so that the noise shrinks with
+the rule's error. The axes are taken in turn, with the earlier ones already on their nodes, so their
+errors telescope to that of all the rules together.
 
-In a large book the payoff is all but a step on each line, which is noisy. If one axis leads, it is
-judged last. Until then it is continuous, and smooths the others' errors over a range of losses, so
-those are read as an average over a fifth of that range.
+In a large book the payoff is nearly a step on each line, which makes the comparison noisy. So if
+one axis leads, it is taken last. Until then it is continuous, and spreads the other axes' errors
+over a range of losses. Those errors are therefore averaged over a fifth of that range.
 """
 
 from collections.abc import Callable, Sequence
@@ -29,13 +30,13 @@ from qcompile.models.score_tables import normal_density
 _REACH = 7.5
 _POINTS = 256
 _MOST_NODES = 256
-"""A larger rule is judged by every so many of its nodes, from a random start."""
+"""A larger rule is represented by a systematic sample of its nodes, from a random start."""
 _KNOT_PAIRS = 2**23
 _FAINT_KNOTS = np.array([-4.0, 0.0, 4.0])
 
 
 class AxisRule(NamedTuple):
-    """Nodes as normal scores and as levels, and the range of scores that the rule resolves."""
+    """A rule's nodes, as normal scores and as factor levels, and the `span` that it resolves."""
 
     scores: Floats
     levels: Floats
@@ -47,14 +48,17 @@ class AxisRule(NamedTuple):
         return min(2 * len(self.weights) + 20, 2 * _MOST_NODES)
 
     def thinned(self, shifts: Floats) -> tuple[Ints, Floats]:
-        """[line, node] indices and weights."""
+        """Return the indices and weights, [line, node], of at most `_MOST_NODES` of the nodes."""
         stride = max(len(self.weights) // _MOST_NODES, 1)
         nodes = np.arange(0, len(self.weights), stride) + (stride * shifts[:, None]).astype(int)
         weights = self.weights[nodes] + 1e-300
         return nodes, weights / weights.sum(axis=1, keepdims=True)
 
     def finer(self, shifts: Floats) -> tuple[Floats, Floats]:
-        """[line, node] scores and weights of an even rule that is warped towards the span."""
+        """Return the scores and weights, [line, node], of the finer rule to compare with.
+
+        It has equal steps under a sinh map that gathers them in the span, shifted on each line.
+        """
         centre, scale = sum(self.span) / 2, (self.span[1] - self.span[0]) / 2
         count = self.finer_size
         low, high = np.arcsinh((np.array([-_REACH, _REACH]) - centre) / scale)
@@ -66,7 +70,11 @@ class AxisRule(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Proxy `moments` at `knots` along one axis. `weights` average over the other axes."""
+    """Holds the loss's conditional mean and variance along parallel lines in factor space.
+
+    `moments` is [moment, line, knot], for `knots` along one axis. `weights` average over the other
+    axes. `shifts` offset each line's finer rule, and `smoothing` is as in `_smoothing`.
+    """
 
     sampling_plan: SamplingPlan
     knots: Floats
@@ -79,7 +87,11 @@ class Lines:
     def through(
         cls, sampling_plan: SamplingPlan, points: Points, levels: Floats, whole: Floats, axis: int
     ) -> "Lines":
-        """`whole` holds the moments at `levels`. Only the axis' classes are worked out anew."""
+        """Return the lines along `axis` through the points, which lie at the factor `levels`.
+
+        `whole` holds the moments at those levels. Only the classes that load on the axis are
+        computed again.
+        """
         proxy, (part, faint) = sampling_plan.proxy, sampling_plan.proxy.on_axis(axis)
         pairs = levels.size * (len(part.factors.pd) if part else 1)
         knots = np.linspace(
@@ -100,7 +112,7 @@ class Lines:
         return cls(sampling_plan, knots, moments, weights, shifts, smoothing)
 
     def guesses(self, scores: Floats) -> Floats:
-        """[line, node] guesses at the payoff, at shared scores or at each line's own."""
+        """Return the proxy's payoff, [line, node], at shared scores or at each line's own."""
         return self.sampling_plan.guess(*self._spline(scores))
 
     @cached_property
@@ -115,7 +127,7 @@ class Lines:
         return self.weights * (np.abs(guesses - (guesses @ masses)[:, None]) @ masses)
 
     def errors(self, rule: AxisRule) -> Floats:
-        """The rule's weighted error on each line, by the moment proxy."""
+        """Return the rule's weighted error on each line, by the moment proxy."""
         nodes, weights = rule.thinned(self.shifts)
         coarse = np.sum(self.guesses(rule.scores[nodes]) * weights, axis=1)
         if (key := (len(rule.weights), rule.span)) not in self._fine:
@@ -132,7 +144,7 @@ class Lines:
         return spline_of(self.knots, self.moments)
 
     def few(self, count: int) -> "Lines":
-        """Fewer lines that stand for all."""
+        """Return at most `count` lines, resampled by their variations, that stand for all."""
         picks, multiples = _resampled(self.variations, count)
         weights = self.weights[picks] * multiples
         return replace(
@@ -141,14 +153,17 @@ class Lines:
 
 
 def _moved(part: MomentProxy, levels: Floats, axis: int, scores: Floats) -> Floats:
-    """[moment, line, score] with one axis at these scores."""
+    """Return the moments, [moment, line, score], with one axis moved to these scores."""
     moved = np.repeat(levels[:, None, :], len(scores), axis=1)
     moved[..., axis] = part.factors.axis_law(axis).value(scores)
     return part.at_levels(moved, floored=False)
 
 
 def _faint_change(part: MomentProxy, levels: Floats, axis: int, knots: Floats) -> Floats:
-    """What a Gaussian axis adds to the moments of classes that it hardly moves, by a parabola."""
+    """Return what a Gaussian axis adds to the moments of the classes that it hardly moves.
+
+    The logarithm of each moment is interpolated by a parabola through three knots.
+    """
     found = _moved(part, levels, axis, _FAINT_KNOTS)
     floor = np.minimum(found.min(axis=-1, keepdims=True), 0) * 2 - 1e-300
     parabola = np.linalg.solve(np.vander(_FAINT_KNOTS), np.log(found - floor)[..., None])
@@ -158,7 +173,10 @@ def _faint_change(part: MomentProxy, levels: Floats, axis: int, knots: Floats) -
 
 @lru_cache(maxsize=4)
 def _smoothing(sampling_plan: SamplingPlan) -> float:
-    """In the log of the loss, beyond what the obligors' own risk gives."""
+    """Return the width, in log loss, over which the errors of the other axes are averaged.
+
+    It is what the leading axis adds beyond the spread that idiosyncratic risk gives already.
+    """
     if sampling_plan.lead is None or sampling_plan.proxy.shift:
         return 0.0
     design_point = np.argmax(sampling_plan.proposal.shares)
@@ -172,7 +190,7 @@ def _smoothing(sampling_plan: SamplingPlan) -> float:
 
 
 def proxy_lines(sampling_plan: SamplingPlan, axes: int) -> tuple[list[Lines], float]:
-    """Lines along each axis by which to choose its rule, and the mean of the guessed payoff."""
+    """Return the lines by which to choose each axis's rule, and the mean of the proxy's payoff."""
     points = sampling_plan.points(CHOOSING, 0, 0, _POINTS)
     levels = sampling_plan.proxy.factors.levels(points.scores)
     whole = sampling_plan.proxy.at_levels(levels, floored=False)
@@ -190,25 +208,28 @@ def measured_error(
     factors: FactorModel,
     book: Book,
     rules: Sequence[AxisRule],
-    read: Callable[[LossLaw], Floats],
+    figures: Callable[[LossLaw], Floats],
     work: float,
 ) -> tuple[Floats, Floats]:
-    """What the rules add to means that `read` takes from a law, and the doubt in that.
+    """Return the error that the rules cause in some `figures` of the law, and its half-width.
 
-    The lines are new ones, and on them the conditional law itself takes the place of the moment
-    proxy.
+    The figures must be means. The lines come from an independent stream, and on them the
+    conditional law itself takes the place of the moment proxy. Lines are picked by how much they
+    matter, as many as about `work` seconds allow.
     """
     points = sampling_plan.points(CONFIRMING, 0, 0, _POINTS)
     levels, starts, lines = factors.levels(points.scores), {}, {}
-    claims = np.zeros((len(rules), 2, _POINTS))
+    importance = np.zeros((len(rules), 2, _POINTS))
     for axis in sorted(range(len(rules)), key=lambda axis: axis == sampling_plan.lead):
         rule, starts[axis] = rules[axis], levels.copy()
         lines[axis] = Lines.through(
             sampling_plan, points, levels, sampling_plan.proxy.at_levels(levels, False), axis
         )
-        claims[axis] = lines[axis].variations, np.abs(lines[axis].errors(rule))
+        importance[axis] = lines[axis].variations, np.abs(lines[axis].errors(rule))
         levels[:, axis] = rule.levels[node_of(rule.weights, points.scores[:, axis])]
-    shares = (np.array(claims) / (np.sum(claims, axis=(0, 2))[:, None] + 1e-300)).sum(axis=1)
+    shares = (np.array(importance) / (np.sum(importance, axis=(0, 2))[:, None] + 1e-300)).sum(
+        axis=1
+    )
     nodes = np.average([1.5 * r.finer_size for r in rules], weights=shares.sum(1) + 1e-300)
     count = REPLICATES * int(np.clip(work / (book.work * nodes * REPLICATES), 3, 48))
     picks, multiples = _resampled(shares.ravel(), count, merge=False)
@@ -230,7 +251,7 @@ def measured_error(
             None if times is None else times[np.concatenate(owners)],
         )
         law = law_at(factors, book, np.vstack(parts), dated, mass / mass.sum(), sampling_plan.span)
-        return mass.sum() * _smoothed(read, law, lines[int(axes[0])].smoothing)
+        return mass.sum() * _smoothed(figures, law, lines[int(axes[0])].smoothing)
 
     shifts = []
     for replicate in range(REPLICATES):
@@ -244,18 +265,19 @@ def measured_error(
     return np.mean(shifts, axis=0), half_width(np.array(shifts), CONFIDENCE)
 
 
-def _smoothed(read: Callable[[LossLaw], Floats], law: LossLaw, width: float) -> Floats:
+def _smoothed(figures: Callable[[LossLaw], Floats], law: LossLaw, width: float) -> Floats:
+    """Return the figures averaged over a log-normal scaling of the loss, of this `width`."""
     if not width:
-        return read(law)
+        return figures(law)
     scores = np.linspace(-3, 3, 81)
-    found = [read(law.scaled(factor)) for factor in np.exp(width * scores).tolist()]
+    found = [figures(law.scaled(factor)) for factor in np.exp(width * scores).tolist()]
     return np.asarray(np.average(found, axis=0, weights=normal_density(scores)))
 
 
-def _resampled(claims: Floats, count: int, merge: bool = True) -> tuple[Ints, Floats]:
-    """Indices picked evenly by their claims, and how many each stands for."""
-    claims = claims + 1e-300
-    chances = claims / claims.sum()
+def _resampled(importance: Floats, count: int, merge: bool = True) -> tuple[Ints, Floats]:
+    """Return indices by systematic resampling in proportion to `importance`, and their weights."""
+    importance = importance + 1e-300
+    chances = importance / importance.sum()
     picks = np.searchsorted(np.cumsum(chances), (np.arange(count) + 0.618) / count)
     picks, repeats = np.unique(picks, return_counts=True) if merge else (picks, 1)
     return picks, repeats / (count * chances[picks])

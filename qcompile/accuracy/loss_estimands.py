@@ -21,9 +21,17 @@ from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.ir.portfolio.payoffs import Step
 
 _MOST_RELATIVE_ALLOWANCE = 0.2
-"""Closed forms aim by linearising, which a larger relative change would not follow."""
+"""The passes aim by linearising in the rare probability, which a larger relative change would not
+follow.
+"""
 _LEAST_RELATIVE_ALLOWANCE = 1e-4
-"""Where a quantile's CDF touches its level no error is safe, and the passes must still end."""
+"""Where a quantile's CDF touches its level, no error is safe. This floor lets the passes' searches
+end all the same.
+"""
+_MARGIN_PART = 0.25
+"""The most of a quantile's margin that one source aims to use. It stays below the 40% at which
+`overspend` refuses a change, which leaves room for the aim to be off.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +47,12 @@ class LossEstimand(Estimand, ABC):
 
     @property
     @abstractmethod
-    def region(self) -> LossRegion: ...
+    def region(self) -> LossRegion:
+        """The losses that matter to the estimand, where the engines concentrate their work."""
 
     @property
     def placed_region(self) -> LossRegion:
-        """The region in money, which for a quantile lies at the model's own."""
+        """The region in money. For a quantile it lies at the reference value."""
         return self.region
 
     @abstractmethod
@@ -92,6 +101,7 @@ class LossEstimand(Estimand, ABC):
         return SampledFigures.of(partial(self.nodes.replicates, expectation, pds), figures)
 
     def under(self, law: LossLaw, expectation: Expectation) -> Valuation:
+        """Return the expectation's valuation under a law of the loss."""
         value, *margins = self.figures(expectation, law).tolist()
         return Valuation(value, law.exact, law, tuple(margins))
 
@@ -103,7 +113,7 @@ class LossEstimand(Estimand, ABC):
         return replace(sample, weights=sample.weights / size)
 
     def sample_of(self, model: UnroundedModel) -> SampledFigures:
-        """Return a model on this estimand's points. Nothing is worked out until it is read."""
+        """Return a model's figures on this estimand's points. They are sampled only on demand."""
         return SampledFigures.of(
             lambda stream: model.sampled.replicates(
                 model.sampled.sampling_plan(self.region, self.dates), stream
@@ -186,11 +196,16 @@ class LossQuantile(LossEstimand):
         return self.tail
 
     def relative_allowance(self, allowed: float, expectation: Expectation, own: Valuation) -> float:
-        """A lumpy quantile does not move at all, so no more than a quarter of the margin is
-        used."""
+        """Return the share by which the tail probability may be off, for an error of `allowed`.
+
+        A quantile of lumpy losses does not move at all until the margin is gone, so the share is
+        also held to a part of that margin.
+        """
         assert self.reference.law is not None
         margins = margins_of(self.reference.law, self.level, self.reference.value, allowed)
-        room = min(max(min(margins), allowed / self.tolerance * own.margin), own.margin / 4)
+        room = min(
+            max(min(margins), allowed / self.tolerance * own.margin), own.margin * _MARGIN_PART
+        )
         return min(max(room / self.tail, _LEAST_RELATIVE_ALLOWANCE), _MOST_RELATIVE_ALLOWANCE)
 
     def moved_by(self, chance: float, expectation: Expectation, valuation: Valuation) -> float:

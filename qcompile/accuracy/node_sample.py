@@ -16,7 +16,7 @@ from qcompile.ir.portfolio.registers import Driver, NodeRegister, with_drivers
 
 
 def node_of(probabilities: Floats, scores: Floats) -> Ints:
-    """The node whose share of the probability holds each normal score's rank."""
+    """Return the node for each normal score, by inverting the nodes' cumulative distribution."""
     below, above = np.cumsum(probabilities)[:-1], np.cumsum(probabilities[::-1])[::-1][1:]
     edges = np.where(below < above, ndtri(np.minimum(below, 1)), -ndtri(np.minimum(above, 1)))
     return np.searchsorted(edges, scores)
@@ -24,9 +24,10 @@ def node_of(probabilities: Floats, scores: Floats) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class NodeSample:
-    """Points are moved to the nodes of `draws`, and stay there whatever later passes do.
+    """Samples a circuit's scenarios by moving each point of a plan to the nodes of `draws`.
 
-    A change to a register's probabilities changes only the weights, and so adds little noise.
+    The points stay on those nodes whatever later passes do, which gives common random numbers. A
+    change to a register's probabilities changes only the weights, and so adds little noise.
     """
 
     sampling_plan: SamplingPlan
@@ -35,7 +36,7 @@ class NodeSample:
     def scenarios(
         self, expectation: Expectation, stream: int, replicate: int, start: int, stop: int
     ) -> Scenarios:
-        """The weights are likelihood ratios."""
+        """Return the points from `start` to `stop` as scenarios, weighted by likelihood ratios."""
         values, weights = _placed(self, expectation.drivers, stream, replicate, start, stop)
         for draw in self.draws:
             now, nodes = expectation.registers.get(draw.name), values[draw.name]
@@ -44,6 +45,7 @@ class NodeSample:
         return Scenarios(expectation, values, weights)
 
     def replicates(self, expectation: Expectation, pds: Pds, stream: int) -> Replicates:
+        """Return the replicates that estimate the law of the expectation's loss on a stream."""
         book, unit = book_of(expectation.obligors), expectation.unit
 
         def law_of(replicate: int, start: int, stop: int) -> LossLaw:
@@ -68,7 +70,7 @@ def _placed(
     start: int,
     stop: int,
 ) -> tuple[dict[str, Ints], Floats]:
-    """Each register's value at each point, and the points' weights."""
+    """Return each register's value at each point, and the points' weights."""
     scores, weights, uniforms = sample.sampling_plan.points(stream, replicate, start, stop)
     columns = [ndtri(uniforms), *scores.T][-len(sample.draws) :]
     pairs = zip(sample.draws, columns, strict=True)

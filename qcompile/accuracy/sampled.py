@@ -1,4 +1,4 @@
-"""A model on many axes, valued on points. The compiler needs that value only roughly."""
+"""Values a model on many axes by randomised quasi-Monte Carlo, with importance sampling."""
 
 from collections.abc import Callable
 
@@ -16,11 +16,15 @@ from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.models.factors import FactorModel
 
 ROUGH_WORK, FULL_WORK = 1.2, 60.0
-"""About the seconds that a value may take: to scale a tolerance, and as an answer."""
-_RIVALS = sector_replicates, crossing_replicates
+"""About the seconds that a value may take where it only scales a tolerance, and where it is the
+answer.
+"""
+_OTHER_METHODS = sector_replicates, crossing_replicates
 
 
 class QuasiMonteCarlo:
+    """Samples a model's means and quantiles, and keeps its sampling plans and replicates."""
+
     def __init__(self, factors: FactorModel, book: Book) -> None:
         self._factors, self._book = factors, book
         self._sampling_plans: dict[object, SamplingPlan] = {}
@@ -28,6 +32,7 @@ class QuasiMonteCarlo:
         self._best: dict[SamplingPlan, Replicates] = {}
 
     def sampling_plan(self, region: LossRegion, dates: Dates) -> SamplingPlan:
+        """Return the plan that draws points towards a region of the loss."""
         if region.high is not None and region.high >= self._book.origin + self._book.total * (
             1 - 1e-9
         ):
@@ -40,7 +45,10 @@ class QuasiMonteCarlo:
     def follow(
         self, other: "QuasiMonteCarlo", moved: Callable[[SamplingPlan], SamplingPlan] | None = None
     ) -> None:
-        """Take another model's points, so that the two can be compared, or `moved` to new axes."""
+        """Adopt another model's sampling plans, to compare the two on common random numbers.
+
+        `moved` maps each plan to this model's axes, where those differ.
+        """
         known = other._sampling_plans
         self._sampling_plans = {key: moved(each) for key, each in known.items()} if moved else known
 
@@ -52,10 +60,10 @@ class QuasiMonteCarlo:
         return self._replicates[sampling_plan, stream]
 
     def best_replicates(self, region: LossRegion, dates: Dates) -> Replicates:
-        """By the method that gives the least variance for its work."""
+        """Return the replicates of the method with the least variance for its work in a trial."""
         sampling_plan = self.sampling_plan(region, dates)
 
-        def waste(replicates: Replicates) -> float:
+        def work_times_variance(replicates: Replicates) -> float:
             size, low = replicates.sizes()[0], sampling_plan.region.low
             read = LossLaw.tail if region.high is None else LossLaw.excess
             return (
@@ -65,9 +73,11 @@ class QuasiMonteCarlo:
             )
 
         if sampling_plan not in self._best:
-            rivals = (each(sampling_plan, self._factors, self._book, VALUING) for each in _RIVALS)
-            found = [self.replicates(sampling_plan, VALUING), *filter(None, rivals)]
-            self._best[sampling_plan] = min(found, key=waste)
+            others = (
+                each(sampling_plan, self._factors, self._book, VALUING) for each in _OTHER_METHODS
+            )
+            found = [self.replicates(sampling_plan, VALUING), *filter(None, others)]
+            self._best[sampling_plan] = min(found, key=work_times_variance)
         return self._best[sampling_plan]
 
     def mean(self, start: Expectation, dates: Dates, wanted: float, work: float) -> Valuation:
@@ -84,6 +94,8 @@ class QuasiMonteCarlo:
 def sampled_mean(
     replicates: Replicates, expectation: Expectation, wanted: float, work: float
 ) -> Valuation:
+    """Return an expectation's value to the half-width `wanted`, or as near as `work` allows."""
+
     def half_width_at(size: int) -> float:
         means = [mean_of(expectation, law) for law in replicates.laws(size)]
         return float(half_width(np.array(means), CONFIDENCE))
@@ -96,6 +108,8 @@ def sampled_mean(
 def sampled_quantile(
     replicates: Replicates, level: float, tolerance: float, wanted: float, work: float
 ) -> Valuation:
+    """Return a quantile to the half-width `wanted`, or as near as `work` allows."""
+
     def half_width_at(size: int) -> float:
         law = replicates.pooled(size)
         ends = quantile_range(replicates.laws(size), law, level, CONFIDENCE)
@@ -110,6 +124,6 @@ def sampled_quantile(
 
 
 def enough(replicates: Replicates, work: float, will_do: Callable[[int], bool]) -> int:
-    """The first size that will do, or the most that `work` buys."""
+    """Return the first size of a replicate that will do, or the most that `work` seconds buy."""
     sizes = replicates.sizes(work)
     return next((size for size in sizes[:-1] if will_do(size)), sizes[-1])

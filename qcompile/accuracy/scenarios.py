@@ -1,4 +1,4 @@
-"""What an expectation encodes, worked out classically so that each pass can measure its error."""
+"""Computes classically what an expectation encodes, so that each pass can measure its error."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -26,29 +26,30 @@ _books: WeakKeyDictionary[Obligors, Book] = WeakKeyDictionary()
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """The value of each register in each scenario."""
+    """Holds weighted scenarios. Each gives a value to every factor, date and driver register."""
 
     expectation: Expectation
     values: dict[str, Ints]
     weights: Floats
 
     def address(self, address: Address) -> Ints:
+        """Return the value of an address in each scenario."""
         return self.expectation.address_value(address, self.values, len(self.weights))
 
     def marginal(self, address: Address) -> Floats:
-        """The probability of each value of an address."""
+        """Return the probability of each value of an address."""
         size = 2 ** self.expectation.address_bits(address)
         return np.bincount(self.address(address), self.weights, size).astype(float)
 
     def pds(self, cohort: Cohort) -> Floats:
-        """[scenario, class] default probabilities."""
+        """Return the cohort's default probabilities, [scenario, class]."""
         first, *others = cohort.tables
         if not others:
             return (np.sin(first.angles.T) ** 2)[self.address(first.address)]
         return np.sin(sum(t.angles.T[self.address(t.address)] for t in cohort.tables)) ** 2
 
     def levels(self) -> Floats:
-        """[scenario, axis] values of the factors."""
+        """Return the values of the factors, [scenario, axis]."""
         columns = [axis.nodes[self.values[axis.name]] for axis in self.expectation.axes]
         return np.reshape(columns, (len(columns), len(self.weights))).T
 
@@ -57,6 +58,7 @@ class Scenarios:
         return None if date is None else date.nodes[self.values[date.name]]
 
     def tallies(self) -> list[Tally]:
+        """Return each count register's loss, and its distribution in each scenario."""
         counts = self.expectation.counts
         return [Tally(each.loss, each.probabilities[self.address(each.given)]) for each in counts]
 
@@ -76,12 +78,17 @@ def scenarios_of(expectation: Expectation) -> Scenarios:
 
 
 def book_of(obligors: Obligors) -> Book:
+    """Return the obligors in the form that the classical engines take, built only once."""
     if obligors not in _books:
         _books[obligors] = GroupLossBook(obligors) if obligors.group_loss else Book.of(obligors)
     return _books[obligors]
 
 
 def tabled_pds(scenarios: Scenarios) -> Floats:
+    """Return the PDs, [scenario, class], that the circuit's angle tables give.
+
+    A threshold that is drawn given another gets the product of their probabilities.
+    """
     cohorts = scenarios.expectation.cohorts
     classes = max((int(cohort.classes.max()) + 1 for cohort in cohorts), default=0)
     pds = np.zeros((len(scenarios.weights), classes))
@@ -94,14 +101,14 @@ def tabled_pds(scenarios: Scenarios) -> Floats:
 
 
 def model_pds(factors: FactorModel) -> Pds:
-    """The model's own PDs at the nodes."""
+    """Return the function that gives the model's own conditional PDs in each scenario."""
     return lambda scenarios: dated_pds(factors, scenarios.levels(), scenarios.times())
 
 
 def guessed_payoffs(
     region: LossRegion, factors: FactorModel, scenarios: Scenarios, obligors: Obligors
 ) -> Floats:
-    """A closed-form guess in each scenario."""
+    """Return the moment proxy's closed-form payoff in each scenario."""
     book, levels, times = book_of(obligors), scenarios.levels(), scenarios.times()
     proxy, guesses = MomentProxy.of(factors, book, None), np.empty(len(levels))
     for time in [None] if times is None else np.unique(times).tolist():
@@ -117,17 +124,17 @@ def loss_law(
     level: float | None = None,
     pds: Pds = tabled_pds,
 ) -> LossLaw:
-    """The law of the loss in money, finest where the payoff reads it, or at the quantile `level`.
+    """Return the law of the loss in money, by listing every scenario.
 
-    `pds` stands in for angle tables that are not yet made.
+    It is finest where the payoff varies, or at the quantile `level`. `pds` stands in for angle
+    tables that are not yet made.
     """
     scenarios, twist = scenarios_of(expectation), expectation.twist
     weights, p, tallies = untwisted(scenarios, pds(scenarios))
     book, coarse = book_of(expectation.obligors), not isinstance(expectation.payoff, Step)
     shares = weights / weights.sum() if expectation.tilt else weights
 
-    # The geometric register is valued as ideal. What rounding its angles does is bounded apart from
-    # this.
+    # The geometric register is valued as ideal. The error of rounding it is bounded separately.
     is_rounded = bool(twist and twist.geometric and twist.geometric.angle_bits)
 
     def capped_law(cap: float) -> LossLaw:
@@ -148,9 +155,9 @@ def loss_law(
 
 
 def untwisted(scenarios: Scenarios, p: Floats) -> tuple[Floats, Floats, list[Tally]]:
-    """The weights, PDs and counts of the plain model that a tilted circuit samples exactly.
+    """Return the weights, PDs and counts of the untilted model that a circuit samples exactly.
 
-    They follow from the circuit's own tables, so whatever has been rounded in those shows here.
+    They come from undoing the tilt on the circuit's own tables, so they show any rounding in those.
     """
     expectation, tallies = scenarios.expectation, scenarios.tallies()
     tilt, rows = expectation.twist, expectation.obligors
@@ -167,7 +174,7 @@ def untwisted(scenarios: Scenarios, p: Floats) -> tuple[Floats, Floats, list[Tal
 
 
 def paid(law: LossLaw, expectation: Expectation) -> LossLaw:
-    """A law in units as one in money, with any loss that a tilt never pays counted as none."""
+    """Return a law in units as one in money, with losses below a twist's floor counted as 0."""
     floor = expectation.twist.floor if expectation.twist else 0.0
     return (floored(law, floor * (1 - 1e-9)) if floor else law).scaled(expectation.unit)
 

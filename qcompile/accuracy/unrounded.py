@@ -1,4 +1,4 @@
-"""A portfolio's unrounded model, with what is costly to work out kept for all its measures."""
+"""A portfolio's model before any discretisation. Costly results are kept for all its measures."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,7 +19,11 @@ from qcompile.models.outcomes import Thresholds, thresholds_of
 
 
 class UnroundedModel:
-    """On few axes it is valued by `integrated`, and otherwise by `sampled`."""
+    """Holds continuous factors and real-valued losses, and the engines that value them.
+
+    On few axes `integrated` values it, and otherwise `sampled` does. `rotated` says whether its
+    axes may differ from the user's own factors.
+    """
 
     def __init__(
         self, factors: FactorModel, obligors: Obligors, rotated: bool, is_sampled: bool = False
@@ -34,12 +38,16 @@ class UnroundedModel:
 
     @classmethod
     def of_thresholds(cls, thresholds: Thresholds, model: Model, pins: Pins) -> "UnroundedModel":
-        """The published encodings load the user's own factors. Otherwise the axes are rotated."""
+        """Return the model of a book's thresholds, without the rows that cannot change the loss.
+
+        A pin of a published encoding keeps the user's own factors. Otherwise Gaussian axes are
+        rotated.
+        """
         published = pins.factor_encoding is not None or pins.taylor_order is not None
         book, rows = thresholds.book, thresholds.obligors
         factors = factor_model(book, model, rotate=not published)
-        # A threshold that is always reached needs no qubit, unless it is a plain default that is
-        # marked.
+        # A threshold that is always reached joins the base loss and needs no qubit. Plain defaults
+        # and marked rows are exempt.
         is_sure = (
             (book.pd == 1)
             & (rows.shares == 1)
@@ -72,7 +80,7 @@ class UnroundedModel:
         return partial(plan.proxy.poisson_quantile, plan.proxy.at(scores), weights / len(weights))
 
     def simpler(self, key: object, make: Callable[[], "UnroundedModel"]) -> "UnroundedModel":
-        """A pooled form of this model, made once for all the estimands that try it."""
+        """Return the simpler model that `make` builds, made once for all the estimands."""
         if key not in self._simpler:
             self._simpler[key] = make()
         return self._simpler[key]
@@ -81,15 +89,17 @@ class UnroundedModel:
         return UnroundedModel(self.factors, obligors, self.rotated, self.is_sampled)
 
     def reclassed(self, factors: FactorModel, new_class: np.ndarray) -> "UnroundedModel":
+        """Return the model on new `factors`, in which class k has become new_class[k]."""
         obligors = replace(self.obligors, kind=new_class[self.obligors.kind])
         return UnroundedModel(factors, obligors, self.rotated, self.is_sampled)
 
     def reflected(self, mirror: np.ndarray, lead: int) -> "UnroundedModel":
-        turned = UnroundedModel(self.factors.reflected(mirror, lead), self.obligors, True, True)
-        turned.sampled.follow(
+        """Return the same model after the Householder reflection with the unit normal `mirror`."""
+        rotated = UnroundedModel(self.factors.reflected(mirror, lead), self.obligors, True, True)
+        rotated.sampled.follow(
             self.sampled, lambda sampling_plan: sampling_plan.reflected(mirror, lead)
         )
-        return turned
+        return rotated
 
     @cached_property
     def expected_loss(self) -> float:
@@ -100,7 +110,7 @@ class UnroundedModel:
 
     @cached_property
     def usual_loss(self) -> float:
-        """The expected loss, were each gain a loss."""
+        """A typical size of the loss: the expected loss, with gains counted as losses too."""
         pd = self.factors.unconditional_pd()
         if book_of(self.obligors).is_plain:
             return self.expected_loss
@@ -108,6 +118,7 @@ class UnroundedModel:
 
     @cached_property
     def loss_range(self) -> tuple[float, float]:
+        """The least and the greatest loss that can occur."""
         rows, book = self.obligors, book_of(self.obligors)
         is_sure = rows.is_plain & (self.factors.pd[rows.kind] == 1) & (self.factors.curves is None)
         return book.origin + float(
