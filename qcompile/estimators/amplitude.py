@@ -19,6 +19,8 @@ MOST_ROUNDS = 5000
 
 @dataclass(frozen=True, kw_only=True)
 class AmplitudeEstimate(Usage):
+    """An estimate, its confidence interval and its cost. `reached` says if the goal was met."""
+
     value: float
     low: float
     high: float
@@ -58,6 +60,7 @@ def reachable(
 
 
 def check_settings(alpha: float, method: str | None, shots: int | None) -> None:
+    """Raise InputError if the confidence, the method or the shots are not valid."""
     if not 0 < alpha < 1:
         raise InputError(
             f"accuracy.confidence: {1 - alpha:g} is not between 0 and 1.\nUse 0.95, for example."
@@ -80,7 +83,7 @@ def pursue(
     shots: int | None,
     advance: progress.Advance = lambda amount: None,
 ) -> AmplitudeEstimate:
-    """Take rounds until the goal is met or the method has no more to offer."""
+    """Return the estimate after running rounds until the goal is met or the method has no more."""
     meter = Metered(sampler)
     rounds = start(method, meter, goal, shots)
     interval, shown = Interval(), 0.0
@@ -101,7 +104,7 @@ def pursue(
 
 
 def _nearest_within(best: float, low: float, high: float, epsilon: float) -> float:
-    """The value nearest to `best` that is within epsilon of both ends, if there is one."""
+    """Return the value nearest to `best` that is within epsilon of both ends, or else `best`."""
     middle = (low + high) / 2
     if max(middle - low, high - middle) > epsilon:
         return best

@@ -1,4 +1,4 @@
-"""A likelihood over theta, held on a grid that follows it to any precision."""
+"""Holds a likelihood over theta on an adaptive grid, which can follow it to any precision."""
 
 import math
 from collections.abc import Sequence
@@ -21,16 +21,22 @@ DISCARD = 12.0
 
 
 class Likelihood(Protocol):
+    """The likelihood of theta, given all the shots so far."""
+
     @property
     def information(self) -> float:
         """An upper bound on the Fisher information about theta."""
 
     def log(self, angles: Floats, step: float) -> Floats:
-        """The log-likelihood of cells `step` wide, blurred so that no peak hides between them."""
+        """Return the log-likelihood of cells `step` wide, blurred so that no peak is missed."""
 
 
 class Belief:
-    """The cells of [0, pi/2] that the data have not ruled out. Each is split as the data grow."""
+    """Holds the posterior of theta on the cells of [0, pi/2] that the data have not ruled out.
+
+    The cells are split as the data grow. An angle is plausible while its log-likelihood is within
+    `drop` of the greatest.
+    """
 
     def __init__(self, drop: float) -> None:
         self._drop = drop
@@ -78,7 +84,7 @@ class Belief:
 
 
 def tempering(information: Floats | float, step: float) -> Floats:
-    """The share of some data's log-likelihood that a grid of this step can resolve."""
+    """Return the share of some data's log-likelihood that a grid of this step can resolve."""
     return np.minimum(1.0, 1 / (information * step**2))
 
 
@@ -89,7 +95,7 @@ class ShotCounts:
     circuits: dict[tuple[int, tuple[float, ...] | None], tuple[int, int]] = field(
         default_factory=dict
     )
-    """(power, phases) to (good outcomes, shots)."""
+    """The good outcomes and the shots of each circuit, by its power and phases."""
 
     def add(self, requests: Sequence[Request], goods: Sequence[int]) -> None:
         for request, good in zip(requests, goods, strict=True):
@@ -103,11 +109,11 @@ class ShotCounts:
 
     @property
     def information(self) -> float:
-        """4 (2k + 1)^2 a shot: exact for Grover's iterate, and a bound for other phases."""
+        """The Fisher information: 4 (2k + 1)^2 a shot, which for other phases is a bound."""
         return sum(4.0 * n * (2 * k + 1) ** 2 for (k, _), (_, n) in self.circuits.items())
 
     def probabilities(self, angles: Floats) -> Floats:
-        """The ideal probability of the good outcome, with a row an angle and a column a circuit."""
+        """Return the ideal probability of the good outcome, [angle, circuit]."""
         table = np.sin(angles[:, None] * self.degrees) ** 2
         for column, (power, phases) in enumerate(self.circuits):
             if phases is not None:

@@ -12,7 +12,7 @@ from qcompile.ir.window import Window
 
 
 class Emulator:
-    """Shots of a known amplitude, at any power."""
+    """Draws the outcomes that an ideal machine would give for a known amplitude, at any power."""
 
     noise: Noise | None = None
 
@@ -31,7 +31,11 @@ class Emulator:
         return self._mixed(shots, lambda angle, count: self._read_on(angle, bits, 0, {0: count}))
 
     def window_estimate(self, window: Window, shots: int) -> dict[int, int]:
-        """The low bits of y follow the spectrum of the window's steps. The rest is flat."""
+        """Return the counts of each outcome y of a window's circuit.
+
+        The low bits of y follow the spectrum of the window's steps. The other bits are drawn as in
+        plain phase estimation, since each step is flat.
+        """
         low_bits = window.bits - window.fine_bits
 
         def read(angle: float, count: int) -> dict[int, int]:
@@ -45,7 +49,10 @@ class Emulator:
         return self._mixed(shots, read)
 
     def _mixed(self, shots: int, read: Callable[[float, int], dict[int, int]]) -> dict[int, int]:
-        """A|0> is an equal mix of Q's two eigenvectors, whose phases are +2 theta and -2 theta."""
+        """Return the counts from `read`, with each shot given to one of Q's eigenvectors at random.
+
+        A|0> is an equal mix of the two, whose phases are +2 theta and -2 theta.
+        """
         positive = int(self._rng.binomial(shots, 0.5))
         counts: Counter[int] = Counter()
         for angle, count in ((self._angle, positive), (-self._angle, shots - positive)):

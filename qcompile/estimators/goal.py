@@ -29,7 +29,7 @@ class Interval:
         return math.sin(2 * min(max(RIGHT_ANGLE / 2, self.low), self.high))
 
     def within(self, earlier: "Interval") -> "Interval":
-        """Intersect with an earlier interval. If they are apart, one has failed: keep the later."""
+        """Return the intersection with an earlier interval, or this one if the two are disjoint."""
         low, high = max(self.low, earlier.low), min(self.high, earlier.high)
         return Interval(low, min(max(self.best, low), high), high) if low < high else self
 
@@ -59,6 +59,7 @@ class StoppingRule:
         return math.sqrt(2 * self.drop)
 
     def met(self, interval: Interval) -> bool:
+        """Return whether the interval is narrow enough, or excludes the boundary."""
         low, _, high = interval.amplitudes
         if self.boundary is not None and not low < self.boundary <= high:
             return True
@@ -66,7 +67,7 @@ class StoppingRule:
         return max(middle - low, high - middle) <= self.epsilon
 
     def aim(self, interval: Interval) -> float:
-        """The half-width in theta that should meet the goal, if the best guess is right."""
+        """Return the half-width in theta that should meet the goal, if the best guess is right."""
         # Next to 0 or 1 the amplitude is quadratic in theta, and the slope never quite vanishes.
         slope = max(math.sin(2 * interval.best), math.sqrt(2 * self.epsilon))
         if self.boundary is None:

@@ -15,11 +15,12 @@ States = NDArray[np.complex128]
 
 
 def angle_of(amplitude: float) -> float:
-    """The theta in [0, pi/2] whose sin^2 is `amplitude`, accurate at both ends."""
+    """Return the theta in [0, pi/2] whose sin^2 is `amplitude`, accurately at both ends."""
     return math.atan2(math.sqrt(amplitude), math.sqrt(1 - amplitude))
 
 
 def initial_state(angles: Floats) -> States:
+    """Return A|0> for each angle, in the plane of the bad and the good state."""
     return np.array([np.cos(angles), np.sin(angles)], dtype=complex)
 
 
@@ -32,7 +33,11 @@ def shift_phase(state: States, initial: States, position: int, phase: float) -> 
 
 
 def good_probability(angles: Floats, power: int, phases: Sequence[float] | None = None) -> Floats:
-    """sin^2((2 power + 1) theta) for Grover's iterate; with `phases`, a product of 2 x 2 layers."""
+    """Return the probability of the good outcome after `power` iterates, at each angle.
+
+    For Grover's iterate it is sin^2((2 power + 1) theta). With `phases`, it comes from a product of
+    2 x 2 matrices.
+    """
     if phases is None:
         return np.sin((2 * power + 1) * angles) ** 2
     state = initial = initial_state(angles)

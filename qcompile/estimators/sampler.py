@@ -22,7 +22,7 @@ class Request:
     stretch: int = 1
 
     def repeated(self, shots: int) -> list["Request"]:
-        """Enough copies of this request to make up at least `shots`."""
+        """Return enough copies of this request to make up at least `shots`."""
         return [self] * -(-shots // self.shots)
 
 
@@ -54,7 +54,7 @@ class Noise:
 
 
 class Exhausted(Exception):
-    """A sampler can run no more. The estimate so far stands."""
+    """Raised by a sampler that can run no more. The estimate so far stands."""
 
 
 class Sampler(Protocol):
@@ -62,7 +62,7 @@ class Sampler(Protocol):
 
     @property
     def noise(self) -> Noise | None:
-        """None for an ideal machine."""
+        """The device's predicted noise, or None for an ideal machine."""
 
     def sample(self, requests: Sequence[Request]) -> list[int]:
         """Count the good outcomes of each request. One call is one job."""
@@ -72,7 +72,7 @@ class Sampler(Protocol):
 
 
 class WindowSampler(Protocol):
-    """What a `Sampler` without noise can also do."""
+    """A sampler without noise that can also run windowed phase estimation."""
 
     def window_estimate(self, window: Window, shots: int) -> dict[int, int]:
         """Count the outcomes y of the window's circuit. Each reads as sin^2(pi y / 2^bits)."""

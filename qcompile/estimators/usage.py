@@ -10,19 +10,20 @@ from qcompile.ir.window import Window
 
 @dataclass(frozen=True)
 class Usage:
-    """`iterates` counts all uses of Q, `shots` the circuits run, `deepest` the most in one shot."""
+    """Counts all uses of Q (`iterates`), the circuits run, and the most uses of Q in one shot."""
 
     iterates: int = 0
     shots: int = 0
     deepest: int = 0
     window: Window | None = None
-    """That of the longest shot, where it had one."""
+    """The window of the longest shot, if it had one."""
 
     @staticmethod
     def of(power: int, shots: int, window: Window | None = None) -> "Usage":
         return Usage(power * shots, shots, power, window)
 
     def then(self, other: "Usage") -> "Usage":
+        """Return the usage of this estimate and another together."""
         longer = other if other.deepest > self.deepest else self
         return Usage(
             self.iterates + other.iterates, self.shots + other.shots, longer.deepest, longer.window

@@ -1,4 +1,4 @@
-"""How far a window shot may err, and the shortest one that will do."""
+"""Bounds the error of windowed phase estimation, and finds the shortest window for a precision."""
 
 import math
 from dataclasses import dataclass
@@ -12,14 +12,16 @@ from qcompile.ir.arrays import Floats
 from qcompile.ir.window import Window
 
 LEAST_MISS = 2.5e-4
-"""To one side. A smaller chance would take too many steps to load, so shots vote instead."""
+"""The least chance of missing to one side that one shot is built for. A smaller chance would take
+too many steps to load, so the median of several shots is used.
+"""
 _MOST_MISS = 0.15
 _LOBES, _POINTS_A_LOBE = 32, 64
 
 
 @dataclass(frozen=True)
 class Shots:
-    """A window, run `count` times. The median outcome is the reading."""
+    """A window to run `count` times. The median outcome estimates theta to `half_width`."""
 
     window: Window
     count: int
@@ -27,11 +29,11 @@ class Shots:
 
     @property
     def deviation(self) -> float:
-        """About the standard deviation of a reading, far outliers aside."""
+        """About the standard deviation of the estimate, far outliers aside."""
         return (0.75 + 0.22 * self.window.shape) / self.window.length
 
     def read(self, sampler: WindowSampler) -> float:
-        """The angle theta."""
+        """Run the shots, and return the estimate of theta."""
         size, counts = 2**self.window.bits, sampler.window_estimate(self.window, self.count)
         outcomes = sorted((min(y, size - y), count) for y, count in counts.items())
         middle = np.searchsorted(np.cumsum([count for _, count in outcomes]), self.count / 2)
@@ -41,10 +43,12 @@ class Shots:
 def shots_for(
     wanted: float, miss: float, shots: int | None = None, room: float | None = None
 ) -> Shots:
-    """The cheapest reading that errs by more than `wanted` to one side with the chance `miss`.
+    """Return the cheapest shots that err by over `wanted` to one side with at most the chance
+    `miss`.
 
-    A reading past 0 or pi/2 is mirrored, so an error to one side can end on the other. An interval
-    counts both sides anyway. A one-sided test gives the `room` from its boundary to that mirror.
+    An estimate past 0 or pi/2 is mirrored, so an error to one side can end on the other. An
+    interval counts both sides anyway. A one-sided test gives the `room` from its boundary to that
+    mirror.
 
     >>> shots_for(0.001, 0.025).window.iterates
     1343
@@ -65,7 +69,7 @@ def shots_for(
 
 
 def half_width(window: Window, miss: float, room: float | None = None) -> float:
-    """The error in theta that one shot passes, to one side, with at most this chance.
+    """Return the error in theta that one shot exceeds, to one side, with at most the chance `miss`.
 
     It allows for synthesis, and for half a step of the outcomes' grid.
     """
@@ -78,14 +82,17 @@ def half_width(window: Window, miss: float, room: float | None = None) -> float:
 
 
 def _miss_of_each(miss: float, count: int) -> float:
-    """The median errs only if at least half of the shots do."""
+    """Return the chance of missing that each shot may have, for their median to have `miss`.
+
+    The median errs only if at least half of the shots do.
+    """
     half = (count + 1) // 2
     return min(float(betaincinv(half, count - half + 1, miss)), _MOST_MISS)
 
 
 @lru_cache(maxsize=1024)
 def _tails(window: Window) -> tuple[Floats, Floats]:
-    """Errors in theta, and the chance of a greater one to one side, were the grid continuous.
+    """Return errors in theta, and the chance of a greater one to one side on a continuous grid.
 
     The density is the steps' spectrum times that of one flat step.
     """

@@ -1,4 +1,4 @@
-"""The default estimator: each round runs the power that teaches most for its cost.
+"""The default estimator: each round runs the power that adds most precision for its cost.
 
 All rounds share one likelihood, so no shot is wasted, and an alias that one power leaves open is
 closed by the others. The interval holds every angle whose likelihood is at least 2 alpha / 3 times
@@ -17,7 +17,9 @@ from qcompile.estimators.sampler import Request, Sampler
 from qcompile.ir.arrays import Floats
 
 SMALL_COUNTS = math.log(3 / 2)
-"""Added to the drop: a few shots a circuit overfit, most at 1/2, where each is a fair coin."""
+"""A margin that is added to the drop in log-likelihood, and so widens the interval. With few shots
+a circuit the likelihood overfits, most of all at a = 1/2, where each shot is a fair coin.
+"""
 
 # These set the cost and the number of rounds. The rule for the interval does not depend on them.
 MOST_SHOTS = 160
@@ -54,12 +56,15 @@ def rounds(
 
 
 def _shots(shrinkage: float, drop: float) -> int:
-    """Many shots while they are cheap, which saves rounds; few in the last rounds, which cost."""
+    """Return a round's shots, given the factor by which the interval has still to shrink.
+
+    Early rounds are cheap and take many shots, which saves rounds. The last are dear and take few.
+    """
     return math.ceil(min(SHOTS_PER_DROP * drop * max(shrinkage, 1) ** GROWTH + 2, MOST_SHOTS))
 
 
 def _best_power(belief: Belief, shots: int, aim: float, drop: float) -> int:
-    """The power that adds most precision for each use of A, counting none beyond the aim.
+    """Return the power that adds most precision for each use of A, counting none beyond the aim.
 
     The posterior is flattened first, so that an alias which would widen the interval weighs in
     the variance at any confidence.
@@ -86,7 +91,7 @@ def _best_power(belief: Belief, shots: int, aim: float, drop: float) -> int:
 
 
 def _expected_variance(turns: Floats, offsets: Floats, weights: Floats, shots: float) -> Floats:
-    """The posterior variance of `offsets` after `shots`, averaged over outcomes, for each row."""
+    """Return the expected posterior variance of `offsets` after `shots`, for each row."""
     chance = np.clip(np.sin(turns) ** 2, 1e-9, 1 - 1e-9)[:, None, :]
     rate = _OUTCOMES[:, None]
     # To second order, the binomial law is this function of the Hellinger affinity.

@@ -24,7 +24,7 @@ BITS_A_ROUND = 3
 
 
 def phase_bits(epsilon: float, alpha: float) -> int:
-    """The evaluation qubits that reach `epsilon` at any amplitude, in `phase_shots(alpha)` shots.
+    """Return the evaluation qubits that reach `epsilon` at any amplitude in `phase_shots` shots.
 
     The confidence is bought with shots, so the bits are the same at every alpha.
 
@@ -35,6 +35,7 @@ def phase_bits(epsilon: float, alpha: float) -> int:
 
 
 def phase_shots(alpha: float) -> int:
+    """Return the shots of each circuit for a confidence of 1 - alpha."""
     return math.ceil(SHOTS_PER_DROP * (1 - math.log(alpha)))
 
 
@@ -55,7 +56,7 @@ def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[
 
 @dataclass
 class _Outcomes:
-    """Counts by (M, y), where y and M - y are one outcome."""
+    """The likelihood of the outcomes. They are counted by (M, y), with y and M - y as one."""
 
     counts: dict[tuple[int, int], int] = field(default_factory=dict)
 

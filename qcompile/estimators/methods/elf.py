@@ -30,16 +30,18 @@ _WEIGHTS = np.array([1.0, 4.0, 1.0]) / 6
 
 
 def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[Interval]:
+    """Yield the interval after each job, as `bayes` does, but with tuned reflections."""
     return bayes.rounds(sampler, goal, shots, lambda power, seen: best_phases(power, seen, 1.0))
 
 
 def deepen(interval: Interval, deepest: int, reach: int, fidelity: float) -> list[noisy.Power]:
+    """Return the next powers to run under noise, each with phases tuned for its fidelity."""
     powers = noisy.climb(interval, deepest, reach, fidelity)
     return [(power, best_phases(power, interval, fidelity**power)) for power, _ in powers]
 
 
 def best_phases(power: int, interval: Interval, fidelity: float) -> tuple[float, ...] | None:
-    """The angles with the most information under the belief, or None if Grover's are as good."""
+    """Return the phases that tell most about theta, or None if Grover's are as good."""
     if not 0 < power <= MOST_LAYERS:
         return None
     angles = interval.low + interval.half_width * (1 + _NODES / 2.5)
@@ -48,7 +50,10 @@ def best_phases(power: int, interval: Interval, fidelity: float) -> tuple[float,
 
 
 def _ascend(phases: list[float], angles: Floats, fidelity: float) -> tuple[float, list[float]]:
-    """Coordinate ascent. The good amplitude is u + v exp(i x) in each angle x: a sweep is O(L)."""
+    """Return the information and the phases that coordinate ascent reaches from `phases`.
+
+    The good amplitude is u + v exp(i x) in each phase x, so a sweep is linear in the layers.
+    """
     initial, score = initial_state(angles), 0.0
     for _ in range(SWEEPS):
         # Each layer is a symmetric matrix, so the same map carries the good row vector backwards.
@@ -68,6 +73,6 @@ def _ascend(phases: list[float], angles: Floats, fidelity: float) -> tuple[float
 
 
 def _information(chance: Floats, fidelity: float) -> Floats:
-    """The share of the belief's variance that one shot removes, for each row of probabilities."""
+    """Return the share of the posterior variance that one shot removes, for each row."""
     bias = fidelity * (2 * chance - 1)
     return (bias @ (_WEIGHTS * _NODES)) ** 2 / (1 + 1e-9 - (bias @ _WEIGHTS) ** 2)

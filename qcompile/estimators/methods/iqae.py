@@ -1,9 +1,9 @@
 """Iterative amplitude estimation (Grinko, Gacon, Zoufal and Woerner).
 
 Each stage takes the greatest power at which sin^2((2k + 1) theta) is monotone over the interval,
-and inverts a Clopper-Pearson bound. A stage's share of alpha is fixed before its first shot, and
-its m-th look spends 1 / (m (m + 1)) of that, so the union bound proves the coverage under any
-stopping rule.
+and inverts a Clopper-Pearson bound. It uses alpha spending: a stage's share of alpha is fixed
+before its first shot, and its m-th look spends 1 / (m (m + 1)) of that. So the union bound proves
+the coverage under any stopping rule.
 """
 
 import itertools
@@ -50,13 +50,16 @@ def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[
 
 
 def deepen(interval: Interval, deepest: int, reach: int, fidelity: float) -> list[Power]:
-    """Under noise the powers are chosen in the same way, and the shared fit gives the interval."""
+    """Return the next monotone power to run under noise, if there is one.
+
+    The interval then comes from the fit that all methods share.
+    """
     power = _monotone_power(interval, max(2 * deepest, deepest + 1), reach)
     return [] if power is None else [(power, None)]
 
 
 def _monotone_power(interval: Interval, least: int, most: int) -> int | None:
-    """A power in [least, most], as great as can be found, that is monotone over the interval."""
+    """Return the greatest power found in [least, most] that is monotone on the interval."""
     most = min(most, math.floor((RIGHT_ANGLE / (2 * interval.half_width) - 1) / 2))
     if most < least:
         return None

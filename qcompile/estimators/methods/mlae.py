@@ -15,7 +15,7 @@ from qcompile.estimators.sampler import Request, Sampler
 
 SHOTS_PER_DROP = 12
 MARGIN = 1.15
-"""Narrows the planned interval, so that a second job is rare."""
+"""The planned interval is this many times narrower than the goal, so that a second job is rare."""
 
 
 def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[Interval]:

@@ -13,7 +13,10 @@ from qcompile.estimators.sampler import Noise, Sampler
 
 @dataclass(frozen=True)
 class Method:
-    """Each form runs jobs on the sampler, and yields the interval after each until told no more."""
+    """An estimator's rounds on an ideal machine, and on a noisy one if it can correct for noise.
+
+    Each runs jobs on the sampler, and yields the interval after every job.
+    """
 
     ideal: Callable[[Sampler, StoppingRule, int | None], Iterator[Interval]]
     noisy: Callable[[Sampler, Noise, StoppingRule, int | None], Iterator[Interval]] | None
@@ -29,13 +32,13 @@ METHODS = {
     "window": Method(window.rounds, None),
 }
 DEFAULT_METHOD, WINDOW = "bayes", "window"
-"""Where no method is named, `ft` takes the cheaper of the two, and all else the first."""
+"""Where no method is named, `ft` takes the cheaper of these two, and all else takes the first."""
 
 
 def start(
     name: str | None, sampler: Sampler, goal: StoppingRule, shots: int | None
 ) -> Iterator[Interval]:
-    """The rounds of the named method, in the form that suits the sampler."""
+    """Return the rounds of the named method, in the form that suits the sampler."""
     method = METHODS[name or DEFAULT_METHOD]
     if sampler.noise is None:
         return method.ideal(sampler, goal, shots)

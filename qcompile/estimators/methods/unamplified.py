@@ -15,7 +15,9 @@ from qcompile.estimators.sampler import Request, Sampler
 
 FIRST_SHOTS = 1000
 PILOT_SHARE = 0.05
+"""The share of the unspent alpha for a pilot batch. It is small, as a pilot only sizes the next."""
 LAST_SHARE = 0.75
+"""The share for a batch that should be the last. The rest is kept in case it falls short."""
 
 
 def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[Interval]:
@@ -36,11 +38,15 @@ def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[
 
 
 def deepen(interval: Interval, deepest: int, reach: int, fidelity: float) -> list[Power]:
+    """Return the only circuit to run under noise, A itself, unless it has been run."""
     return [(0, None)] if deepest < 0 else []
 
 
 def _needed(interval: Interval, epsilon: float, alpha: float) -> int:
-    """The normal approximation at the worst amplitude left, with a term for discreteness."""
+    """Return the shots that reach `epsilon` at the worst amplitude in the interval.
+
+    This is the normal approximation, with a term for discreteness.
+    """
     from scipy.special import ndtri
 
     deviations = -float(ndtri(alpha / 2))

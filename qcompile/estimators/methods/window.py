@@ -1,6 +1,6 @@
 """Phase estimation with a prolate window: one long shot, sized by short pilots.
 
-The interval is that shot's reading, give or take a half-width that holds at every amplitude. The
+The interval is that shot's estimate, give or take a half-width that holds at every amplitude. The
 pilots only find how steeply the amplitude follows theta, so a wrong one costs a second long shot,
 and never the coverage. It takes about 1.5 sin(2 theta) / epsilon iterates at 95%.
 """
@@ -15,12 +15,15 @@ from qcompile.estimators.sampler import Sampler, WindowSampler
 from qcompile.estimators.windows import Shots, shots_for
 
 FIRST_SHARE = 0.8
-"""Of alpha, for the first long shot. Each later one has half of what is left."""
+"""The share of alpha for the first long shot, which is usually the only one. Each later one has
+half of what is left.
+"""
 STEP_SHARE = 0.25
-"""The same for a shot that may settle a step of a search before the finest one."""
+"""The share of the unspent alpha for a shorter shot that may settle a step of a search early."""
 PILOT_MISS = 0.06
+"""A pilot's chance of missing to one side. It affects the cost, and not the coverage."""
 LEAST_PILOT = 3.0
-"""Iterates. A pilot that would be shorter cannot repay its own A."""
+"""The fewest iterates in a pilot. A shorter one cannot repay the cost of its own A."""
 _PILOT_COST = 1.05
 """A pilot's iterates times its half-width."""
 
@@ -52,9 +55,9 @@ def _interval(plan: Shots, sampler: WindowSampler) -> Interval:
 
 
 def _enough(epsilon: float, likely: Interval) -> float:
-    """The half-width h in theta that gives epsilon, if the reading is within h of `likely`.
+    """Return the half-width h in theta that gives epsilon, for an estimate within h of `likely`.
 
-    A reading t gives the amplitude to sin(2 t) sin(2 h) / 2, or better.
+    An estimate t gives the amplitude to sin(2 t) sin(2 h) / 2, or better.
     """
     steepest = math.asin(likely.steepest) / 2
     low, high = math.asin(min(2 * epsilon, 1.0)) / 2, RIGHT_ANGLE / 2
@@ -66,7 +69,7 @@ def _enough(epsilon: float, likely: Interval) -> float:
 
 
 def _pilot(epsilon: float, likely: Interval, plan: Shots) -> float | None:
-    """The half-width of the pilot that would save most, if one would save anything.
+    """Return the half-width of the pilot that would save most, or None if none would save any.
 
     A pilot k times as sharp as the last takes all but 1 / k of the excess off the long shot.
     """
@@ -74,7 +77,7 @@ def _pilot(epsilon: float, likely: Interval, plan: Shots) -> float | None:
     if likely == Interval():
         length = iterates ** (1 / 3)
         return _PILOT_COST / length if length >= LEAST_PILOT else None
-    # Next to 0 or 1, a reading is mostly noise.
+    # Next to 0 or 1, an estimate is mostly noise.
     nearer = min(likely.best, RIGHT_ANGLE - likely.best)
     best = max(nearer, likely.half_width / 4)
     excess = iterates * (1 - plan.half_width / _enough(epsilon, Interval(best, best, best)))

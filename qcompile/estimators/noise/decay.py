@@ -21,9 +21,12 @@ from qcompile.ir.arrays import Floats
 
 FAULT_SPREADS = (0.25, 0.15, 0.1)
 """The standard deviations of the shifts by a circuit's first, second and third fault."""
-KINSHIP, KINSHIP_FALL = 0.9, 0.25
+SHIFT_CORRELATION, CORRELATION_FALL = 0.9, 0.25
+"""Two circuits' shifts have this correlation, times the ratio of their depths to this power."""
 STRETCH_ERROR = 0.003
-"""That of an error which stretched copies do not share, as a part of the infidelity."""
+"""The standard deviation of an error that stretched copies do not share, as a part of the
+infidelity.
+"""
 
 DECAY_SPREAD = 0.35
 SPOILED_SPREAD = 0.15
@@ -38,7 +41,7 @@ _LEAST_FIDELITY = 1e-12
 def predict(
     noise: Noise, deviations: Floats, ideal: Floats, powers: Floats, stretches: Floats
 ) -> Floats:
-    """The probability of reading "good". The last axis of `ideal` runs over circuits.
+    """Return the probability of measuring "good". The last axis of `ideal` runs over circuits.
 
     The last axis of `deviations` holds each parameter's distance from its prior mean, in
     standard deviations. A calibration of the readout has a stretch of 0.
@@ -55,24 +58,24 @@ def predict(
 
 
 def fidelity(noise: Noise, power: int, stretch: int = 1) -> float:
-    """The predicted share of the signal that survives Q^power A."""
+    """Return the predicted share of the signal that survives Q^power A."""
     return math.pow(noise.prepare_fidelity * math.pow(noise.iterate_fidelity, power), stretch)
 
 
 def shifts(noise: Noise, power: int, stretch: int = 1) -> Floats:
-    """The spread of each fault's shift, times the chance that there are so many faults."""
+    """Return the spread of each fault's shift, times the chance that there are so many faults."""
     mean = -math.log(max(fidelity(noise, power, stretch), _LEAST_FIDELITY))
     exactly = [math.exp(-mean) * mean**n / math.factorial(n) for n in range(len(FAULT_SPREADS))]
     return (1 - np.cumsum(exactly)) * FAULT_SPREADS
 
 
-def kinship(power: int, other: int) -> float:
-    """The correlation between the shifts of two different circuits, greater if alike in depth."""
+def shift_correlation(power: int, other: int) -> float:
+    """Return the correlation between two circuits' shifts, which is greater at like depths."""
     shallow, deep = sorted((2 * power + 1, 2 * other + 1))
-    return KINSHIP * math.pow(shallow / deep, KINSHIP_FALL)
+    return SHIFT_CORRELATION * math.pow(shallow / deep, CORRELATION_FALL)
 
 
 def lasting_error(noise: Noise, power: int) -> float:
-    """About what neither shots nor stretching remove from a circuit's probability."""
+    """Return about the error in a circuit's probability that no shots or stretching remove."""
     unshared = STRETCH_ERROR * (1 - fidelity(noise, power))
     return math.hypot(unshared, *shifts(noise, power)[1:])

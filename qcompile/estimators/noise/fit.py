@@ -26,11 +26,14 @@ CountsBySetting = dict[Setting, tuple[int, int]]
 
 
 class Fit:
-    """Penalised generalised least squares over the runs and the calibrations, at each angle."""
+    """Gives the profile likelihood of theta from the runs and the readout calibrations.
 
-    def __init__(self, noise: Noise, tally: CountsBySetting) -> None:
-        self._noise, self._runs = noise, list(tally)
-        rows = [(power, stretch, *count) for (power, _, stretch), count in tally.items()]
+    At each angle, the decay model is fitted by generalised least squares, penalised by its priors.
+    """
+
+    def __init__(self, noise: Noise, counts: CountsBySetting) -> None:
+        self._noise, self._runs = noise, list(counts)
+        rows = [(power, stretch, *count) for (power, _, stretch), count in counts.items()]
         rows += [(0, 0, each.good, each.shots) for each in noise.calibrations]
         self._powers, self._stretches, good, shots = np.array(rows, dtype=float).reshape(-1, 4).T
         self._rates = good / shots
@@ -38,9 +41,11 @@ class Fit:
         padded = (good + PADDING) / (shots + 2 * PADDING)
         own = padded * (1 - padded) / shots + (decay.STRETCH_ERROR * (1 - kept)) ** 2
         self._covariance = np.diag(own)
-        shifts = [decay.shifts(noise, power, stretch) for power, _, stretch in tally]
-        for (i, first), (j, second) in itertools.product(enumerate(tally), repeat=2):
-            shared = 1.0 if first[:2] == second[:2] else decay.kinship(first[0], second[0])
+        shifts = [decay.shifts(noise, power, stretch) for power, _, stretch in counts]
+        for (i, first), (j, second) in itertools.product(enumerate(counts), repeat=2):
+            shared = (
+                1.0 if first[:2] == second[:2] else decay.shift_correlation(first[0], second[0])
+            )
             self._covariance[i, j] += shared * shifts[i] @ shifts[j]
         # The greatest slope of each run's probability in theta; calibrations have none.
         self._slopes = (2 * self._powers + 1) * kept**0.5 * (self._stretches > 0)
@@ -55,7 +60,7 @@ class Fit:
         return -misfit / (2 * max(misfit.min() / max(len(self._rates) - 1, 1), 1.0))
 
     def profile(self, angles: Floats, step: float) -> tuple[Floats, Floats]:
-        """The least chi-squared at each angle, by Gauss-Newton, and the parameters that give it."""
+        """Return the least chi-squared at each angle, by Gauss-Newton, and its parameters."""
         ideal = self._ideal(angles)
         blurred = self._covariance + np.diag((self._slopes * step) ** 2 / 12)
         whitening = np.linalg.inv(np.linalg.cholesky(blurred)).T

@@ -27,12 +27,13 @@ Power = tuple[int, tuple[float, ...] | None]
 """A power, and its phases."""
 
 Deepen = Callable[[Interval, int, int, float], list[Power]]
-"""New circuits, from the interval, the deepest power so far (-1 at first), the greatest power
-worth opening now, and the predicted fidelity of an iterate."""
+"""Picks the next circuits. It is given the interval, the deepest power so far (-1 at first), the
+greatest power worth running now, and the predicted fidelity of an iterate.
+"""
 
 
 def power_schedule() -> Iterator[int]:
-    """Powers that grow by half.
+    """Yield powers that grow by half.
 
     >>> list(itertools.islice(power_schedule(), 9))
     [0, 1, 2, 3, 4, 6, 9, 13, 19]
@@ -44,7 +45,7 @@ def power_schedule() -> Iterator[int]:
 
 
 def climb(interval: Interval, deepest: int, reach: int, fidelity: float) -> list[Power]:
-    """The powers of the schedule past `deepest`, up to `reach`."""
+    """Return the powers of the schedule past `deepest`, up to `reach`."""
     powers = itertools.takewhile(lambda power: power <= reach, power_schedule())
     return [(power, None) for power in powers if power > deepest]
 
@@ -53,7 +54,7 @@ def rounds(
     sampler: Sampler, noise: Noise, goal: StoppingRule, shots: int | None, deepen: Deepen
 ) -> Iterator[Interval]:
     """Yield the interval after each job."""
-    tally: CountsBySetting = {}
+    counts: CountsBySetting = {}
     interval, deepest, level, used = Interval(), -1, FIRST_SHOTS, 0
     for _ in range(MOST_JOBS):
         # Stay short of aliases and of what the goal needs, but allow the next power.
@@ -63,19 +64,19 @@ def rounds(
         requests = _open(noise, opened, shots or FIRST_SHOTS)
         if not opened:
             level *= GROWTH
-            requests = _top_up(noise, tally, level, shots)
+            requests = _top_up(noise, counts, level, shots)
         used += sum(request.shots for request in requests)
-        if not requests or (tally and used > TOTAL_SHOTS):
+        if not requests or (counts and used > TOTAL_SHOTS):
             return
         deepest = max(deepest, *(request.power for request in requests))
-        interval = _run(sampler, noise, goal, tally, requests)
+        interval = _run(sampler, noise, goal, counts, requests)
         yield interval
 
 
 def one_batch(
     sampler: Sampler, noise: Noise, goal: StoppingRule, shots: int | None
 ) -> Iterator[Interval]:
-    """The schedule of useful powers in a single job, with shots for the worst amplitude."""
+    """Yield the interval after one job of all useful powers, with shots for the worst amplitude."""
     reach = min(int(_degree(goal, goal.epsilon, shots or FIRST_SHOTS)) // 2, noise.max_power)
     powers = climb(Interval(), -1, reach, noise.iterate_fidelity)
     signal = sum(((2 * power + 1) * decay.fidelity(noise, power)) ** 2 for power, _ in powers)
@@ -88,7 +89,10 @@ def one_batch(
 
 
 def _open(noise: Noise, circuits: list[Power], shots: int) -> list[Request]:
-    """Each circuit and its stretched copies. Those of A keep enough signal to show the curve."""
+    """Return requests for each circuit and for its copies with stretched noise.
+
+    A alone gets a second copy, as it keeps enough signal to show the curve of the decay.
+    """
     return [
         Request(power, min(shots, noise.circuit_shots), phases, stretch)
         for power, phases in circuits
@@ -98,22 +102,25 @@ def _open(noise: Noise, circuits: list[Power], shots: int) -> list[Request]:
 
 
 def _degree(goal: StoppingRule, aim: float, shots: int) -> float:
-    """The 2k + 1 at which these shots would reach `aim` with half of the signal left."""
+    """Return the 2k + 1 at which these shots would reach `aim` with half of the signal left."""
     return goal.deviations / (aim * math.sqrt(shots))
 
 
 def _enough(noise: Noise, power: int) -> int:
-    """The shots that bring sampling error down to a third of the error that lasts."""
+    """Return the shots that bring the sampling error down to a third of the lasting error."""
     error = decay.lasting_error(noise, power)
     return math.ceil(min((1.5 / max(error, 1e-9)) ** 2, noise.circuit_shots))
 
 
-def _top_up(noise: Noise, tally: CountsBySetting, level: int, shots: int | None) -> list[Request]:
-    """Circuits that keep level with each other can share a job."""
+def _top_up(noise: Noise, counts: CountsBySetting, level: int, shots: int | None) -> list[Request]:
+    """Return requests that bring each circuit up to `level` shots, unless it has enough.
+
+    Circuits with equal shots can share a job.
+    """
     most = noise.circuit_shots
     return [
         Request(power, min(shots or level - taken, most - taken), phases, stretch)
-        for (power, phases, stretch), (_, taken) in tally.items()
+        for (power, phases, stretch), (_, taken) in counts.items()
         if taken < _enough(noise, power)
     ]
 
@@ -122,15 +129,16 @@ def _run(
     sampler: Sampler,
     noise: Noise,
     goal: StoppingRule,
-    tally: CountsBySetting,
+    counts: CountsBySetting,
     requests: list[Request],
 ) -> Interval:
+    """Run the requests, add their outcomes to `counts`, and return the interval from a new fit."""
     for request, good in zip(requests, sampler.sample(requests), strict=True):
         run = request.power, request.phases, request.stretch
-        earlier_good, earlier_shots = tally.get(run, (0, 0))
-        tally[run] = earlier_good + good, earlier_shots + request.shots
+        earlier_good, earlier_shots = counts.get(run, (0, 0))
+        counts[run] = earlier_good + good, earlier_shots + request.shots
     # Start afresh: new data can move the fitted decay, and revive angles that seemed ruled out.
-    return Belief(goal.drop).update(Fit(noise, tally))
+    return Belief(goal.drop).update(Fit(noise, counts))
 
 
 class Forecast:

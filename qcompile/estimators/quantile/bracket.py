@@ -15,6 +15,7 @@ from qcompile.estimators.response import angle_of
 FIRST_PRECISION = 0.02
 """The half-width at which a step gives up at first, as a share of min(level, 1 - level)."""
 SHARPENING = 2.5
+"""The factor by which that half-width shrinks when neighbouring thresholds stay undecided."""
 GALLOP = 2.0
 NEAR = 1.3
 """An end within this many tolerances of the root is cheaper to keep than to probe again."""
@@ -23,7 +24,7 @@ PATIENCE = 3
 
 
 class Bracket(Span):
-    """A span, some of whose thresholds may be too close to call."""
+    """Narrows a span by probes, and keeps the thresholds that were too close to call."""
 
     def __init__(self, known: Span, crossing: Crossing, first: int) -> None:
         super().__init__(known.thresholds, known.tolerance)
@@ -36,7 +37,7 @@ class Bracket(Span):
         self.epsilon = max(FIRST_PRECISION * crossing.tail, self._finest)
 
     def record(self, index: int, step: AmplitudeEstimate) -> None:
-        """`step` bounds the height at this threshold."""
+        """Take in a probe's estimate of the height, which moves an end if it excludes the level."""
         self._steps[index] = step
         if step.low < self._level <= step.high:
             self._close.append(index)
@@ -51,14 +52,17 @@ class Bracket(Span):
         self._close = sorted(each for each in self._close if self.below < each < self.above)
 
     def answer(self) -> int:
-        """The lowest undecided threshold, unless only another would meet the tolerance."""
+        """Return the lowest undecided index, or the middle if only that meets the tolerance.
+
+        With no undecided index, it is the middle too.
+        """
         middle = self.middle()
         if self._close and (self.serves(self._close[0]) or not self.serves(middle)):
             return self._close[0]
         return middle
 
     def next_probe(self) -> int | None:
-        """The index to probe at the present `epsilon`, or None when the search is over."""
+        """Return the index to probe at the present `epsilon`, or None when the search is over."""
         if self.is_narrow:
             return None
         if not self._steps:
@@ -85,7 +89,7 @@ class Bracket(Span):
         return self._beside(self._root())
 
     def _gallop(self, origin: int, start: int, end: int) -> int:
-        """An index between `start` and `end`: further from `origin`, but at most half-way."""
+        """Return an index from `start` towards `end`, further from `origin` but not past half."""
         here = self.thresholds[start]
         stride = max(GALLOP * abs(here - self.thresholds[origin]), 2 * self.tolerance)
         stride = stride or abs(here) / 64
@@ -95,7 +99,7 @@ class Bracket(Span):
         return min(max(self.under(here - stride), halfway, end + 1), start - 1)
 
     def _root(self) -> float:
-        """Where a weighted line through the probes in the bracket meets the level."""
+        """Return the loss at which a weighted line through the bracket's probes meets the level."""
         steps = {i: step for i, step in self._steps.items() if self.below <= i <= self.above}
         losses = np.array([self.thresholds[index] for index in steps], dtype=float)
         gaps = np.array([angle_of(step.value) for step in steps.values()]) - angle_of(self._level)
@@ -107,7 +111,7 @@ class Bracket(Span):
         return float(np.clip(root, self.thresholds[self.below + 1], self.thresholds[self.above]))
 
     def _beside(self, root: float) -> int:
-        """A probe as far from `root` as the tolerance allows, on the side with more room."""
+        """Return a probe as far from `root` as the tolerance allows, on the side with more room."""
         low, high = self.thresholds[self.below + 1], self.thresholds[self.above]
         tolerance = self.tolerance
         # An end that is near already stays, and the other must come within two tolerances of it.
@@ -121,7 +125,10 @@ class Bracket(Span):
         return max(self.at_most(value + tolerance), beyond)
 
     def _trim(self) -> int | None:
-        """No step can be sharper: bring each end up to the thresholds that stay undecided."""
+        """Return a probe that brings an end up to the undecided thresholds, or None if both are.
+
+        This is all that remains to do once no step can be sharper.
+        """
         lowest, highest = self._close[0], self._close[-1]
         if self.thresholds[lowest] - self.thresholds[self.below + 1] > self.tolerance:
             return self._gallop(highest, lowest, self.below)

@@ -10,10 +10,10 @@ FINEST_PRECISION = 1e-3
 
 @dataclass(frozen=True)
 class Crossing:
-    """At every threshold, CDF = offset + scale * amplitude.
+    """Relates a search's amplitudes to the CDF, which is offset + scale * amplitude.
 
-    A search works on the height: the amplitude or, where `scale` is negative, its complement.
-    That rises with the threshold.
+    A search works on the height, which rises with the threshold. That is the amplitude or, where
+    `scale` is negative, its complement.
     """
 
     level: float
@@ -27,6 +27,7 @@ class Crossing:
 
     @property
     def height(self) -> float:
+        """The height at which the CDF is the level."""
         return 1 - self.boundary if self.scale < 0 else self.boundary
 
     @property
@@ -36,9 +37,11 @@ class Crossing:
 
     @property
     def finest(self) -> float:
+        """The least half-width in amplitude that a step is asked for."""
         return max(FINEST_PRECISION * self.tail, LEAST_EPSILON)
 
     def heights(self, step: AmplitudeEstimate) -> AmplitudeEstimate:
+        """Return an estimate of the amplitude as one of the height."""
         if self.scale > 0:
             return step
         return replace(step, value=1 - step.value, low=1 - step.high, high=1 - step.low)

@@ -18,13 +18,17 @@ from qcompile.estimators.sampler import Sampler, WindowSampler
 from qcompile.estimators.usage import Usage
 
 USUAL_STEPS = 6
+"""Sets the alpha spending: step n, from 0, gets 6 / ((n + 6) (n + 7)) of alpha. The first six steps
+so have half of it, and any number of later ones share the rest.
+"""
 
 
 @dataclass(frozen=True, kw_only=True)
 class QuantileEstimate(Usage):
-    """`value`, `low` and `high` are thresholds, and `index` is the place of `value` among them.
+    """A quantile and its interval. `value`, `low` and `high` are thresholds.
 
-    `cdf_bounds` has the steps that bounded the CDF. All hold together, at the confidence asked.
+    `index` is the place of `value` among the thresholds. `cdf_bounds` has the bounds on the CDF at
+    each index where a step found any. All hold together, at the confidence asked.
     """
 
     value: float
@@ -57,7 +61,7 @@ def search_quantile(
     and `slope` one at how fast the logarithm of the nearer tail changes with the loss there.
 
     Where the CDF cannot be told from the level, the value is the lowest such threshold and the
-    interval covers both readings.
+    interval covers the quantile on whichever side of the level the CDF lies.
     """
     check_settings(alpha, method, shots)
     if not 0 < level < 1:

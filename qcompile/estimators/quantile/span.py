@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 
 class Span:
-    """The quantile's index is in (below, above]."""
+    """Holds the range of indices, (below, above], in which the quantile is known to lie."""
 
     def __init__(self, thresholds: Sequence[float], tolerance: float) -> None:
         self.thresholds, self.tolerance = thresholds, tolerance
@@ -16,17 +16,21 @@ class Span:
         return self.serves(self.middle())
 
     def serves(self, index: int) -> bool:
-        """Whether this threshold is within the tolerance of both ends."""
+        """Return whether this threshold is within the tolerance of both ends."""
         return bool(self._error(index) <= self.tolerance)
 
     def middle(self) -> int:
+        """Return the index whose threshold is nearest to the middle of the span."""
         low, high = self.below + 1, self.above
         centre = (self.thresholds[low] + self.thresholds[high]) / 2
         upper = bisect_left(self.thresholds, centre, low, high)
         return min(max(upper - 1, low), upper, key=self._error)
 
-    def ways_to_hold(self, index: int) -> Iterator[list[int]]:
-        """The new ends of narrow spans around `index`: one centred on it, or one end kept."""
+    def narrow_ends(self, index: int) -> Iterator[list[int]]:
+        """Yield the ends that remain to be proved, for each narrow span that would hold `index`.
+
+        One such span is centred on the index, and the others each keep a present end.
+        """
         losses, tolerance = self.thresholds, self.tolerance
         keeping_low = self.at_most(losses[self.below + 1] + tolerance)
         keeping_high = self.under(losses[self.above] - tolerance) + 1
@@ -37,12 +41,15 @@ class Span:
                 yield ends or [self.inside(index)]
 
     def inside(self, index: int) -> int:
+        """Return the nearest index at which a probe would narrow the span."""
         return min(max(index, self.below + 1), self.above - 1)
 
     def under(self, loss: float) -> int:
+        """Return the last index whose threshold is below `loss`, or -1."""
         return bisect_left(self.thresholds, loss) - 1
 
     def at_most(self, loss: float) -> int:
+        """Return the last index whose threshold is at most `loss`, or -1."""
         return bisect_right(self.thresholds, loss) - 1
 
     def _error(self, index: int) -> float:
