@@ -119,7 +119,8 @@ def _kernel_file(estimand: KernelMean, pins: Pins, goal: Goal) -> Compilation:
 
 @_compiled.register
 def _cva(estimand: CvaMean, pins: Pins, goal: Goal) -> Compilation:
-    start = _budgeted(CvaCandidate(*_start(estimand, pins, goal), constant(0.0)), budget.CVA_SHARES)
+    start = CvaCandidate(*_start(estimand, pins, goal), constant(0.0))
+    start = replace(start, budget=start.budget.divided(budget.CVA_SHARES))
     passes: list[Pass[CvaCandidate]] = [grid, train] if pins.loader or pins.function else []
     (done,) = _applied([*(passes or [cva_quadrature]), round_kernel.round_angles], start)
     return _of_kernel(done)
