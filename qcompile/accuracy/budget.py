@@ -41,6 +41,11 @@ CVA_SHARES = {"discretisation": SHARES["factor"], "angles": SHARES["angles"]}
 """A CVA's price nodes are its factor's."""
 KERNEL_SHARES = {"angles": SHARES["angles"]}
 """All else about a kernel file is as its author left it."""
+STREAMING_SHARES = {"probabilities": 0.15, "seed": 0.03}
+"""In place of `angles`. A bit less of each probability saves a tenth of the gates. Halving the
+seed's error takes only two qubits."""
+SEED_SHARE_OF_ALPHA = 0.02
+"""For the chance that the seed's error passes its bound. The iterates grow by under 1% for it."""
 
 LEAST_SAMPLING_SHARE = 0.4
 """Iterates grow as one over sampling's share, so this holds them to 2.5 times the least. Where

@@ -159,10 +159,31 @@ class Wiring:
         work()
         stop = self.mark()
         yield
-        self.ops += inverted(self.ops[start.ops : stop.ops])
+        self.ops += inverted(self._off_taken(self.ops[start.ops : stop.ops], stop))
         self.release(
             np.setdiff1d(np.append(start.free, np.arange(start.width, stop.width)), stop.free)
         )
+
+    def _off_taken(self, ops: list[Op], stop: Mark) -> list[Op]:
+        """Return the ops with other work qubits in place of any that were taken since `stop`."""
+        is_used, is_free = np.zeros((2, self.width), dtype=bool)
+        is_free[self.free] = True
+        if is_free[stop.free].all():
+            return ops
+        for op in ops:
+            is_used[op.wires if isinstance(op, Call) else list(op.qubits)] = True
+        taken = stop.free[is_used[stop.free] & ~is_free[stop.free]]
+        spare = self.free[~is_used[self.free]][: len(taken)]
+        more = self.unused(len(taken) - len(spare))
+        self.release(more)
+        moved = np.arange(self.width)
+        moved[taken] = np.append(spare, more)
+        return [
+            replace(op, wires=moved[op.wires])
+            if isinstance(op, Call)
+            else op._replace(qubits=tuple(moved[list(op.qubits)].tolist()))
+            for op in ops
+        ]
 
 
 class Composite(Block):

@@ -1,8 +1,6 @@
 """Lowers a kernel to a circuit of blocks."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
@@ -13,7 +11,6 @@ from qcompile.ir.circuit import Circuit
 from qcompile.ir.kernel.arithmetic import Lookup
 from qcompile.ir.kernel.draws import Rotated
 from qcompile.ir.kernel.kernel import Body, Kernel, Scope, flattened
-from qcompile.ir.kernel.operation import Draw
 from qcompile.ir.kernel.trained import Trained
 from qcompile.lowering.layout import Layout, LoweringOptions
 from qcompile.lowering.liveness import Liveness
@@ -98,25 +95,10 @@ class _Lowering:
                 self._layout.one_hot(address)
 
     def _scope(self, scope: Scope) -> None:
-        layout, decoded, start = self._layout, dict(self._layout.decoded), len(self._wiring.ops)
+        layout, decoded = self._layout, dict(self._layout.decoded)
         with (
             self._wiring.for_a_while(lambda: self._body(scope.compute)),
             layout.liveness.holding(scope),
-            self._sparing(self._wiring.ops[start:], scope),
         ):
             self._body(scope.use)
         layout.decoded = decoded
-
-    @contextmanager
-    def _sparing(self, computed: list[Op], scope: Scope) -> Iterator[None]:
-        """Keep results of `use` off the work qubits that undoing `compute` needs at zero.
-
-        Draws may borrow them, as they keep their results on wires of their own.
-        """
-        spared = NO_WIRES
-        if not all(isinstance(each, Draw) for each in flattened(scope.use)):
-            used = (op.wires.ravel() if isinstance(op, Call) else op.qubits for op in computed)
-            spared = np.intersect1d(self._wiring.free, np.concatenate([NO_WIRES, *used]))
-            self._wiring.free = self._wiring.free[~np.isin(self._wiring.free, spared)]
-        yield
-        self._wiring.release(spared)

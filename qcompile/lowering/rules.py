@@ -5,15 +5,19 @@ from functools import lru_cache, singledispatch
 import numpy as np
 
 from qcompile.ir.arrays import NO_WIRES, Ints
+from qcompile.ir.blocks.accumulate import accumulate
+from qcompile.ir.blocks.carries import Carries
 from qcompile.ir.blocks.carry_save import CarrySaveSum
 from qcompile.ir.blocks.compare import Exceeds
+from qcompile.ir.blocks.decoder import decoder
 from qcompile.ir.blocks.fixed import FixedGates
 from qcompile.ir.blocks.lookup import OneHotLookup
 from qcompile.ir.blocks.ripple import RippleSum
-from qcompile.ir.kernel.arithmetic import Compare, Lookup, WeightedSum
+from qcompile.ir.kernel.arithmetic import Add, Compare, Lookup, WeightedSum
 from qcompile.ir.kernel.draws import Bernoulli, Sample, Uniform
 from qcompile.ir.kernel.logic import And, Not, Xor
 from qcompile.ir.kernel.operation import Operation
+from qcompile.ir.kernel.seeded import Decode, Seeded
 from qcompile.ir.kernel.trained import Trained
 from qcompile.lowering.layout import Layout
 
@@ -103,6 +107,32 @@ def _weighted_sum(operation: WeightedSum, layout: Layout) -> Ints:
         return layout.wiring.call(RippleSum(weights, width), layout.wires(terms))
     total = layout.wiring.call(CarrySaveSum(weights), layout.overwritable(operation, terms))
     return _resized(total, width, layout)
+
+
+@lowered.register
+def _add(operation: Add, layout: Layout) -> Ints:
+    """A term that lies wholly above the total is only copied."""
+    term, shift = layout.wires(operation.term), operation.shift
+    total = layout.overwritable(operation, operation.total)
+    wires = _resized(total, operation.result.width, layout)
+    if shift >= len(total):
+        layout.wiring.layer("cx", term, wires[shift : shift + len(term)])
+    elif len(term):
+        layout.wiring.call(accumulate(len(term), len(wires) - shift), term, wires[shift:])
+    return wires
+
+
+@lowered.register
+def _decode(operation: Decode, layout: Layout) -> Ints:
+    block = decoder(len(operation.address), tuple(operation.starts.tolist()))
+    return layout.wiring.call(block, layout.wires(operation.address))
+
+
+@lowered.register
+def _seeded(operation: Seeded, layout: Layout) -> Ints:
+    seed, leaves = (layout.wires(each) for each in operation.operands)
+    block = Carries(len(seed), operation.numerators, operation.lengths, operation.masks)
+    return layout.wiring.call(block, seed, leaves if len(leaves) > 1 else NO_WIRES)
 
 
 @lowered.register

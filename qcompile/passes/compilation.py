@@ -40,6 +40,8 @@ class Compilation:
     """Where the value was only sampled, gives it again to about this half-width."""
     revalue: Callable[[], Valuation] | None = None
     """Where the value is exact, gives its valuation again from the finished expectation."""
+    seed_error: float = 0.0
+    """How far the seed of a streamed kernel may move its value."""
 
     @property
     def is_certain(self) -> bool:
@@ -50,13 +52,19 @@ class Compilation:
         return lower(self.kernel, self.goal.lowering, self._synthesis_allowance)
 
     @property
+    def widest_circuit(self) -> Circuit:
+        return self.circuit
+
+    @property
     def kernel_value(self) -> float:
         return self.valuation.value
 
     @property
     def kernel_value_error(self) -> float:
         """How far `kernel_value` may be from the kernel's true one."""
-        return 0.0 if self.valuation.exact else self.budget.spent + 2 * self.valuation.half_width
+        if self.valuation.exact:
+            return self.seed_error
+        return self.budget.spent + 2 * self.valuation.half_width
 
     @property
     def kernel_tolerance(self) -> float:
@@ -114,6 +122,11 @@ class CompiledSearch(Compilation):
     steps: SearchKernels
     search_range: Callable[[], SearchRange]
 
+    @cached_property
+    def widest_circuit(self) -> Circuit:
+        """No step needs more qubits than this one."""
+        return lower(self.steps.widest, self.goal.lowering, self._synthesis_allowance)
+
     @property
     def kernel_value(self) -> float:
         return self.cdf(self.valuation.value)
@@ -126,9 +139,9 @@ class CompiledSearch(Compilation):
         """
         valuation, at, reach = self.valuation, self.valuation.value, self.budget.spent
         if valuation.exact or valuation.is_sampled:
-            return self.estimand.tail / 2 * valuation.is_sampled
+            return self.estimand.tail / 2 * valuation.is_sampled + self.seed_error
         unseen = valuation.margin / 4 + PROBABILITY_ERROR * self.estimand.tail
-        return self.cdf(at + reach) - self.cdf(at - reach) + unseen
+        return self.cdf(at + reach) - self.cdf(at - reach) + unseen + self.seed_error
 
     @property
     def kernel_tolerance(self) -> float:

@@ -19,6 +19,8 @@ class Goal:
     aim: Aim = "two-qubit"
     seed: int = 0
     price: Callable[[Circuit], float] | None = None
+    alpha: float = 0.05
+    """The chance that the estimand's interval may miss."""
     search_ceiling: float | None = None
     """A loss that a quantile is known to be at or below, so that a twist must be aimed lower."""
     is_first_edition: bool = False

@@ -10,6 +10,7 @@ from qcompile.accuracy.budget import ErrorBudget
 from qcompile.accuracy.estimand import Certain, CvaMean, Estimand, KernelMean
 from qcompile.accuracy.kernel_value import FULL_BITS, kernel_valuation
 from qcompile.accuracy.loss_estimands import LossEstimand
+from qcompile.errors import DoesNotFit
 from qcompile.ir.kernel.builder import constant
 from qcompile.ir.problem import Pins
 from qcompile.measures.plan import Plan
@@ -27,7 +28,7 @@ from qcompile.passes.factors.tabulate_pds import tabulate_pds
 from qcompile.passes.goal import Goal
 from qcompile.passes.portfolio.aggregate_binomials import aggregate_binomials
 from qcompile.passes.portfolio.bucket_obligors import bucket_obligors
-from qcompile.passes.portfolio.choose import Chooser
+from qcompile.passes.portfolio.choose import Chooser, qubit_cap
 from qcompile.passes.portfolio.condition_thresholds import condition_thresholds
 from qcompile.passes.portfolio.decouple_thresholds import decouple_thresholds
 from qcompile.passes.portfolio.holdout_check import holdout_check
@@ -38,6 +39,7 @@ from qcompile.passes.portfolio.prune import prune
 from qcompile.passes.portfolio.quantise import quantise
 from qcompile.passes.portfolio.round_angles import round_angles
 from qcompile.passes.portfolio.truncate_payoff import truncate_payoff
+from qcompile.passes.streaming.fit import best_fit
 from qcompile.passes.tilting.rotate_factors import rotate_factors
 from qcompile.passes.tilting.tilt import tilts
 from qcompile.progress import task
@@ -64,7 +66,6 @@ PORTFOLIO_PASSES: tuple[Pass[PortfolioCandidate], ...] = (
     construct_payoff,
 )
 """These offer constructions. Tilted ones are added, and the cheapest goes on alone."""
-FINAL_PASSES: tuple[Pass[PortfolioCandidate], ...] = (round_angles, holdout_check, prune)
 
 
 def compile_plan(plan: Plan, goal: Goal) -> list[Compilation]:
@@ -78,8 +79,21 @@ def compile_plan(plan: Plan, goal: Goal) -> list[Compilation]:
 
 
 def compile_estimand(estimand: Estimand, pins: Pins, goal: Goal) -> Compilation:
-    """Return the cheapest construction that meets the estimand's tolerance."""
-    return _compiled(estimand, pins, goal).with_synthesis_error()
+    """Return the cheapest construction that meets the estimand's tolerance, and fits any cap.
+
+    Where none fits, the narrowest forms are tried, and then `DoesNotFit` is raised.
+    """
+    cap, widths = pins.max_qubits, []
+    for aim in dict.fromkeys([goal.aim, "width"]):
+        compiled = _compiled(estimand, pins, replace(goal, aim=aim)).with_synthesis_error()
+        if cap is None or compiled.widest_circuit.width <= cap:
+            return compiled
+        widths.append(compiled.widest_circuit.width)
+    raise DoesNotFit(
+        f"max_qubits: {estimand.name} needs at least {min(widths):,} qubits, and the cap is "
+        f"{cap:,}.\nRaise the cap, or loosen the accuracy.",
+        qubits=min(widths),
+    )
 
 
 @singledispatch
@@ -138,7 +152,14 @@ def cheapest_construction(estimand: LossEstimand, pins: Pins, goal: Goal) -> Por
     shares = budget.SAMPLED_SHARES if estimand.reference.is_sampled else budget.SHARES
     candidates, chooser = _applied(PORTFOLIO_PASSES, _budgeted(start, shares)), Chooser()
     candidates += [_recorded("tilt", each) for each in tilts(chooser.ranked(candidates))]
-    (done,) = _applied(FINAL_PASSES, _recorded("choose", chooser.chosen(candidates)))
+    best = _recorded("choose", chooser.chosen(candidates))
+    if qubit_cap(best) is None or goal.aim == "simulation":
+        return _finished(best, round_angles)
+    return best_fit(best, chooser.price(best), candidates, _finished)
+
+
+def _finished(chosen: PortfolioCandidate, rounding: Pass[PortfolioCandidate]) -> PortfolioCandidate:
+    (done,) = _applied([rounding, holdout_check, prune], chosen)
     return done
 
 

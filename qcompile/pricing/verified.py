@@ -16,7 +16,8 @@ _EVALUATED_BITS = 2**26
 
 def verified(measure: str, compiled: Compilation, paths: int | None, seed: int) -> VerifiedCircuit:
     kernel, circuit = compiled.kernel, compiled.circuit
-    amplitude = kernel.amplitude_at(compiled.kernel_value) if compiled.valuation.exact else None
+    is_exact = compiled.valuation.exact and not compiled.seed_error
+    amplitude = kernel.amplitude_at(compiled.kernel_value) if is_exact else None
     checks, unchecked = gate_checks(kernel, circuit, amplitude, paths, seed)
     checks = [_value_check(compiled), _kernel_check(compiled, seed), *checks]
     return VerifiedCircuit(

@@ -51,9 +51,7 @@ class Reflect(Composite):
     def build(self, wiring: Wiring) -> Ints:
         start = wiring.mark()
         wiring.layer("x", wiring.inputs[: self.zeros])
-        last = (
-            self._outcome_table(wiring) if self.narrow and self.inputs > 3 else self._tree(wiring)
-        )
+        last = self._chain(wiring) if self.narrow and self.inputs > 3 else self._tree(wiring)
         reduced = wiring.mark()
         phase_on_ones(wiring, last, self.angle, self.precision)
         wiring.undo(start, reduced)
@@ -68,7 +66,7 @@ class Reflect(Composite):
             wires = np.concatenate([wires[2 * pairs :], products])
         return wires
 
-    def _outcome_table(self, wiring: Wiring) -> Ints:
+    def _chain(self, wiring: Wiring) -> Ints:
         """Going up, a pair's product lands on the pair below; coming down, the products merge."""
         (first,) = wiring.fresh(1)
         wiring.gate("and", 0, 1, first)

@@ -125,6 +125,47 @@ class WeightedSum(Computation):
 
 
 @dataclass(frozen=True, eq=False)
+class Add(Computation):
+    """Is total + term * 2^shift, modulo its own size. With no `total` it copies the term.
+
+    It leaves no garbage, and takes the qubits of a total that nothing reads later.
+    """
+
+    total: Operand
+    term: Operand
+    shift: int = 0
+
+    word, result_type = "add", "uint"
+
+    @property
+    def operands(self) -> Sequence[Operand]:
+        return self.total, self.term
+
+    def faults(self) -> Iterator[str]:
+        yield from number_faults(self.result.width)
+        if self.shift < 0:
+            yield "its shift is below 0."
+        elif (needed := max(len(self.total), len(self.term) + self.shift)) > self.result.width:
+            yield f"its result is narrower than what it adds, which needs uint[{needed}]."
+        if Operand.joined(self.total, self.term).repeats:
+            yield "its two arguments share a bit."
+
+    def evaluate(self, values: Values) -> Bits:
+        total = values.integer(self.total) + (values.integer(self.term) << self.shift)
+        return bits_of(total, self.result.width)
+
+    def statement(self) -> Statement:
+        options = {"shift": str(self.shift)} if self.shift else {}
+        return Statement(self.result, [str(each) or "-" for each in self.operands], options)
+
+    @classmethod
+    def parse(cls, statement: Statement) -> Self:
+        statement.allow(options=["shift"])
+        total, term = statement.operands(2, 2)
+        return cls(statement.result, total, term, whole_number(statement.options.get("shift", "0")))
+
+
+@dataclass(frozen=True, eq=False)
 class Compare(Computation):
     """Is 1 where the number on `value` is `above` the threshold, or else where it is not."""
 
@@ -141,7 +182,7 @@ class Compare(Computation):
     def faults(self) -> Iterator[str]:
         if self.result.width != 1:
             yield "its result is a single bit."
-        if len(self.value) > 1 and any(each.type == "bit" for each in self.value.registers):
+        if len(self.value) > 1 and any(each.type != "uint" for each in self.value.registers):
             yield "an array of bits is not a number. Add them up with weighted_sum first."
         yield from number_faults(len(self.value))
 

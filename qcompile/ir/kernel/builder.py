@@ -1,13 +1,13 @@
 """Writing a kernel one operation after another."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.gates import Gate
-from qcompile.ir.kernel.arithmetic import AdderKind, Compare, Lookup, WeightedSum
+from qcompile.ir.kernel.arithmetic import Add, AdderKind, Compare, Lookup, WeightedSum
 from qcompile.ir.kernel.draws import Bernoulli, Sample, Uniform
 from qcompile.ir.kernel.kernel import Kernel, Scope
 from qcompile.ir.kernel.logic import And, Not, Xor
@@ -26,6 +26,7 @@ class Builder:
     def __init__(self) -> None:
         self._stages: dict[str, list[Operation | Scope]] = {name: [] for name in STAGES}
         self._body = self._stages[STAGES[0]]
+        self._uses: list[list[Operation | Scope]] = []
 
     def stage(self, name: str) -> None:
         self._body = self._stages[name]
@@ -43,14 +44,20 @@ class Builder:
     @contextmanager
     def scope(self) -> Iterator[None]:
         """Undo, on leaving, the operations that come before the call of `use`."""
-        outer, self._body = self._body, []
-        self._parts = parts = [self._body, []]
+        outer, compute = self._body, list[Operation | Scope]()
+        self._body = compute
+        self._uses.append([])
         yield
-        outer.append(Scope(*map(tuple, parts)))
+        use = self._uses.pop()
+        outer += [Scope(tuple(compute), tuple(use))] if compute else use
         self._body = outer
 
     def use(self) -> None:
-        self._body = self._parts[1]
+        self._body = self._uses[-1]
+
+    def tidied(self, name: str, compute: Callable[[], Operand]) -> Operand:
+        """Return what `compute` gives. A builder that saves qubits undoes all the rest."""
+        return compute()
 
     def sample(
         self,
@@ -88,6 +95,9 @@ class Builder:
     ) -> Operand:
         result = Register(name, "uint", max(int(weights.sum()).bit_length(), least_bits))
         return self._add(WeightedSum(result, terms, weights, adder))
+
+    def add(self, name: str, total: Operand, term: Operand, bits: int, shift: int = 0) -> Operand:
+        return self._add(Add(Register(name, "uint", bits), total, term, shift))
 
     def compare(self, name: str, value: Operand, threshold: int, above: bool = True) -> Operand:
         """A threshold beyond the value's range is moved to the edge of that."""

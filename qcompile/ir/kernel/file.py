@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from qcompile.ir.charges import Error
-from qcompile.ir.kernel.arithmetic import Compare, Lookup, WeightedSum
+from qcompile.ir.kernel.arithmetic import Add, Compare, Lookup, WeightedSum
 from qcompile.ir.kernel.draws import Bernoulli, Sample, Uniform
 from qcompile.ir.kernel.kernel import Kernel
 from qcompile.ir.kernel.logic import And, Not, Xor
 from qcompile.ir.kernel.operation import Operation
+from qcompile.ir.kernel.seeded import Decode, Seeded
 from qcompile.ir.kernel.trained import Trained
 
 FORMAT, VERSION = "qcompile.kernel", 1
@@ -16,7 +17,13 @@ SUFFIX = ".kernel"
 
 OPERATIONS: dict[str, type[Operation]] = {
     each.word: each
-    for each in (Sample, Uniform, Bernoulli, Trained, Lookup, WeightedSum, Compare, And, Xor, Not)
+    for kinds in (
+        (Sample, Uniform, Bernoulli, Trained),
+        (Decode, Seeded),
+        (Lookup, WeightedSum, Add, Compare),
+        (And, Xor, Not),
+    )
+    for each in kinds
 }
 
 

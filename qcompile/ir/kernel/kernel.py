@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from qcompile.ir.kernel.arithmetic import WeightedSum
+from qcompile.ir.kernel.arithmetic import Add, WeightedSum
 from qcompile.ir.kernel.operand import Operand, Register
 from qcompile.ir.kernel.operation import Draw, Operation
 from qcompile.ir.kernel.statement import Malformed
@@ -78,7 +78,7 @@ class Kernel:
 
     @property
     def widest_sum(self) -> int:
-        sums = (each for each in self.operations if isinstance(each, WeightedSum))
+        sums = (each for each in self.operations if isinstance(each, WeightedSum | Add))
         return max((each.result.width for each in sums), default=0)
 
     def drawn_bits(self, stage: str) -> int:

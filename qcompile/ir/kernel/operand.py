@@ -9,14 +9,17 @@ import numpy as np
 
 from qcompile.ir.arrays import NO_WIRES, Ints, run_starts
 
-RegisterType = Literal["uint", "bit"]
+RegisterType = Literal["uint", "bit", "onehot"]
 
 MOST_INTEGER_BITS = 62
 """Of a number that an operation reads or writes, so that it fits NumPy's integers."""
 
 
 class Register(NamedTuple):
-    """A value of `width` bits: an unsigned integer, lowest bit first, or an array of bits."""
+    """A value of `width` bits: an unsigned integer, lowest bit first, or an array of bits.
+
+    Of the bits of a `onehot`, exactly one is set.
+    """
 
     name: str
     type: RegisterType

@@ -20,6 +20,7 @@ class Values:
         self.size = size
         self.registers: dict[str, Bits] = {}
         self._integers: dict[Operand, Ints] = {}
+        self._leaves: dict[Operand, Ints] = {}
 
     def bits(self, operand: Operand) -> Bits:
         return operand.gather(self.registers).reshape(-1, self.size).astype(bool, copy=False)
@@ -29,6 +30,12 @@ class Values:
         if operand not in self._integers:
             self._integers[operand] = integer_of(self.bits(operand))
         return self._integers[operand]
+
+    def leaf(self, operand: Operand) -> Ints:
+        """Return the place of the one bit that is set on each path, or 0 for no operand."""
+        if operand not in self._leaves:
+            self._leaves[operand] = np.arange(len(operand)) @ self.bits(operand)
+        return self._leaves[operand]
 
 
 def integer_of(bits: Bits) -> Ints:

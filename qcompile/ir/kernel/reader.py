@@ -5,13 +5,13 @@ import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 from qcompile import limits
 from qcompile.ir.charges import ERROR_KINDS, Error
 from qcompile.ir.kernel.file import FORMAT, OPERATIONS, VERSION, KernelFile
 from qcompile.ir.kernel.kernel import NAME, BadPart, Kernel, Scope
-from qcompile.ir.kernel.operand import NOTHING, Operand, Register
+from qcompile.ir.kernel.operand import NOTHING, Operand, Register, RegisterType
 from qcompile.ir.kernel.operation import Operation
 from qcompile.ir.kernel.statement import (
     Malformed,
@@ -26,7 +26,7 @@ from qcompile.spelling import hint
 _CODE = re.compile(r'(?:[^#"]++|"(?:[^"\\]++|\\.)*+"?)*+')
 """A line up to its comment."""
 _DEFINITION = re.compile(r"([^:]*+):([^=]*+)=\s*+(\w++)\s*+\(([^()]*+)\)(.*)")
-_TYPE = re.compile(r"(uint|bit)\s*+(?:\[\s*+([0-9]{1,9})\s*+\])?")
+_TYPE = re.compile(r"(uint|bit|onehot)\s*+(?:\[\s*+([0-9]{1,9})\s*+\])?")
 _PART = re.compile(r"(\w++)\s*+(?:\[\s*+([0-9]{0,9})\s*+(:?)\s*+([0-9]{0,9})\s*+\])?")
 _RUN = re.compile(r"([1-9][0-9]{0,8})x(.+)")
 _EXAMPLE = "loss: uint[3] = weighted_sum(defaults)"
@@ -240,9 +240,9 @@ class _Reader:
 
     def _register(self, name: str, kind: str) -> Register:
         found = _TYPE.fullmatch(kind)
-        if not found or (found[1] == "uint" and not found[2]):
+        if not found or (found[1] != "bit" and not found[2]):
             raise Malformed(f"{shown(kind)} is not a type, such as uint[4], bit[100] or bit.")
-        register = Register(name, "uint" if found[1] == "uint" else "bit", int(found[2] or 1))
+        register = Register(name, cast(RegisterType, found[1]), int(found[2] or 1))
         self._bits += register.width
         self._count(self._bits, limits.KERNEL_BITS, "bits")
         return register

@@ -62,6 +62,14 @@ class SearchKernels:
         by_name = {each.result.name: each for each in changed}
         return self.template.mapped(lambda each: by_name.get(each.result.name, each))
 
+    @property
+    def widest(self) -> Kernel:
+        """The kernel with no weight saturated, and an AND for each bit of its comparison."""
+        reader = self.template.definitions[self.reader]
+        if not isinstance(reader, Compare):
+            return self.template
+        return self.template.mapped(lambda x: replace(reader, threshold=0) if x is reader else x)
+
     def _comparison(self, reader: Compare, threshold: float) -> list[Operation]:
         units = whole_units(threshold, self.amounts[0], self.origin)
         reader = replace(reader, threshold=min(max(units, -1), 2**62), above=self.above)

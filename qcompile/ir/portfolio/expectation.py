@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,21 @@ from qcompile.ir.portfolio.registers import (
 from qcompile.ir.portfolio.tilts import Tilt, Twist
 
 Sum = Literal["none", "ripple", "carry_save"]
+
+
+class Streaming(NamedTuple):
+    """Every random bit is made from one seed, by masks that are drawn from the number `masks`.
+
+    The obligors pass through in batches, which are as large as about `qubits` qubits allow. A
+    probability of the payoff is rounded to `payoff_bits`. All others are dyadic already.
+    """
+
+    seed_bits: int
+    masks: int
+    qubits: int
+    payoff_bits: int
+    error: float = 0.0
+    """The bound on how far the seed moves the amplitude."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +67,7 @@ class Expectation:
     tilt: Tilt | None = None
     parents: Ints | None = None
     """Once set, a class's table holds the chance of its threshold given that of its parent."""
+    streaming: Streaming | None = None
 
     @cached_property
     def registers(self) -> dict[str, NodeRegister | Driver]:
@@ -240,6 +256,8 @@ class Expectation:
             yield "pay the group loss, from {:.6g} to {:.6g} units".format(*rows.group_loss)
         if self.sum != "none":
             yield f"sum {self.sum} to at most {self.largest_units:,.0f} units of {self.unit:.8g}"
+        if self.streaming:
+            yield f"stream from a seed of {self.streaming.seed_bits} bits"
         if self.tilt:
             yield str(self.tilt)
         yield f"payoff {self.payoff}"

@@ -13,9 +13,11 @@ from qcompile.ir.kernel.search import SearchKernels, subset_sums
 from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.ir.portfolio.payoffs import Step
 from qcompile.lowering.layout import LoweringOptions
+from qcompile.passes.emission.batches import streamed_terms
 from qcompile.passes.emission.loss import DITHERED_LOSS, LOSS, Loss
 from qcompile.passes.emission.payoffs import PAID, paid, paid_by_table, table_address
 from qcompile.passes.emission.scenario import Scenario
+from qcompile.passes.emission.seeded_builder import SeededBuilder
 
 
 def kernel_of(expectation: Expectation, options: LoweringOptions) -> Kernel:
@@ -23,14 +25,14 @@ def kernel_of(expectation: Expectation, options: LoweringOptions) -> Kernel:
     payoff = expectation.payoff
     if isinstance(payoff, Step):
         return replace(search_kernels(expectation, options), floor=None).at(payoff.threshold)
-    loss, scenario = _begun(expectation, options)
-    return _finished(loss, scenario, paid(payoff, loss))
+    loss = _begun(expectation, options)
+    return _finished(loss, paid(payoff, loss))
 
 
 def search_kernels(expectation: Expectation, options: LoweringOptions) -> SearchKernels:
     """Return the kernels of an expectation whose payoff is a step, at any threshold."""
     assert isinstance(expectation.payoff, Step)
-    (loss, scenario), adder = _begun(expectation, options), None
+    loss, adder = _begun(expectation, options), None
     if expectation.sum == "none":
         address, amounts = table_address(loss)
         losses = subset_sums(expectation.origin, amounts)
@@ -44,7 +46,7 @@ def search_kernels(expectation: Expectation, options: LoweringOptions) -> Search
         flag = loss.builder.compare(PAID, total, -1)
     least = expectation.twist.floor if expectation.twist else 0.0
     return SearchKernels(
-        template=_finished(loss, scenario, flag),
+        template=_finished(loss, flag),
         reader=PAID,
         amounts=tuple(amounts.tolist()),
         origin=expectation.origin,
@@ -61,7 +63,10 @@ def loss_bits(expectation: Expectation, kernel: Kernel) -> int:
     return kernel.definitions[LOSS].result.width if LOSS in kernel.definitions else 0
 
 
-def _begun(expectation: Expectation, options: LoweringOptions) -> tuple[Loss, Scenario]:
+def _begun(expectation: Expectation, options: LoweringOptions) -> Loss:
+    if expectation.streaming:
+        seeded = SeededBuilder(expectation.streaming)
+        return Loss(seeded, expectation, streamed_terms(seeded, expectation))
     if len(expectation.obligors) > limits.OBLIGOR_QUBITS:
         raise InputError(
             f"circuit: {len(expectation.obligors):,} obligors would each need a qubit; "
@@ -71,13 +76,11 @@ def _begun(expectation: Expectation, options: LoweringOptions) -> tuple[Loss, Sc
     # Undoing doubles a combined factor's gates, which on `nisq` only dearer qubits can repay.
     undoes_drivers = options.narrow or (options.target == "ft" and not options.parallel)
     builder = Builder()
-    scenario = Scenario(builder, expectation, undoes_drivers)
-    return Loss(builder, expectation, scenario), scenario
+    return Loss(builder, expectation, Scenario(builder, expectation, undoes_drivers).terms())
 
 
-def _finished(loss: Loss, scenario: Scenario, good: Operand) -> Kernel:
+def _finished(loss: Loss, good: Operand) -> Kernel:
     for place, condition in enumerate(loss.conditions, 1):
         name = "good" if place == len(loss.conditions) else f"good{place}"
         good = loss.builder.and_(name, good, condition)
-    expectation, labels = loss.expectation, {"obligors": scenario.defaults}
-    return loss.builder.kernel(good, expectation.scale, expectation.offset, labels)
+    return loss.builder.kernel(good, loss.expectation.scale, loss.expectation.offset, loss.labels)

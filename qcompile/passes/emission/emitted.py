@@ -34,6 +34,8 @@ def emitted(candidate: PortfolioCandidate) -> Compilation:
         "trace": trace.recorded("emit_kernel", kernel),
         "loss_bits": loss_bits(expectation, kernel),
     }
+    if expectation.streaming:
+        own["seed_error"] = expectation.streaming.error * abs(expectation.scale)
     if isinstance(valuation, SampledValuation):
         own["refine"] = partial(estimand.refined, expectation, valuation)
     elif valuation.exact:

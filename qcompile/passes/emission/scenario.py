@@ -4,12 +4,13 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from qcompile.ir.arrays import NO_WIRES, Ints
+from qcompile.ir.arrays import NO_WIRES, Floats, Ints
 from qcompile.ir.kernel.builder import Builder
 from qcompile.ir.kernel.operand import Operand
 from qcompile.ir.kernel.operation import Table
 from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.ir.portfolio.registers import Address, Cohort, CountRegister, Driver
+from qcompile.passes.emission.loss import Terms
 
 _FEW_KEPT = 4
 """Undoing a combined factor doubles its gates, which a few do not repay in qubits."""
@@ -24,6 +25,19 @@ def clamped(builder: Builder, name: str, total: Operand, bits: int, page: int) -
     reached = builder.compare(f"{name}_reached", pages, page - 1)
     inside = builder.xor(f"{name}_inside", reached, above)
     return builder.xor(name, builder.and_(f"{name}_masked", inside, value), above)
+
+
+def forgone(builder: Builder, name: str, reached: Operand, losses: Floats) -> Operand:
+    """Return the bits with those of gains flipped, since a gain is summed where it is not made."""
+    gains = np.flatnonzero(losses < 0)
+    return _with(reached, gains, builder.not_(name, reached[gains])) if gains.size else reached
+
+
+def _with(operand: Operand, places: Ints, new: Operand) -> Operand:
+    """Return the operand with new bits in some of its places."""
+    picks = np.arange(len(operand))
+    picks[places] = len(operand) + np.arange(len(new))
+    return Operand.joined(operand, new)[picks]
 
 
 class Scenario:
@@ -56,6 +70,29 @@ class Scenario:
 
     def address(self, names: Address) -> Operand:
         return Operand.joined(*(self._registers[name] for name in names))
+
+    def terms(self) -> Terms:
+        """Begin the stage `sum`, and return the bits that it adds."""
+        self._builder.stage("sum")
+        expectation = self._expectation
+        rows, counts, twist = expectation.obligors, expectation.counts, expectation.twist
+        own, losses, marked = self._reached(), rows.loss[self.rows], rows.marks[self.rows]
+        own = forgone(self._builder, "forgone_gains", own, losses)
+        counted = [count.loss * 2.0 ** np.arange(count.bits) for count in counts]
+        return Terms(
+            bits=Operand.joined(own, self.address(tuple(each.name for each in counts))),
+            units=np.concatenate([np.abs(losses), *counted]),
+            group=(own[marked], np.abs(losses[marked])),
+            given=lambda: self.address(twist.given if twist else ()),
+            labels={"obligors": self.defaults},
+        )
+
+    def _reached(self) -> Operand:
+        """A threshold is passed only where its own bit is 1 and the one before it is passed."""
+        own = self.defaults
+        for depth, (now, before) in enumerate(self._expectation.obligors.links(self.rows), 1):
+            own = _with(own, now, self._builder.and_(f"passed{depth}", own[before], own[now]))
+        return own
 
     def _driver(self, driver: Driver) -> None:
         tables = [Table(self._registers[name], table) for name, table in driver.terms]

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from qcompile.accuracy.loss_estimands import LossQuantile
 from qcompile.errors import InputError
 from qcompile.ir.blocks.phased import NOMINAL_ANGLE_BITS
+from qcompile.ir.circuit import Circuit
 from qcompile.ir.counts import Meter
 from qcompile.lowering.lower import lower
 from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.emission.emit import kernel_of
+from qcompile.passes.goal import Goal
 from qcompile.passes.portfolio.round_angles import with_angle_bits
 from qcompile.passes.ties import steady
 
@@ -24,14 +27,25 @@ _FEW_OBLIGORS = 100
 """Up to this many obligors, every candidate is lowered and priced by itself."""
 _GATE_OVERHEAD = 2**12
 """A simulator spends about as long on taking in a gate as on this many amplitudes."""
+_PHASE_ESTIMATION_QUBITS = 12
+"""What the windowed estimator adds to a circuit's width, at the tolerances that are usual."""
+_WITHOUT_PHASE_ESTIMATION = 2.0
+"""About how many times the iterates an estimator takes that adds no qubit."""
+
+
+class Price(NamedTuple):
+    """A circuit's width, and the work of one iterate in the unit of the goal."""
+
+    qubits: int
+    work: float
 
 
 class Chooser:
     """Ranks candidates by the cost of the whole answer, and prices each only once."""
 
     def __init__(self) -> None:
-        self._costs: dict[PortfolioCandidate, tuple[float, float]] = {}
-        self._by_gates: dict[object, tuple[float, float]] = {}
+        self._costs: dict[PortfolioCandidate, Price] = {}
+        self._by_gates: dict[object, Price] = {}
 
     def ranked(self, candidates: Sequence[PortfolioCandidate]) -> list[PortfolioCandidate]:
         """Return the candidates by the cost of a whole answer, the cheapest first.
@@ -45,7 +59,7 @@ class Chooser:
         refusals = []
         for candidate in candidates:
             try:
-                self._costs[candidate] = self._costs.get(candidate) or self._cost(candidate)
+                self.price(candidate)
             except InputError as too_large:
                 refusals.append(too_large)
         if len(refusals) == len(candidates):
@@ -61,15 +75,16 @@ class Chooser:
         if len(candidates) == 1:
             return best
         unit = "routed cost" if best.goal.price else _UNITS[best.goal.aim]
+        shown = 0 if best.goal.aim == "width" else 1
         lines = [
-            f"  {_label(candidate)}: {self._costs[candidate][0]:,.0f} {unit} an iterate, "
+            f"  {_label(candidate)}: {self._costs[candidate][shown]:,.0f} {unit} an iterate, "
             f"{iterates_of(candidate) / iterates_of(best):.2f} x the iterates"
             for candidate in ranked
         ]
         return best.explained("\n".join(["The cheapest in all comes first:", *lines]))
 
-    def _cost(self, candidate: PortfolioCandidate) -> tuple[float, float]:
-        """Return the candidate's cost, or that of one with nearly the same gates.
+    def price(self, candidate: PortfolioCandidate) -> Price:
+        """Return the candidate's price, or that of one with nearly the same gates.
 
         In a large circuit, truncating a factor changes too few gates to be worth lowering again.
         """
@@ -77,28 +92,40 @@ class Chooser:
         is_alike = len(own.obligors) > _FEW_OBLIGORS and not own.twist
         key = (own.obligors, own.sum, type(own.payoff), own.cohorts) if is_alike else candidate
         if key not in self._by_gates:
-            self._by_gates[key] = _cost(candidate)
-        return self._by_gates[key]
+            self._by_gates[key] = price_of(_nominal_circuit(candidate), candidate.goal)
+        return self._costs.setdefault(candidate, self._by_gates[key])
 
-    def _rank(self, candidate: PortfolioCandidate) -> tuple[bool, float, float]:
-        cost, work = self._costs[candidate]
-        broken = candidate.budget.spent > candidate.estimand.tolerance
-        return (
-            broken,
-            cost if candidate.goal.aim == "width" else 0.0,
-            steady(work * iterates_of(candidate)),
-        )
+    def _rank(self, candidate: PortfolioCandidate) -> tuple[float, ...]:
+        return rank(candidate, self._costs[candidate])
 
 
-def _cost(candidate: PortfolioCandidate) -> tuple[float, float]:
-    """Return the figure that the goal minimises, and the work of one iterate.
+def rank(candidate: PortfolioCandidate, price: Price) -> tuple[float, ...]:
+    """Return what orders constructions: meeting the tolerance, fitting, and then the whole cost."""
+    cap, budget = qubit_cap(candidate), candidate.budget
+    over = 0 if cap is None else max(price.qubits - cap, 0)
+    is_tight = cap is not None and not over and price.qubits > cap - reserved_qubits(candidate)
+    work = price.work * iterates_of(candidate) * (_WITHOUT_PHASE_ESTIMATION if is_tight else 1)
+    return budget.spent > budget.tolerance, budget.spare < 0, over, steady(work)
 
-    The two differ only where the goal is the width.
-    """
+
+def qubit_cap(candidate: PortfolioCandidate) -> int | None:
+    """The least width is what comes nearest to a cap of none at all."""
+    return 0 if candidate.goal.aim == "width" else candidate.pins.max_qubits
+
+
+def reserved_qubits(candidate: PortfolioCandidate) -> int:
+    return _PHASE_ESTIMATION_QUBITS * (candidate.goal.target == "ft")
+
+
+def _nominal_circuit(candidate: PortfolioCandidate) -> Circuit:
     goal, expectation = candidate.goal, candidate.expectation
     if goal.target == "ft":
         expectation = with_angle_bits(expectation, NOMINAL_ANGLE_BITS)
-    circuit, meter = lower(kernel_of(expectation, goal.lowering), goal.lowering), Meter(goal.target)
+    return lower(kernel_of(expectation, goal.lowering), goal.lowering)
+
+
+def price_of(circuit: Circuit, goal: Goal) -> Price:
+    meter = Meter(goal.target)
     counts = meter.gates(circuit.iterate)
     work: float = counts.t_count if goal.target == "ft" else counts.two_qubit_gates
     if goal.price:
@@ -107,7 +134,7 @@ def _cost(candidate: PortfolioCandidate) -> tuple[float, float]:
         work = meter(circuit.iterate, circuit.width).t_depth
     elif goal.aim == "simulation":
         work = counts.gates * (2.0 ** min(circuit.width, 500) + _GATE_OVERHEAD)
-    return circuit.width if goal.aim == "width" else work, work
+    return Price(circuit.width, work)
 
 
 def iterates_of(candidate: PortfolioCandidate) -> float:

@@ -1,0 +1,142 @@
+"""The factors of a streamed kernel, and their weighted sums. What does not fit is made again."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from qcompile.ir.arrays import Bits, Ints
+from qcompile.ir.kernel.angles import bit_angles
+from qcompile.ir.kernel.operand import NOTHING, Operand
+from qcompile.ir.kernel.seeded import MOST_WORD_BITS
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.registers import Address, Driver
+from qcompile.passes.emission.scenario import clamped
+from qcompile.passes.emission.seeded_builder import (
+    FEWEST_LEAVES,
+    SeededBuilder,
+    fractions,
+    pages,
+)
+
+Tables = dict[str, Ints]
+"""A whole number for each value of some registers. They stand for the sum."""
+
+
+class SeededFactors:
+    """Emits the stage `factor`, and then any address that is asked for.
+
+    The registers that are read most are kept, as far as `room` qubits allow. The drivers that only
+    an address reads share one running sum, which goes from each to the next by their difference.
+    """
+
+    def __init__(
+        self, builder: SeededBuilder, expectation: Expectation, addresses: list[Address], room: int
+    ) -> None:
+        self._builder, self._expectation = builder, expectation
+        self._masks = {x.name: builder.masks(x.bits * MOST_WORD_BITS) for x in expectation.draws}
+        shared = {name for each in expectation.drivers for name, _ in each.terms}
+        self._own = {each.name: each for each in expectation.drivers if each.name not in shared}
+        self._sum, self._summed = NOTHING, Tables()
+        self._sum_bits = max((each.sum_bits for each in self._own.values()), default=0)
+        self._kept: dict[str, Operand] = {}
+        builder.stage("factor")
+        room = self._keep([x for x in expectation.drivers if x.name in shared], room)
+        reads = self._reads(addresses)
+        for draw in sorted(expectation.draws, key=lambda each: -reads[each.name]):
+            if reads[draw.name] and (draw.bits <= room or reads[draw.name] >= len(addresses)):
+                self._kept[draw.name] = self._drawn(draw.name)
+                room, builder.spare = room - draw.bits, builder.spare - draw.bits
+
+    def live(self, address: Address) -> Bits:
+        """Return whether each value of an address can occur."""
+        live = np.ones(1, dtype=bool)
+        for register in map(self._expectation.registers.__getitem__, address):
+            is_driver = isinstance(register, Driver)
+            own = np.ones(2**register.bits) if is_driver else register.probabilities[0]  # type: ignore[union-attr]
+            live = np.outer(own > 0, live).ravel()
+        return live
+
+    def advance(self, address: Address) -> None:
+        """Make the running sum that of the address's driver, if it has one."""
+        for driver in (self._own[name] for name in address if name in self._own):
+            change = self._change(self._summed, _tables(driver))
+            self._sum = self._added("driver_sum", self._sum, change, self._sum_bits)
+            self._summed = _tables(driver)
+
+    def address(self, address: Address) -> Operand:
+        """Return an address, after `advance`. It makes what was not kept, so it needs a scope."""
+        return Operand.joined(*map(self._register, address))
+
+    def qubits(self, address: Address) -> int:
+        """Return how many qubits `address` leaves in use."""
+        return sum(self._expectation.registers[x].bits for x in address if x not in self._kept)
+
+    def _keep(self, shared: list[Driver], room: int) -> int:
+        """Make the drivers that others read, and return the room that they leave."""
+        for driver in shared:
+            self._kept[driver.name] = self._builder.tidied(
+                driver.name,
+                lambda x=driver: self._clamped(  # type: ignore[misc]
+                    x, self._added("shared_sum", NOTHING, _tables(x), x.sum_bits)
+                ),
+            )
+        taken = self._sum_bits + sum(driver.bits for driver in shared)
+        self._builder.spare -= taken
+        return room - taken
+
+    def _reads(self, addresses: Iterable[Address]) -> Counter[str]:
+        reads, summed = Counter[str](), Tables()
+        for name in (name for address in addresses for name in address):
+            tables = _tables(self._own[name]) if name in self._own else summed
+            reads.update([name, *self._change(summed, tables)])
+            summed = tables
+        return reads
+
+    def _change(self, before: Tables, after: Tables) -> Tables:
+        changes = {x: after.get(x, 0) - before.get(x, 0) for x in before | after}
+        return {name: np.asarray(table) for name, table in changes.items() if np.any(table)}
+
+    def _register(self, name: str) -> Operand:
+        if name in self._own:
+            return self._builder.tidied(name, lambda: self._clamped(self._own[name], self._sum))
+        return self._kept[name] if name in self._kept else self._drawn(name)
+
+    def _drawn(self, name: str) -> Operand:
+        """From the top down, each bit is drawn given those above it."""
+        register, value = self._expectation.registers[name], NOTHING
+        assert not isinstance(register, Driver)
+        for level, angles in enumerate(bit_angles(register.probabilities)):
+            is_live = register.probabilities.reshape(2**level, -1).any(axis=1)
+            table, masks = (
+                fractions(np.sin(angles) ** 2),
+                self._masks[name][level * MOST_WORD_BITS :],
+            )
+            value = Operand.joined(self._builder.drawn(name, value, table, masks, is_live), value)
+        return value
+
+    def _added(self, name: str, total: Operand, tables: Tables, bits: int) -> Operand:
+        """Return the total plus an entry of each table, modulo 2^bits."""
+        builder, most = self._builder, max(self._builder.spare - 3 * bits, FEWEST_LEAVES)
+        for register, table in tables.items():
+            with builder.scope():
+                address = self._register(register)
+                builder.use()
+                for page in pages(table[None] % 2**bits, most, self.live((register,))):
+                    with builder.scope():
+                        leaves = builder.decode(address, page.starts)
+                        term = builder.read("term", leaves, page.table[0])
+                        builder.use()
+                        total = builder.add(builder.name(name), total, term, bits)
+        return total if len(total) else builder.add(builder.name(name), total, NOTHING, bits)
+
+    def _clamped(self, driver: Driver, total: Operand) -> Operand:
+        name, read = self._builder.name(driver.name), total[driver.dropped : driver.sum_bits]
+        return clamped(self._builder, name, read, driver.bits, driver.page)
+
+
+def _tables(driver: Driver) -> Tables:
+    tables = Tables()
+    for name, table in driver.terms:
+        tables[name] = tables.get(name, 0) + table.astype(np.int64)
+    return tables

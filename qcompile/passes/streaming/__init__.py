@@ -1,0 +1,1 @@
+"""Narrow circuits: obligors pass through a few qubits, their random bits made from a seed."""

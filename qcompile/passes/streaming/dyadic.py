@@ -1,0 +1,174 @@
+"""Rewrites an expectation's tables as the short binary fractions that a streamed circuit reads."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qcompile import limits
+from qcompile.errors import InputError
+from qcompile.ir.arrays import Floats, Ints, ranks_within
+from qcompile.ir.kernel.angles import angle_of, bit_angles
+from qcompile.ir.kernel.seeded import MOST_WORD_BITS
+from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.obligors import Obligors
+from qcompile.ir.portfolio.registers import Address, Cohort, PdTable
+
+_MOST_SPREAD = 0.2
+"""The most that q (1 - q) is for a stand-in's PD q. It stays short of 1/4, where the variance stops
+answering to q."""
+
+
+class _Part(NamedTuple):
+    """The obligors that read one address, and their chances of each threshold, [row, address]."""
+
+    rows: Obligors
+    pds: Floats
+
+
+def with_dyadic_factors(expectation: Expectation, bits: int) -> Expectation:
+    """Return the expectation with the chance of each bit of a factor rounded to so many bits."""
+    draws = []
+    for draw in expectation.draws:
+        rounded = np.ones((1, 1))
+        for level in bit_angles(draw.probabilities):
+            ones = np.rint(np.sin(level) ** 2 * 2.0**bits) / 2.0**bits
+            rounded = np.stack([rounded * (1 - ones), rounded * ones], axis=2).reshape(1, -1)
+        draws.append(replace(draw, probabilities=rounded, angle_bits=None))
+    return replace(expectation, draws=tuple(draws))
+
+
+def with_dyadic_pds(expectation: Expectation, bits: int, most_alike: int) -> Expectation:
+    """Return the expectation with no count, and a table of short PDs for each obligor.
+
+    An obligor with a typical loss gets `bits` bits, and a larger one more. Where over `most_alike`
+    are identical, that many stand in for them.
+    """
+    pooled = {x: _pooled(part, most_alike) for x, part in _parts(expectation).items()}
+    sizes = [(np.abs(part.rows.loss), part.rows.count) for part, _ in pooled.values()]
+    losses, counts = np.concatenate(sizes, axis=1) if sizes else np.ones((2, 1))
+    entries = sum(len(part.rows) * part.pds.shape[1] for part, _ in pooled.values())
+    if entries > limits.TABLE_ENTRIES:
+        raise InputError(
+            f"circuit: streaming would take tables of {entries:,} entries; the limit is "
+            f"{limits.TABLE_ENTRIES:,}.\nLoosen the accuracy, or allow more qubits."
+        )
+    typical = float(np.sqrt(losses**2 @ counts / counts.sum()))
+    obligors = replace(expectation.obligors.where(np.zeros(0, dtype=int)), owner=None)
+    cohorts, classes = [], 0
+    for address, (part, base) in pooled.items():
+        rows, pds = _rounded(_one_by_one(part), base, bits, typical)
+        keys = np.column_stack([rows.loss, pds])
+        tables, kind = np.unique(keys, axis=0, return_inverse=True)
+        table = PdTable(address, angle_of(tables[:, 1:]))
+        cohorts.append(Cohort(classes + np.arange(len(tables)), (table,)))
+        obligors, classes = (
+            obligors.joined(replace(rows, kind=classes + kind)),
+            classes + len(tables),
+        )
+    obligors = replace(
+        obligors, share=None, marked=obligors.marked if obligors.group_loss else None
+    )
+    if obligors.is_alone.all():
+        obligors = replace(obligors, owner=None)
+    return replace(
+        expectation, obligors=obligors.merged(), cohorts=tuple(cohorts), counts=(), parents=None
+    )
+
+
+def _parts(expectation: Expectation) -> dict[Address, _Part]:
+    """Gather the obligors by address. A count is its obligors again, at its mean."""
+    obligors, tables = expectation.obligors.merged(), dict[int, tuple[Address, Floats]]()
+    for cohort in expectation.cohorts:
+        (table,) = cohort.tables
+        pds = np.sin(table.angles) ** 2
+        tables |= {
+            kind: (table.address, own) for kind, own in zip(cohort.classes, pds, strict=True)
+        }
+    chances: list[tuple[Address, Floats]] = []
+    for kind, depth in zip(obligors.kind.tolist(), obligors.depth.tolist(), strict=True):
+        address, pds = tables[kind]
+        chances.append((address or chances[-1][0], chances[-1][1] * pds) if depth else tables[kind])
+    counts = expectation.counts
+    for count in counts:
+        mean = count.probabilities @ np.arange(2**count.bits)
+        chances.append((count.given, np.minimum(mean / count.size, 1)))
+    loss, sizes = np.array([x.loss for x in counts]), np.array([x.size for x in counts], dtype=int)
+    obligors = obligors.joined(Obligors(loss, sizes, 0 * sizes))
+    # An outcome table whose first threshold reads no register takes the address of a later one.
+    lasts = np.repeat(obligors.starts + obligors.lengths - 1, obligors.lengths)
+    places: dict[Address, list[int]] = {}
+    for row, last in enumerate(lasts.tolist()):
+        places.setdefault(chances[last][0], []).append(row)
+    order = {name: place for place, name in enumerate(expectation.registers)}
+    return {
+        address: _Part(
+            obligors.where(np.array(places[address])),
+            np.array(np.broadcast_arrays(*(chances[row][1] for row in places[address]))),
+        )
+        for address in sorted(places, key=lambda each: [order[name] for name in each])
+    }
+
+
+def _pooled(part: _Part, most: int) -> tuple[_Part, Floats]:
+    """Replace each large group of identical obligors by `most` larger ones and a sure loss.
+
+    At each address the group's loss keeps its mean, and its variance as far as a sure loss of 0 or
+    more allows. The sum of the sure losses is returned too.
+    """
+    rows, pds = part.rows, part.pds.copy()
+    large = np.flatnonzero(rows.is_plain & ~rows.marks & (rows.count > most))
+    loss, count = rows.loss.copy(), rows.count.copy()
+    mean = (loss * count)[large, None] * pds[large]
+    variance = mean * loss[large, None] * (1 - pds[large])
+    needed = np.sqrt(variance.max(axis=1) / (most * _MOST_SPREAD))
+    loss[large] *= np.maximum(np.ceil(needed / loss[large] - 1e-9), 1)
+    count[large], stake = most, most * loss[large, None]
+    matched = (1 - np.sqrt(1 - 4 * variance / (stake * loss[large, None]))) / 2
+    pds[large] = np.minimum(matched, mean / stake)
+    base = (mean - stake * pds[large]).sum(axis=0)
+    return _Part(replace(rows, loss=loss, count=count), pds), base
+
+
+def _one_by_one(part: _Part) -> _Part:
+    """Return the part with a copy of each outcome table for each of its obligors."""
+    rows = part.rows
+    counts = rows.count[rows.starts]
+    starts, lengths = np.repeat(rows.starts, counts), np.repeat(rows.lengths, counts)
+    picks = np.repeat(starts, lengths) + ranks_within(lengths)
+    owner = np.repeat(np.arange(len(lengths)), lengths)
+    single = replace(rows.where(picks), count=np.ones(len(picks), dtype=np.int64), owner=owner)
+    return _Part(single, part.pds[picks])
+
+
+def _rounded(part: _Part, base: Floats, bits: int, typical: float) -> _Part:
+    """Round the PDs by error diffusion, from the largest loss down, to keep each expected loss.
+
+    The sure loss takes what remains, and becomes one obligor for each of its bits.
+    """
+    rows, exact = part
+    extra = np.ceil(np.log2(np.maximum(np.abs(rows.loss) / typical, 1)) - 1e-9)
+    steps = 0.5 ** np.minimum(bits + extra, MOST_WORD_BITS)
+    pds, owed = np.full(exact.shape, np.nan), np.zeros((2, exact.shape[1]))
+    firsts = np.repeat(rows.starts, rows.lengths)
+    ends = firsts + np.repeat(rows.lengths, rows.lengths)
+    for row in np.argsort(-np.abs(rows.loss), kind="stable").tolist():
+        own, step, debt = exact[row], steps[row], owed[int(rows.marks[row])]
+        down, up = np.floor(own / step + 1e-9) * step, np.ceil(own / step - 1e-9) * step
+        chosen = np.where(own + debt / rows.loss[row] > (down + up) / 2 + 1e-9 * step, up, down)
+        if ends[row] - firsts[row] > 1:
+            # A threshold is no likelier than one before it.
+            chosen = np.fmin.reduce([chosen, *pds[firsts[row] : row]])
+            chosen = np.fmax.reduce([chosen, *pds[row + 1 : ends[row]]])
+        pds[row] = chosen
+        debt += rows.loss[row] * (own - chosen)
+    sure = np.rint(np.where(base > 0, np.maximum(base + owed[0], 0), 0) + 1e-9).astype(np.int64)
+    return _with_sure_loss(_Part(rows, pds), sure)
+
+
+def _with_sure_loss(part: _Part, sure: Ints) -> _Part:
+    places = np.arange(int(sure.max()).bit_length())
+    table = sure >> places[:, None] & 1
+    places, table = places[table.any(axis=1)], table[table.any(axis=1)]
+    rows = Obligors(2.0**places, np.ones_like(places), np.zeros_like(places))
+    return _Part(part.rows.joined(rows), np.vstack([part.pds, table]))

@@ -1,0 +1,100 @@
+"""The choice under a cap on qubits: between a qubit for each obligor, and streaming."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from qcompile.errors import InputError
+from qcompile.lowering.lower import lower
+from qcompile.passes.candidate import PortfolioCandidate
+from qcompile.passes.emission.emit import kernel_of
+from qcompile.passes.emission.emitted import emitted
+from qcompile.passes.portfolio.choose import (
+    Price,
+    iterates_of,
+    price_of,
+    qubit_cap,
+    rank,
+    reserved_qubits,
+)
+from qcompile.passes.portfolio.round_angles import round_angles
+from qcompile.passes.streaming.stream import can_stream, nominally_streamed, stream
+
+Pass = Callable[[PortfolioCandidate], Iterator[PortfolioCandidate]]
+Finisher = Callable[[PortfolioCandidate, Pass], PortfolioCandidate]
+
+_HOPELESS = 2.5
+"""Streamed constructions differ by less than this factor in an iterate's gates, so one that needs
+so many times the iterates of another is not priced."""
+_MOST_RESIZINGS = 4
+"""Emission counts qubits only roughly. One correction is nearly always enough."""
+
+
+class _Ranked(NamedTuple):
+    rank: tuple[float, ...]
+    candidate: PortfolioCandidate
+    rounding: Pass
+
+
+def best_fit(
+    plain: PortfolioCandidate,
+    price: Price,
+    candidates: Sequence[PortfolioCandidate],
+    finished: Finisher,
+) -> PortfolioCandidate:
+    """Return the better of the `plain` construction and the best streamed one, `finished`.
+
+    They are priced before rounding, so the second is finished too if the first turns out worse.
+    """
+    offers = [_Ranked(rank(plain, price), plain, round_angles), *_best_streamed(candidates)]
+    best: _Ranked | None = None
+    for offer in sorted(offers, key=lambda each: each.rank):
+        if best is None or offer.rank < best.rank:
+            done, found = _resized(finished(offer.candidate, offer.rounding))
+            own = offer._replace(rank=rank(done, found), candidate=done)
+            best = own if best is None or own.rank < best.rank else best
+    assert best is not None
+    return best.candidate
+
+
+def _best_streamed(candidates: Sequence[PortfolioCandidate]) -> list[_Ranked]:
+    """Side by side, batches would each need their own qubits, so depth is no aim of theirs."""
+    own = [each for each in candidates if can_stream(each)]
+    own = [each for each in own if each.budget.spare >= 0] or own
+    fewest, offers = min(map(iterates_of, own), default=0.0), []
+    for each in (each for each in own if iterates_of(each) <= _HOPELESS * fewest):
+        goal = replace(each.goal, aim="t-count") if each.goal.aim == "t-depth" else each.goal
+        serial = replace(each, goal=goal)
+        try:
+            circuit = lower(kernel_of(nominally_streamed(serial), goal.lowering), goal.lowering)
+        except InputError:
+            continue
+        price, cap = price_of(circuit, each.goal), qubit_cap(each) or 0
+        # Resizing takes off the few qubits by which emission may be over.
+        price = (
+            price._replace(qubits=min(price.qubits, cap - reserved_qubits(each)))
+            if price.qubits <= cap
+            else price
+        )
+        offers.append(_Ranked(rank(each, price), serial, stream))
+    return sorted(offers, key=lambda each: each.rank)[:1]
+
+
+def _resized(done: PortfolioCandidate) -> tuple[PortfolioCandidate, Price]:
+    """Return a finished candidate and its price, with its batches cut until it fits, if it can.
+
+    Room is left for phase estimation, unless only the circuit alone fits.
+    """
+    streaming, cap = done.expectation.streaming, qubit_cap(done) or 0
+    if streaming is None or not cap:
+        return done, price_of(emitted(done).widest_circuit, done.goal)
+    for target in dict.fromkeys([cap - reserved_qubits(done), cap]):
+        qubits = target
+        for attempt in range(_MOST_RESIZINGS + 1):
+            own = streaming._replace(qubits=max(qubits, 0) if attempt < _MOST_RESIZINGS else 0)
+            done = replace(done, expectation=replace(done.expectation, streaming=own))
+            circuit = emitted(done).widest_circuit
+            if circuit.width <= target:
+                return done, price_of(circuit, done.goal)
+            qubits -= (circuit.width - target) << attempt
+    return done, price_of(circuit, done.goal)
