@@ -1,5 +1,6 @@
 """The gates of each operation. A rule adds them to the layout, and returns the result's wires."""
 
+from collections.abc import Iterable
 from functools import lru_cache, singledispatch
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from qcompile.ir.arrays import NO_WIRES, Ints
 from qcompile.ir.blocks.accumulate import accumulate
 from qcompile.ir.blocks.carries import Carries
-from qcompile.ir.blocks.carry_save import CarrySaveSum
+from qcompile.ir.blocks.carry_save import CarrySaveSum, carry_save_sum
 from qcompile.ir.blocks.compare import Exceeds
 from qcompile.ir.blocks.decoder import decoder
 from qcompile.ir.blocks.fixed import FixedGates
@@ -84,13 +85,12 @@ def _by_adders(lookup: Lookup, layout: Layout) -> Ints:
         layout.wiring.call(OneHotLookup(table[None], int(table.max()).bit_length()), hot)
         for hot, table in tables
     ]
-    total = layout.wiring.call(_adder(tuple(map(len, parts))), *parts) if parts else NO_WIRES
+    total = layout.wiring.call(_adder(map(len, parts)), *parts) if parts else NO_WIRES
     return _resized(total, lookup.result.width, layout)
 
 
-@lru_cache(maxsize=256)
-def _adder(lengths: tuple[int, ...]) -> CarrySaveSum:
-    return CarrySaveSum(np.concatenate([2 ** np.arange(length) for length in lengths]))
+def _adder(lengths: Iterable[int]) -> CarrySaveSum:
+    return carry_save_sum(np.concatenate([2 ** np.arange(length) for length in lengths]))
 
 
 def _resized(number: Ints, width: int, layout: Layout) -> Ints:
@@ -105,7 +105,7 @@ def _weighted_sum(operation: WeightedSum, layout: Layout) -> Ints:
         return layout.wiring.fresh(width)
     if operation.adder == "ripple":
         return layout.wiring.call(RippleSum(weights, width), layout.wires(terms))
-    total = layout.wiring.call(CarrySaveSum(weights), layout.overwritable(operation, terms))
+    total = layout.wiring.call(carry_save_sum(weights), layout.overwritable(operation, terms))
     return _resized(total, width, layout)
 
 

@@ -1,7 +1,7 @@
 """Sums by carry-save compression: about one AND for each bit that goes in."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -150,3 +150,19 @@ class CarrySaveSum(Composite):
             placed += [wires[present & ~repeated], copies]
             columns.append(np.full(present.sum(), column))
         return np.concatenate(placed), np.concatenate(columns)
+
+
+_MOST_SHARED_TERMS = 256
+"""Short sums recur, as the batches of a streamed circuit do. Long ones would only fill memory."""
+
+
+def carry_save_sum(weights: Ints) -> CarrySaveSum:
+    """Return the block, which is laid out only once if it is short."""
+    if len(weights) > _MOST_SHARED_TERMS:
+        return CarrySaveSum(weights)
+    return _short_sum(tuple(weights.tolist()))
+
+
+@lru_cache(maxsize=2**13)
+def _short_sum(weights: tuple[int, ...]) -> CarrySaveSum:
+    return CarrySaveSum(np.array(weights))

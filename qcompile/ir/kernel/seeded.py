@@ -92,7 +92,10 @@ class Seeded(Computation):
             yield f"its seed is too long; the limit is {MOST_SEED_BITS} bits."
         elif not width or self.numerators.shape != (width, max(len(self.leaves), 1)):
             yield "it has no bit, or a table of the wrong shape."
-        elif len(self.lengths) != width or not 0 <= min(self.lengths) <= max(self.lengths) <= MOST_WORD_BITS:
+        elif (
+            len(self.lengths) != width
+            or not 0 <= min(self.lengths) <= max(self.lengths) <= MOST_WORD_BITS
+        ):
             yield f"each bit needs a word of from 0 to {MOST_WORD_BITS} bits."
         elif len(self.masks) != self.lengths.sum() or (self.masks >> len(self.seed) + 1).any():
             yield f"each bit of a word needs a mask, from 0 to 2^{len(self.seed) + 1} - 1."
@@ -101,7 +104,9 @@ class Seeded(Computation):
 
     def evaluate(self, values: Values) -> Bits:
         seeds = values.integer(self.seed) | 1 << len(self.seed)
-        return carries_out(seeds, values.leaf(self.leaves), self.numerators, self.lengths, self.masks)
+        return carries_out(
+            seeds, values.leaf(self.leaves), self.numerators, self.lengths, self.masks
+        )
 
     def statement(self) -> Statement:
         rows = [Row.of("lengths", self.lengths.tolist())]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcompile.ir.arrays import Floats, Ints, ranks_within
-from qcompile.ir.blocks.carry_save import CarrySaveSum
+from qcompile.ir.blocks.carry_save import carry_save_sum
 from qcompile.ir.kernel.operand import NOTHING, Operand
 from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.ir.portfolio.registers import Cohort
@@ -96,7 +96,7 @@ def _rows_of(
     builder: SeededBuilder, expectation: Expectation, cohort: Cohort
 ) -> tuple[_Rows, Ints]:
     """Return a cohort's rows and masks. The thresholds of an outcome table share one word."""
-    obligors, ((table),) = expectation.obligors, cohort.tables
+    obligors, (table,) = expectation.obligors, cohort.tables
     own = np.flatnonzero(np.isin(obligors.kind, cohort.classes))
     chances = fractions(np.sin(table.angles) ** 2)[
         np.searchsorted(cohort.classes, obligors.kind[own])
@@ -172,7 +172,7 @@ def _shift(weights: Ints) -> int:
 
 def _summing(weights: Ints) -> int:
     """Return the qubits that summing a batch takes."""
-    return CarrySaveSum(weights >> _shift(weights)).width - len(weights)
+    return carry_save_sum(weights >> _shift(weights)).width - len(weights)
 
 
 def _add_batch(

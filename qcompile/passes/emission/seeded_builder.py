@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcompile.ir.arrays import NO_WIRES, Floats, Ints, ranks_within
+from qcompile.ir.arrays import NO_WIRES, Bits, Floats, Ints, ranks_within
 from qcompile.ir.kernel.builder import Builder
 from qcompile.ir.kernel.operand import NOTHING, Operand, Register
 from qcompile.ir.kernel.operation import Table
@@ -40,7 +40,7 @@ class Page(NamedTuple):
     table: Ints
 
 
-def pages(table: Ints, most_leaves: int, is_live: np.ndarray | None = None) -> list[Page]:
+def pages(table: Ints, most_leaves: int, is_live: Bits | None = None) -> list[Page]:
     """Split a table, [row, address], into pages of few enough leaves, which add up to it.
 
     A range is not split if its columns agree, but for those whose address is not live.
@@ -123,7 +123,7 @@ class SeededBuilder(Builder):
         address: Operand,
         table: Ints,
         masks: Ints,
-        is_live: np.ndarray | None = None,
+        is_live: Bits | None = None,
     ) -> Operand:
         """Return a bit for each row of probabilities by address, and leave no garbage.
 
@@ -143,11 +143,21 @@ class SeededBuilder(Builder):
         zero = partial(self.add, total=NOTHING, term=NOTHING, bits=1)
         return Operand.joined(*(x if len(x) else zero(self.name(name)) for x in results))
 
+    def drawn_with_garbage(
+        self, name: str, address: Operand, table: Ints, masks: Ints, is_live: Bits
+    ) -> Operand:
+        """Return the bit that `drawn` gives for a single row. Undoing this takes no T gate."""
+        (page,) = pages(table, table.shape[1], is_live) or [
+            Page(np.zeros(1, int), table[:, :1] * 0)
+        ]
+        leaves = self.decode(address, page.starts)
+        return self.seeded(name, leaves, page.table, masks, np.array([MOST_WORD_BITS]))
+
     def uniform(self, name: str, bits: int) -> Operand:
         if not bits:
             return NOTHING
-        halves = np.full((bits, 1), CERTAIN // 2)
-        return self.seeded(name, NOTHING, halves, self.masks(bits), 1 + np.arange(bits))
+        halves, ends = np.full((bits, 1), CERTAIN // 2), 1 + np.arange(bits)
+        return self.tidied(name, lambda: self.seeded(name, NOTHING, halves, self.masks(bits), ends))
 
     def bernoulli(
         self, name: str, tables: Sequence[Table], angle_bits: int | None, members: Ints = NO_WIRES

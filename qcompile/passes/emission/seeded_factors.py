@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,11 @@ from qcompile.passes.emission.seeded_builder import (
     SeededBuilder,
     fractions,
     pages,
+    word_bits,
 )
+
+LONGEST_WHOLE_TERM = 32
+"""For a longer table, a second addition costs less than the ANDs that halving its address saves."""
 
 Tables = dict[str, Ints]
 """A whole number for each value of some registers. They stand for the sum."""
@@ -35,6 +40,7 @@ class SeededFactors:
     ) -> None:
         self._builder, self._expectation = builder, expectation
         self._masks = {x.name: builder.masks(x.bits * MOST_WORD_BITS) for x in expectation.draws}
+        self._chances = {each.name: each.probabilities for each in expectation.draws}
         shared = {name for each in expectation.drivers for name, _ in each.terms}
         self._own = {each.name: each for each in expectation.drivers if each.name not in shared}
         self._sum, self._summed = NOTHING, Tables()
@@ -51,10 +57,9 @@ class SeededFactors:
     def live(self, address: Address) -> Bits:
         """Return whether each value of an address can occur."""
         live = np.ones(1, dtype=bool)
-        for register in map(self._expectation.registers.__getitem__, address):
-            is_driver = isinstance(register, Driver)
-            own = np.ones(2**register.bits) if is_driver else register.probabilities[0]  # type: ignore[union-attr]
-            live = np.outer(own > 0, live).ravel()
+        for name in address:
+            anything = np.ones(2 ** self._expectation.address_bits((name,)))
+            live = np.outer(self._chances.get(name, anything) > 0, live).ravel()
         return live
 
     def advance(self, address: Address) -> None:
@@ -76,14 +81,15 @@ class SeededFactors:
         """Make the drivers that others read, and return the room that they leave."""
         for driver in shared:
             self._kept[driver.name] = self._builder.tidied(
-                driver.name,
-                lambda x=driver: self._clamped(  # type: ignore[misc]
-                    x, self._added("shared_sum", NOTHING, _tables(x), x.sum_bits)
-                ),
+                driver.name, partial(self._shared, driver)
             )
         taken = self._sum_bits + sum(driver.bits for driver in shared)
         self._builder.spare -= taken
         return room - taken
+
+    def _shared(self, driver: Driver) -> Operand:
+        total = self._added("shared_sum", NOTHING, _tables(driver), driver.sum_bits)
+        return self._clamped(driver, total)
 
     def _reads(self, addresses: Iterable[Address]) -> Counter[str]:
         reads, summed = Counter[str](), Tables()
@@ -97,22 +103,22 @@ class SeededFactors:
         changes = {x: after.get(x, 0) - before.get(x, 0) for x in before | after}
         return {name: np.asarray(table) for name, table in changes.items() if np.any(table)}
 
-    def _register(self, name: str) -> Operand:
+    def _register(self, name: str, room: int = 0) -> Operand:
+        """Return a register. If it has to be drawn, that may leave `room` qubits of garbage."""
         if name in self._own:
             return self._builder.tidied(name, lambda: self._clamped(self._own[name], self._sum))
-        return self._kept[name] if name in self._kept else self._drawn(name)
+        return self._kept[name] if name in self._kept else self._drawn(name, room)
 
-    def _drawn(self, name: str) -> Operand:
+    def _drawn(self, name: str, room: int = 0) -> Operand:
         """From the top down, each bit is drawn given those above it."""
-        register, value = self._expectation.registers[name], NOTHING
-        assert not isinstance(register, Driver)
-        for level, angles in enumerate(bit_angles(register.probabilities)):
-            is_live = register.probabilities.reshape(2**level, -1).any(axis=1)
-            table, masks = (
-                fractions(np.sin(angles) ** 2),
-                self._masks[name][level * MOST_WORD_BITS :],
-            )
-            value = Operand.joined(self._builder.drawn(name, value, table, masks, is_live), value)
+        builder, value, chances = self._builder, NOTHING, self._chances[name]
+        tables = [fractions(np.sin(angles) ** 2) for angles in bit_angles(chances)]
+        garbage = chances.size + sum(int(word_bits(table)[0]) for table in tables)
+        draw = builder.drawn_with_garbage if garbage <= room else builder.drawn
+        for level, table in enumerate(tables):
+            is_live = np.asarray(chances.reshape(2**level, -1).any(axis=1))
+            masks = self._masks[name][level * MOST_WORD_BITS :]
+            value = Operand.joined(draw(name, value, table, masks, is_live), value)
         return value
 
     def _added(self, name: str, total: Operand, tables: Tables, bits: int) -> Operand:
@@ -120,19 +126,29 @@ class SeededFactors:
         builder, most = self._builder, max(self._builder.spare - 3 * bits, FEWEST_LEAVES)
         for register, table in tables.items():
             with builder.scope():
-                address = self._register(register)
+                value = self._register(register, builder.spare - bits - len(table))
                 builder.use()
-                for page in pages(table[None] % 2**bits, most, self.live((register,))):
-                    with builder.scope():
-                        leaves = builder.decode(address, page.starts)
-                        term = builder.read("term", leaves, page.table[0])
-                        builder.use()
-                        total = builder.add(builder.name(name), total, term, bits)
+                for address, entries, is_live in _halves(value, table, self.live((register,))):
+                    for page in pages(entries[None] % 2**bits, most, is_live):
+                        with builder.scope():
+                            leaves = builder.decode(address, page.starts)
+                            term = builder.read("term", leaves, page.table[0])
+                            builder.use()
+                            total = builder.add(builder.name(name), total, term, bits)
         return total if len(total) else builder.add(builder.name(name), total, NOTHING, bits)
 
     def _clamped(self, driver: Driver, total: Operand) -> Operand:
         name, read = self._builder.name(driver.name), total[driver.dropped : driver.sum_bits]
         return clamped(self._builder, name, read, driver.bits, driver.page)
+
+
+def _halves(value: Operand, table: Ints, is_live: Bits) -> list[tuple[Operand, Ints, Bits | None]]:
+    """Split a long table in two if it is a sum of tables for the low bits and the high ones."""
+    low = len(value) // 2
+    square = table.reshape(-1, 2**low)
+    if len(table) <= LONGEST_WHOLE_TERM or np.diff(np.diff(square), axis=0).any():
+        return [(value, table, is_live)]
+    return [(value[:low], square[0] - table[0], None), (value[low:], square[:, 0], None)]
 
 
 def _tables(driver: Driver) -> Tables:

@@ -13,10 +13,14 @@ from qcompile.ir.kernel.seeded import MOST_WORD_BITS
 from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.ir.portfolio.obligors import Obligors
 from qcompile.ir.portfolio.registers import Address, Cohort, PdTable
+from qcompile.passes.emission.seeded_factors import LONGEST_WHOLE_TERM
 
 _MOST_SPREAD = 0.2
 """The most that q (1 - q) is for a stand-in's PD q. It stays short of 1/4, where the variance stops
 answering to q."""
+
+_FEWER_MINOR_BITS = 4
+"""A driver's later factors are drawn again and again, and the tail hangs on none of them alone."""
 
 
 class _Part(NamedTuple):
@@ -27,15 +31,33 @@ class _Part(NamedTuple):
 
 
 def with_dyadic_factors(expectation: Expectation, bits: int) -> Expectation:
-    """Return the expectation with the chance of each bit of a factor rounded to so many bits."""
-    draws = []
+    """Return the expectation with the chance of each bit of a factor rounded to so many bits.
+
+    The long tables of its drivers are made quick to read too.
+    """
+    draws, minor = [], expectation.axes[1:] if expectation.drivers else []
     for draw in expectation.draws:
-        rounded = np.ones((1, 1))
+        rounded, steps = np.ones((1, 1)), 2.0 ** (bits - _FEWER_MINOR_BITS * (draw in minor))
         for level in bit_angles(draw.probabilities):
-            ones = np.rint(np.sin(level) ** 2 * 2.0**bits) / 2.0**bits
+            ones = np.rint(np.sin(level) ** 2 * steps) / steps
             rounded = np.stack([rounded * (1 - ones), rounded * ones], axis=2).reshape(1, -1)
         draws.append(replace(draw, probabilities=rounded, angle_bits=None))
-    return replace(expectation, draws=tuple(draws))
+    drivers = (
+        replace(each, terms=tuple((name, _separable(table)) for name, table in each.terms))
+        for each in expectation.drivers
+    )
+    return replace(expectation, draws=tuple(draws), drivers=tuple(drivers))
+
+
+def _separable(table: Ints) -> Ints:
+    """Round a long, nearly straight table to a sum of tables for its low bits and its high ones."""
+    if len(table) <= LONGEST_WHOLE_TERM:
+        return table
+    square = table.reshape(-1, 2 ** ((len(table).bit_length() - 1) // 2))
+    low = np.rint(square.mean(axis=0) - square.mean(axis=0).min())
+    high = np.maximum(np.rint(square.mean(axis=1) - low.mean()), 0)
+    nearest = (high[:, None] + low).ravel().astype(np.int64)
+    return nearest if np.abs(nearest - table).max() <= 1 else table
 
 
 def with_dyadic_pds(expectation: Expectation, bits: int, most_alike: int) -> Expectation:

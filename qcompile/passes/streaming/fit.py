@@ -1,6 +1,7 @@
 """The choice under a cap on qubits: between a qubit for each obligor, and streaming."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -46,7 +47,11 @@ def best_fit(
 
     They are priced before rounding, so the second is finished too if the first turns out worse.
     """
-    offers = [_Ranked(rank(plain, price), plain, round_angles), *_best_streamed(candidates)]
+    offers, hopeful = [_Ranked(rank(plain, price), plain, round_angles)], _hopeful(candidates)
+    if len(hopeful) == 1 and price.qubits > (qubit_cap(plain) or 0):
+        offers.append(_Ranked((), hopeful[0], stream))
+    else:
+        offers += sorted(_priced(hopeful), key=lambda each: each.rank)[:1]
     best: _Ranked | None = None
     for offer in sorted(offers, key=lambda each: each.rank):
         if best is None or offer.rank < best.rank:
@@ -57,27 +62,31 @@ def best_fit(
     return best.candidate
 
 
-def _best_streamed(candidates: Sequence[PortfolioCandidate]) -> list[_Ranked]:
-    """Side by side, batches would each need their own qubits, so depth is no aim of theirs."""
+def _hopeful(candidates: Sequence[PortfolioCandidate]) -> list[PortfolioCandidate]:
+    """Return those worth streaming. Depth is no aim of theirs, as batches share their qubits."""
     own = [each for each in candidates if can_stream(each)]
     own = [each for each in own if each.budget.spare >= 0] or own
-    fewest, offers = min(map(iterates_of, own), default=0.0), []
-    for each in (each for each in own if iterates_of(each) <= _HOPELESS * fewest):
-        goal = replace(each.goal, aim="t-count") if each.goal.aim == "t-depth" else each.goal
-        serial = replace(each, goal=goal)
-        try:
-            circuit = lower(kernel_of(nominally_streamed(serial), goal.lowering), goal.lowering)
-        except InputError:
-            continue
-        price, cap = price_of(circuit, each.goal), qubit_cap(each) or 0
-        # Resizing takes off the few qubits by which emission may be over.
-        price = (
-            price._replace(qubits=min(price.qubits, cap - reserved_qubits(each)))
-            if price.qubits <= cap
-            else price
-        )
-        offers.append(_Ranked(rank(each, price), serial, stream))
-    return sorted(offers, key=lambda each: each.rank)[:1]
+    fewest = min(map(iterates_of, own), default=0.0)
+    return [
+        replace(each, goal=replace(each.goal, aim="t-count"))
+        if each.goal.aim == "t-depth"
+        else each
+        for each in own
+        if iterates_of(each) <= _HOPELESS * fewest
+    ]
+
+
+def _priced(hopeful: list[PortfolioCandidate]) -> Iterator[_Ranked]:
+    for each in hopeful:
+        options, cap = each.goal.lowering, qubit_cap(each) or 0
+        with suppress(InputError):
+            price = price_of(
+                lower(kernel_of(nominally_streamed(each), options), options), each.goal
+            )
+            if price.qubits <= cap:
+                # Resizing takes off the few qubits by which emission may be over.
+                price = price._replace(qubits=min(price.qubits, cap - reserved_qubits(each)))
+            yield _Ranked(rank(each, price), each, stream)
 
 
 def _resized(done: PortfolioCandidate) -> tuple[PortfolioCandidate, Price]:

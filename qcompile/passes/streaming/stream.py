@@ -15,13 +15,15 @@ from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.portfolio.choose import qubit_cap, reserved_qubits
 from qcompile.passes.streaming.dyadic import with_dyadic_factors, with_dyadic_pds
 
-_FACTOR_BITS = range(8, MOST_WORD_BITS + 1, 2)
+_FACTOR_BITS = range(10, MOST_WORD_BITS + 1, 2)
 _PD_BITS = range(3, 31)
 _NOMINAL_FACTOR_BITS, _NOMINAL_PD_BITS = 12, 5
 """About what the measurements choose, and so good enough to compare constructions by."""
 _FACTOR_PART, _PD_PART, _PAYOFF_PART = 0.25, 0.65, 0.1
 """Of the allowance for probabilities. Nearly all the gates are the obligors'."""
 _FEWEST_SEED_BITS = 8
+_MOST_EXTRA_SEED_BITS = 8
+"""To keep a quantile from the next possible loss. More would not pay for their qubits."""
 
 
 def can_stream(candidate: PortfolioCandidate) -> bool:
@@ -90,13 +92,22 @@ def _streaming(candidate: PortfolioCandidate) -> Streaming:
         chance = candidate.relative_allowance(source) * candidate.rare_chance
         return max(chance / candidate.expectation.normaliser, 1e-100)
 
+    def error(bits: int) -> float:
+        return math.sqrt(_squared_seed_error(candidate) / 2**bits)
+
+    def is_enough(bits: int) -> bool:
+        moved = candidate.moved_by(candidate.expectation.normaliser * error(bits))
+        return moved <= candidate.budget.allowances["seed"]
+
     seed_bits = math.ceil(math.log2(_squared_seed_error(candidate) / allowed("seed") ** 2))
     tables = max(_payoff_tables(candidate.expectation), 1)
     payoff_bits = math.ceil(math.log2(tables / (_PAYOFF_PART * allowed("probabilities")))) - 1
-    seed_bits = min(max(seed_bits, _FEWEST_SEED_BITS), MOST_SEED_BITS)
+    least = min(max(seed_bits, _FEWEST_SEED_BITS), MOST_SEED_BITS)
+    sizes = range(least, min(least + _MOST_EXTRA_SEED_BITS, MOST_SEED_BITS) + 1)
+    seed_bits = next((bits for bits in sizes if is_enough(bits)), least)
     return Streaming(
         seed_bits=seed_bits,
-        error=math.sqrt(_squared_seed_error(candidate) / 2**seed_bits),
+        error=error(seed_bits),
         masks=candidate.goal.seed,
         qubits=max((qubit_cap(candidate) or 0) - reserved_qubits(candidate), 0),
         payoff_bits=min(max(payoff_bits, 1), MOST_WORD_BITS),
