@@ -116,7 +116,7 @@ def simulated(spec, paths=100_000, seed=0):
     return runs.mean(axis=0), 4 * runs.std(axis=0, ddof=1) / np.sqrt(10) + 1e-9
 
 
-def random_spec(seed):
+def random_spec(seed, most_alike=5):
     rng = np.random.default_rng([14, seed])
     kinds = [
         "tail",
@@ -149,7 +149,9 @@ def random_spec(seed):
             }
             row["name"] = f"g{(index + facility * (not random_lgd)) % 3}"
             row |= (
-                {"borrower": f"b{index}"} if facilities > 1 else {"count": int(rng.integers(1, 6))}
+                {"borrower": f"b{index}"}
+                if facilities > 1
+                else {"count": int(rng.integers(1, most_alike + 1))}
             )
             row |= (
                 {"lgd_sd": round(rng.uniform(0.1, 0.3), 2)}

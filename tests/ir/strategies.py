@@ -6,8 +6,11 @@ import numpy as np
 from hypothesis import strategies as st
 
 from qcompile.ir.block import Block
+from qcompile.ir.blocks.accumulate import Accumulate
+from qcompile.ir.blocks.carries import Carries
 from qcompile.ir.blocks.carry_save import Adder, CarrySaveSum, HammingWeights
 from qcompile.ir.blocks.compare import Exceeds
+from qcompile.ir.blocks.decoder import Decoder
 from qcompile.ir.blocks.fixed import FixedGates
 from qcompile.ir.blocks.gradient import Gradient, Kicks, PhaseAdder
 from qcompile.ir.blocks.lookup import OneHot, OneHotLookup
@@ -145,7 +148,43 @@ def _carry_save_sum(rng):
     return _any_inputs(CarrySaveSum(weights), rng)
 
 
+def tree_starts(rng, bits):
+    """Where the leaves of a random tree over so many bits begin."""
+    if not bits or rng.random() < 0.25:
+        return [0]
+    low, high = (tree_starts(rng, bits - 1) for _ in range(2))
+    return low + [2 ** (bits - 1) + start for start in high]
+
+
+def words(rng, seed_bits, rows, leaves):
+    """Numerators, the lengths of their words, and masks."""
+    lengths = rng.integers(4, size=rows)
+    numerators = rng.integers(2 ** lengths[:, None] + 1, size=(rows, leaves))
+    return numerators, lengths, rng.integers(2 ** (seed_bits + 1), size=lengths.sum())
+
+
+def _decoder(rng):
+    bits = int(rng.integers(5))
+    return _any_inputs(Decoder(bits, tuple(tree_starts(rng, bits))), rng)
+
+
+def _carries(rng):
+    seed_bits, leaves = int(rng.integers(5)), int(rng.integers(1, 6))
+    block = Carries(seed_bits, *words(rng, seed_bits, int(rng.integers(1, 5)), leaves))
+    leaf, seed = np.divmod(np.arange(leaves * 2**seed_bits), 2**seed_bits)
+    bits = [seed[:, None] >> np.arange(seed_bits) & 1 > 0, leaf[:, None] == np.arange(leaves)]
+    return Example(block, np.hstack(bits)[:, : block.inputs])
+
+
+def _accumulate(rng):
+    bits = int(rng.integers(1, 6))
+    return _any_inputs(Accumulate(int(rng.integers(1, bits + 1)), bits), rng)
+
+
 _MAKERS = {
+    Accumulate: _accumulate,
+    Carries: _carries,
+    Decoder: _decoder,
     AddIf: _add_if,
     Adder: lambda rng: _any_inputs(Adder(int(rng.integers(2, 4))), rng),
     CarrySaveSum: _carry_save_sum,

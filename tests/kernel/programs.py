@@ -3,16 +3,18 @@
 import numpy as np
 
 from qcompile.ir.gates import Gate
-from qcompile.ir.kernel.arithmetic import Compare, Lookup, WeightedSum
+from qcompile.ir.kernel.arithmetic import Add, Compare, Lookup, WeightedSum
 from qcompile.ir.kernel.draws import Bernoulli, Sample, Uniform
 from qcompile.ir.kernel.file import KernelFile
 from qcompile.ir.kernel.kernel import Kernel, Scope
 from qcompile.ir.kernel.logic import And, Not, Xor
 from qcompile.ir.kernel.operand import Operand, Register
 from qcompile.ir.kernel.operation import Table
+from qcompile.ir.kernel.seeded import Decode, Seeded
 from qcompile.ir.kernel.trained import Trained
 from qcompile.ir.kernel.writer import file_lines
 from tests.backends.simulator import Sparse
+from tests.ir.strategies import tree_starts, words
 
 
 def text_of(kernel):
@@ -100,8 +102,32 @@ def _not(rng, name, registers):
     return Not(Register(name, "bit", len(value)), value)
 
 
+def _add(rng, name, registers):
+    bits, shift = some(rng, registers, 1, 4), int(rng.integers(3))
+    cut = int(rng.integers(len(bits) + 1))
+    width = max(cut, len(bits) - cut + shift) + int(rng.integers(2))
+    return Add(Register(name, "uint", width), bits[:cut], bits[cut:], shift)
+
+
+def _decode(rng, name, registers):
+    address = some(rng, registers, 0, 2)
+    starts = np.array(tree_starts(rng, len(address)))
+    return Decode(Register(name, "onehot", len(starts)), address, starts)
+
+
+def _seeded(rng, name, registers):
+    leaves = Operand.of(*[each for each in registers if each.type == "onehot"][-1:])
+    seed = some(rng, [each for each in registers if each not in leaves.registers], 0, 4)
+    rows = int(rng.integers(1, 3))
+    tables = words(rng, len(seed), rows, max(len(leaves), 1))
+    return Seeded(Register(name, "bit", rows), seed, leaves, *tables)
+
+
 DRAWS = {"uniform": _uniform, "sample": _sample, "bernoulli": _bernoulli, "trained": _trained}
 COMPUTATIONS = {
+    "add": _add,
+    "decode": _decode,
+    "seeded": _seeded,
     "lookup": _lookup,
     "weighted_sum": _weighted_sum,
     "compare": _compare,
@@ -115,8 +141,10 @@ INPUT = Uniform(Register("x", "uint", 4))
 
 def alone(word, seed):
     """One operation on four uniform bits. The objective reads every bit, so none is overwritten."""
-    operation = MAKERS[word](np.random.default_rng(seed), "y", [INPUT.result])
-    return Kernel({"main": (INPUT, operation)}, Operand.of(INPUT.result, operation.result))
+    rng = np.random.default_rng(seed)
+    before = [INPUT, *[_decode(rng, "leaves", [INPUT.result])] * (word == "seeded")]
+    operation = MAKERS[word](rng, "y", [each.result for each in before])
+    return Kernel({"main": (*before, operation)}, Operand.of(INPUT.result, operation.result))
 
 
 def random_kernel(seed):

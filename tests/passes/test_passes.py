@@ -173,3 +173,17 @@ def test_angles_that_are_multiples_of_a_quarter_of_pi_need_no_gradient(pds, most
     assert cost.prepare.t_count <= most
     assert cost.circuit_value == pytest.approx(pds[0] * pds[1])
     assert qcompile.verify(spec, target="ft").passed
+
+
+def test_a_construction_that_meets_the_tolerance_is_chosen_over_a_cheaper_one_that_misses_it():
+    spec = {
+        "portfolio": {
+            "exposure": [8.8, 5, 6.2, 6.7, 8.1, 4.1, 1.9, 4.6],
+            "pd": [0.021, 0.041, 0.081, 0.038, 0.077, 0.076, 0.096, 0.068],
+            "rho": [0.2] * 8,
+        },
+        "measures": [{"type": "tranche", "attach": 5, "detach": 12}],
+        "circuit": {"factor_qubits": 1},
+        "accuracy": {"absolute": 0.0263},
+    }
+    assert not qcompile.estimate(spec, optimizers=False).warnings

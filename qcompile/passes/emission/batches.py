@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcompile.ir.arrays import Floats, Ints, ranks_within
+from qcompile.ir.arrays import Bits, Floats, Ints, ranks_within
 from qcompile.ir.blocks.carry_save import carry_save_sum
 from qcompile.ir.kernel.operand import NOTHING, Operand
 from qcompile.ir.portfolio.expectation import Expectation
@@ -37,7 +37,7 @@ class _Rows(NamedTuple):
 
     table: Ints
     losses: Ints
-    marked: np.ndarray
+    marked: Bits
     ends: Ints
 
     def where(self, rows: np.ndarray | slice) -> "_Rows":
@@ -78,8 +78,8 @@ def streamed_terms(builder: SeededBuilder, expectation: Expectation) -> Terms:
     factors = SeededFactors(builder, expectation, addresses, builder.spare - leaves - _AMPLE_BATCH)
     builder.stage("defaults")
     loss, group = _Total(builder, LOSS), _Total(builder, "group_sum")
-    for address, rows, masks in cohorts:
-        factors.advance(address)
+    for place in factors.in_turn(len(cohorts)):
+        address, rows, masks = cohorts[place]
         with builder.scope():
             value, room = factors.address(address), builder.spare - factors.qubits(address)
             builder.use()
@@ -114,7 +114,7 @@ def _rows_of(
 def _stream(
     builder: SeededBuilder,
     address: Operand,
-    is_live: np.ndarray,
+    is_live: Bits,
     rows: _Rows,
     masks: Ints,
     room: int,
@@ -148,7 +148,7 @@ def _on_page(rows: _Rows, page: Page) -> _Rows:
 def _batches(rows: _Rows, room: int) -> Iterator[_Rows]:
     """Yield runs of rows whose carries and sum fit the room. A group's rows are kept apart."""
     carries, weights = np.maximum(word_bits(rows.table), 1), np.abs(rows.losses)
-    start = 0
+    start, room = 0, max(room, 0)
     while start < len(weights):
         stop, used, alike = start, 0, Counter[int]()
         while stop < len(weights) and rows.marked[stop] == rows.marked[start] and used <= room:

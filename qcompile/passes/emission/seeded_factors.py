@@ -1,7 +1,7 @@
 """The factors of a streamed kernel, and their weighted sums. What does not fit is made again."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -23,6 +23,8 @@ from qcompile.passes.emission.seeded_builder import (
 
 LONGEST_WHOLE_TERM = 32
 """For a longer table, a second addition costs less than the ANDs that halving its address saves."""
+_SHORTEST_RUN = 3
+"""Keeping a factor for a while takes two draws, one of them to undo it."""
 
 Tables = dict[str, Ints]
 """A whole number for each value of some registers. They stand for the sum."""
@@ -48,7 +50,8 @@ class SeededFactors:
         self._kept: dict[str, Operand] = {}
         builder.stage("factor")
         room = self._keep([x for x in expectation.drivers if x.name in shared], room)
-        reads = self._reads(addresses)
+        self._addresses, self._read = addresses, list(self._reads(addresses))
+        reads = Counter(name for names in self._read for name in names)
         for draw in sorted(expectation.draws, key=lambda each: -reads[each.name]):
             if reads[draw.name] and (draw.bits <= room or reads[draw.name] >= len(addresses)):
                 self._kept[draw.name] = self._drawn(draw.name)
@@ -61,6 +64,27 @@ class SeededFactors:
             anything = np.ones(2 ** self._expectation.address_bits((name,)))
             live = np.outer(self._chances.get(name, anything) > 0, live).ravel()
         return live
+
+    def in_turn(self, count: int) -> Iterator[int]:
+        """Yield the place of each of the first addresses, after its `advance`.
+
+        A factor that several read in a row is kept for as long.
+        """
+        builder, start = self._builder, 0
+        while start < count:
+            run, name = self._longest_run(start, count)
+            held = {name: len(self._masks[name]) // MOST_WORD_BITS} if run >= _SHORTEST_RUN else {}
+            with builder.scope():
+                self._kept |= {name: self._drawn(name) for name in held}
+                builder.spare -= sum(held.values())
+                builder.use()
+                stop = start + (run if held else 1)
+                for place in range(start, stop):
+                    self.advance(self._addresses[place])
+                    yield place
+                builder.spare += sum(held.values())
+                self._kept = {name: bits for name, bits in self._kept.items() if name not in held}
+            start = stop
 
     def advance(self, address: Address) -> None:
         """Make the running sum that of the address's driver, if it has one."""
@@ -91,13 +115,22 @@ class SeededFactors:
         total = self._added("shared_sum", NOTHING, _tables(driver), driver.sum_bits)
         return self._clamped(driver, total)
 
-    def _reads(self, addresses: Iterable[Address]) -> Counter[str]:
-        reads, summed = Counter[str](), Tables()
-        for name in (name for address in addresses for name in address):
-            tables = _tables(self._own[name]) if name in self._own else summed
-            reads.update([name, *self._change(summed, tables)])
+    def _reads(self, addresses: Iterable[Address]) -> Iterator[set[str]]:
+        """Yield the registers that each address reads, with those of its `advance`."""
+        summed = Tables()
+        for address in addresses:
+            tables = next((_tables(self._own[x]) for x in address if x in self._own), summed)
+            yield {*address, *self._change(summed, tables)}
             summed = tables
-        return reads
+
+    def _longest_run(self, start: int, stop: int) -> tuple[int, str]:
+        """Return the factor not kept that the most addresses in a row read, after their number."""
+        names = self._read[start] & self._chances.keys() - self._kept.keys()
+        runs = (
+            (next((n for n in range(start, stop) if x not in self._read[n]), stop) - start, x)
+            for x in names
+        )
+        return max(runs, default=(0, ""))
 
     def _change(self, before: Tables, after: Tables) -> Tables:
         changes = {x: after.get(x, 0) - before.get(x, 0) for x in before | after}
@@ -124,11 +157,12 @@ class SeededFactors:
     def _added(self, name: str, total: Operand, tables: Tables, bits: int) -> Operand:
         """Return the total plus an entry of each table, modulo 2^bits."""
         builder, most = self._builder, max(self._builder.spare - 3 * bits, FEWEST_LEAVES)
-        for register, table in tables.items():
+        for names, table in _joined(tables):
             with builder.scope():
-                value = self._register(register, builder.spare - bits - len(table))
+                room = (builder.spare - bits - len(table)) // len(names)
+                value = Operand.joined(*(self._register(name, room) for name in names))
                 builder.use()
-                for address, entries, is_live in _halves(value, table, self.live((register,))):
+                for address, entries, is_live in _halves(value, table, self.live(names)):
                     for page in pages(entries[None] % 2**bits, most, is_live):
                         with builder.scope():
                             leaves = builder.decode(address, page.starts)
@@ -140,6 +174,18 @@ class SeededFactors:
     def _clamped(self, driver: Driver, total: Operand) -> Operand:
         name, read = self._builder.name(driver.name), total[driver.dropped : driver.sum_bits]
         return clamped(self._builder, name, read, driver.bits, driver.page)
+
+
+def _joined(tables: Tables) -> list[tuple[Address, Ints]]:
+    """Return the same sum with short tables joined, since each takes an addition of its own."""
+    joined: list[tuple[Address, Ints]] = []
+    for name in sorted(tables, key=lambda each: len(tables[each])):
+        if joined and len(joined[-1][1]) * len(tables[name]) <= FEWEST_LEAVES:
+            names, table = joined.pop()
+            joined.append(((*names, name), np.add.outer(tables[name], table).ravel()))
+        else:
+            joined.append(((name,), tables[name]))
+    return joined
 
 
 def _halves(value: Operand, table: Ints, is_live: Bits) -> list[tuple[Operand, Ints, Bits | None]]:

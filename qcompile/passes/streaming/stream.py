@@ -19,7 +19,7 @@ _FACTOR_BITS = range(10, MOST_WORD_BITS + 1, 2)
 _PD_BITS = range(3, 31)
 _NOMINAL_FACTOR_BITS, _NOMINAL_PD_BITS = 12, 5
 """About what the measurements choose, and so good enough to compare constructions by."""
-_FACTOR_PART, _PD_PART, _PAYOFF_PART = 0.25, 0.65, 0.1
+_FACTOR_PART, _PD_PART, _PAYOFF_PART = 0.35, 0.55, 0.1
 """Of the allowance for probabilities. Nearly all the gates are the obligors'."""
 _FEWEST_SEED_BITS = 8
 _MOST_EXTRA_SEED_BITS = 8
