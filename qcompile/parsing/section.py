@@ -1,6 +1,5 @@
 """What the sections of a spec have in common."""
 
-import re
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -26,8 +25,6 @@ Years = Annotated[float, values.YEARS]
 Rate = Annotated[float, values.RATE]
 Hazard = Annotated[float, OBLIGOR_NUMBERS["hazard_rate"]]
 Spread = Annotated[float, OBLIGOR_NUMBERS["spread_bp"]]
-
-_TENOR = re.compile(r"(?i)\s*(\d{1,4}(?:\.\d{1,9})?) ?([ym])\s*")
 
 
 class Section(BaseModel):
@@ -76,17 +73,6 @@ def labels(value: Any) -> tuple[str, ...]:
     return (label(value),) if items is None else tuple(map(label, items))
 
 
-def tenor(value: Any) -> float:
-    """A time in years.
-
-    >>> tenor("6M"), tenor("5Y"), tenor(2)
-    (0.5, 5.0, 2.0)
-    """
-    if isinstance(value, str) and (found := _TENOR.fullmatch(value)):
-        value = float(found[1]) / (12 if found[2] in "mM" else 1)
-    return values.YEARS.parse(value)
-
-
 def curve(kind: Number | Parsed) -> Parsed:
     """A mapping from years to values, held as pairs in order of time."""
 
@@ -95,7 +81,7 @@ def curve(kind: Number | Parsed) -> Parsed:
             raise ValueError("expected a mapping from years to values, such as {1: ..., 5: ...}.")
         if len(value) > limits.DATES:
             raise ValueError(f"the curve has more than the limit of {limits.DATES:,} points.")
-        points = {tenor(years): kind.parse(level) for years, level in value.items()}
+        points = {values.YEARS.parse(years): kind.parse(level) for years, level in value.items()}
         if len(points) < len(value):
             raise ValueError("a tenor is repeated. Keep one.")
         return tuple(sorted(points.items()))

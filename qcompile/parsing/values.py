@@ -19,6 +19,8 @@ from qcompile.parsing.faults import quoted, suggest
 
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,4})?) ?(%?)")
 _PERCENT_SCHEMA = {"type": "string", "pattern": r"^[-+]?[0-9.]+([eE][-+]?[0-9]+)? ?%$"}
+_SUFFIXES = {"years": {"y|yrs?|years?": 1, "m|months?": 12}, "bp": {"bps?": 1}}
+"""What may follow a number in each unit, and how many of that make one."""
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -59,6 +61,8 @@ class Number(Kind):
 
     >>> Number("a probability", 0, 1, fraction=True).parse("99.9%")
     0.999
+    >>> YEARS.parse("6M"), YEARS.parse("5Y"), YEARS.parse(2)
+    (0.5, 5.0, 2.0)
     """
 
     what: str
@@ -69,6 +73,8 @@ class Number(Kind):
     whole: bool = False
     limit: bool = False
     """Whether `high` is one of our limits, rather than part of the quantity's meaning."""
+    unit: str = ""
+    """`years` or `bp`, where the number may be written with its unit, as in 5Y or 120 bp."""
 
     def holds(self, value: Any) -> Any:
         """Whether a number, or each of an array's, is of this kind."""
@@ -85,10 +91,14 @@ class Number(Kind):
         return f"{value:.12g} is not {self.what}"
 
     def parse(self, value: Any) -> float:
+        per = 1
+        for suffix, count in _SUFFIXES.get(self.unit, {}).items() if isinstance(value, str) else ():
+            if found := re.fullmatch(rf"(?i)\s*([\d.]+) ?(?:{suffix})\s*", value):
+                value, per = found[1], count
         digits, percent = read_number(value)
         if percent and not self.fraction:
             raise ValueError(f"{quoted(value)} is a percentage, but this is {self.what}.")
-        number = float(digits / 100 if percent else digits)
+        number = float(digits / 100 if percent else digits) / per
         if not self.holds(number):
             meant = self.fraction and not percent and number > 1 and self.holds(number / 100)
             hint = f" If you mean percent, write {number:.12g}%." if meant else ""
@@ -101,6 +111,8 @@ class Number(Kind):
             schema["minimum" if self.ends[0] == "[" else "exclusiveMinimum"] = self.low
         if self.high < limits.AMOUNT:
             schema["maximum" if self.ends[1] == "]" else "exclusiveMaximum"] = self.high
+        if self.unit:
+            return {"anyOf": [schema, {"type": "string", "pattern": "^[0-9.]+ ?[A-Za-z]+$"}]}
         return {"anyOf": [schema, _PERCENT_SCHEMA]} if self.fraction else schema
 
 
@@ -199,7 +211,7 @@ TRUTH = Parsed(truth, {"type": "boolean"})
 REAL = Number("a number", fraction=True)
 PROBABILITY = Number("a probability", 0, 1, fraction=True)
 SHARE = Number("a fraction from 0 to 1", 0, 1, fraction=True)
-YEARS = Number("a time in years, above 0", 0, limits.YEARS, "(]", limit=True)
+YEARS = Number("a time in years, above 0", 0, limits.YEARS, "(]", limit=True, unit="years")
 RATE = Number("a yearly rate from -1 to 1", -1, 1, fraction=True)
 
 OBLIGOR_NUMBERS = {
@@ -208,12 +220,12 @@ OBLIGOR_NUMBERS = {
     "recovery": SHARE,
     "pd": PROBABILITY,
     "hazard_rate": Number("a hazard rate of 0 or more", 0, fraction=True),
-    "spread_bp": Number("a spread in basis points, 0 or more", 0),
+    "spread_bp": Number("a spread in basis points, 0 or more", 0, unit="bp"),
     "rho": Number("a correlation from 0 to below 1", 0, 1, "[)", fraction=True),
     "loading": Number("a loading from 0 to below 1", 0, 1, "[)", fraction=True),
     "count": whole("a count", 0, limits.COUNT),
     "lgd_sd": Number("a standard deviation from 0 to 0.5", 0, 0.5, fraction=True),
-    "duration": Number("a duration in years, 0 or more", 0, limits.YEARS, limit=True),
+    "duration": Number("a duration in years, 0 or more", 0, limits.YEARS, limit=True, unit="years"),
 }
 """The numeric fields of an obligor, wherever it is written."""
 

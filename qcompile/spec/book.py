@@ -16,8 +16,10 @@ from qcompile.spec.borrowers import with_borrowers
 from qcompile.spec.curves import curves_of
 from qcompile.spec.factors import Factors, factors_of
 from qcompile.spec.groupings import grouping_of
-from qcompile.spec.migration import migration_of, read_transitions, starting_states
+from qcompile.spec.matrices.transitions import read_transitions
+from qcompile.spec.migration import migration_of, starting_states
 from qcompile.spec.rows import Rows
+from qcompile.spec.spellings import with_spellings
 
 
 def groups_wanted(spec: keys.Spec) -> dict[str, int]:
@@ -35,8 +37,11 @@ def book_of(
     """The book and its factors. All that is wrong with the rows is refused at once."""
     settings = spec.portfolio if isinstance(spec.portfolio, keys.Tape) else keys.Tape(file=())
     origin, horizon = rows.origin, spec.horizon
-    transitions = read_transitions(spec.migration, document) if spec.migration else None
+    transitions = read_transitions(spec.migration, horizon, document) if spec.migration else None
     rows = obligors.with_defaults(rows, settings.defaults)
+    rows = with_spellings(rows, "borrower", settings.spellings)
+    if settings.spellings or not (spec.model.factors or rows.has("loadings")):
+        rows = with_spellings(rows, "sector", settings.spellings)
     state = starting_states(rows, transitions, ratings is not None)
     lgd = obligors.lgds(rows)
     moving = np.zeros(rows.size, bool) if state is None else state >= 0

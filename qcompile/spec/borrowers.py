@@ -8,7 +8,7 @@ import numpy as np
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.problem import Portfolio
 from qcompile.parsing.faults import quoted
-from qcompile.spec.rows import Labels, Mask, Rows
+from qcompile.spec.rows import Mask, Rows
 
 _ROUNDING = 1e-9
 _HINT = (
@@ -47,7 +47,6 @@ def with_borrowers(book: Portfolio, rows: Rows) -> Portfolio:
     check("loadings", rows.gives("loadings") & (turned | _apart(book.rho, book.rho[first])))
     check("rho", _apart(book.rho, book.rho[first]), lambda row: f"{book.rho[row]:.10g}")
     check("weights or sectors", turned)
-    _doubt_spellings(rows, column, firsts)
     shared = {name: getattr(book, name)[first] for name in ("pd", "rho", "direction")}
     return replace(book, borrower=column.codes.astype(np.int64), curves=curves, **shared)
 
@@ -60,16 +59,3 @@ def _vectors_apart(table: Floats, index: Ints, first: Ints) -> Mask:
     apart = index != index[first]
     apart[apart] = _apart(table[index[apart]], table[index[first[apart]]]).any(axis=1)
     return apart
-
-
-def _doubt_spellings(rows: Rows, column: Labels, firsts: Ints) -> None:
-    forms = ["".join(name.casefold().split()) for name in column.names]
-    if len(set(forms)) == len(forms):
-        return
-    seen: dict[str, int] = {}
-    code = next(code for code, form in enumerate(forms) if seen.setdefault(form, code) != code)
-    rows.origin.warnings.append(
-        f"{rows.origin.place(min(int(firsts[code]), rows.size - 1), 'borrower')}: "
-        f"{quoted(column.names[code])} and {quoted(column.names[seen[forms[code]]])} were read as "
-        "two borrowers. If they are one, spell them alike."
-    )

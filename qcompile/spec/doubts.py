@@ -1,4 +1,4 @@
-"""Doubts about the spec itself: placeholders left in it, and shares typed as fractions."""
+"""Doubts about the spec itself: placeholders left in it, and numbers that may be misunderstood."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -8,13 +8,19 @@ import numpy as np
 from qcompile.ir.problem import Portfolio
 from qcompile.parsing.document import Document, Key
 from qcompile.parsing.faults import listed
-from qcompile.parsing.values import ALTERNATIVES, Amount
+from qcompile.parsing.values import ALTERNATIVES, OBLIGOR_NUMBERS, Amount, as_list
 from qcompile.spec import keys
 from qcompile.spec.obligors import look_up
-from qcompile.spec.rows import Rows
+from qcompile.spec.rows import LEAST_SPREAD_BP, TINY_SPREAD_BP, Rows
+from qcompile.spec.side_files import written_at
 from qcompile.spec.starters import PLACEHOLDERS
 
 _MARK = re.compile(r"#.*ASSUMED.*(?:placeholder|guess)")
+_SPREADS = (
+    ("portfolio", "defaults", "spread_bp"),
+    ("migration", "spreads_bp"),
+    ("counterparty", "cds", "spreads_bp"),
+)
 _MANY_UNITS = 20
 """In a book with this much exposure, a tranche within the first unit of money is hardly meant."""
 
@@ -89,3 +95,52 @@ def fractions(spec: keys.Spec, book: Portfolio) -> Iterator[str]:
                 f"{measure.name or measure.type}: {typed} was read as money, which is {where}. "
                 f"For a share of total exposure, write {meant}. If money was meant, write {kept}."
             )
+
+
+def small_spreads(document: Document, is_listed: bool) -> Iterator[str]:
+    """A warning for each list of spreads in the spec that may not be in basis points.
+
+    `is_listed` is whether the spec lists its obligors. A tape's spreads are checked with its cells.
+    """
+    listing = ("portfolio",) if as_list(document.data.get("portfolio")) else ("portfolio", "file")
+    obligors = enumerate(written_at(document, listing) if is_listed else ())
+    own = {
+        (*listing, row, "spread_bp"): each["spread_bp"]
+        for row, each in obligors
+        if isinstance(each, Mapping) and each.get("spread_bp") is not None
+    }
+    for written in (own, *({key: written_at(document, key)} for key in _SPREADS)):
+        spreads = [
+            (key, OBLIGOR_NUMBERS["spread_bp"].parse(quote), "b" not in str(quote).lower())
+            for key, each in written.items()
+            for quote in (each.values() if isinstance(each, Mapping) else [each])
+            if quote is not None
+        ]
+        most = max((spread for _, spread, _ in spreads), default=0)
+        doubted = most if most < LEAST_SPREAD_BP else TINY_SPREAD_BP
+        for key, spread, _ in [each for each in spreads if each[2] and 0 < each[1] <= doubted][:1]:
+            unit, per = ("a fraction", 1e4) if spread <= TINY_SPREAD_BP else ("in percent", 100)
+            yield document.fault(
+                key,
+                f"no spread is above {most:g}. "
+                * (most < LEAST_SPREAD_BP)
+                + f"{spread:g} was read as basis points, so 1% is 100. If it is {unit}, write "
+                f"{spread * per:.10g}. If not, give each small spread its unit: {spread:g} bp.",
+            )
+
+
+def drifts(spec: keys.Spec, document: Document) -> Iterator[str]:
+    """A warning if `drift` may be meant as the carry of an FX forward or of a dividend."""
+    market = spec.market
+    assert market and spec.netting_set
+    if market.drift in (None, market.rate) or market.real_world:
+        return
+    if any(trade.type == "forward" for trade in spec.netting_set):
+        yield document.fault(
+            ("market", "drift"),
+            "drift moves the price, but a forward is still valued as if its underlying paid "
+            "nothing, so it does not make an FX forward, and the CVA can be far off. For a foreign "
+            "rate or dividend yield q, remove drift, multiply each trade's quantity by "
+            "exp(-q x maturity) and divide its strike by the same. If the drift is a real-world "
+            "growth rate, set market.real_world: true.",
+        )

@@ -10,8 +10,13 @@ from qcompile.ir.arrays import Floats, Ints
 from qcompile.parsing.document import Document
 from qcompile.parsing.faults import listed, quoted, suggest
 from qcompile.spec import keys
-from qcompile.spec.correlation import Given, correlation_of, order_matters, read_correlation
-from qcompile.spec.matrix import Matrix
+from qcompile.spec.matrices.correlation import (
+    Given,
+    correlation_of,
+    order_matters,
+    read_correlation,
+)
+from qcompile.spec.matrices.named import Matrix
 from qcompile.spec.obligors import look_up
 from qcompile.spec.rows import Labels, Rows, Vectors, distinct
 

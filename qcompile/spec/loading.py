@@ -20,20 +20,16 @@ from qcompile.parsing.values import Amount, whole
 from qcompile.spec import keys
 from qcompile.spec.book import book_of, groups_wanted
 from qcompile.spec.consistency import inconsistencies
-from qcompile.spec.doubts import fractions, placeholders
+from qcompile.spec.doubts import drifts, fractions, placeholders, small_spreads
 from qcompile.spec.inline import inline_rows
 from qcompile.spec.kernel_file import KernelSettings, is_kernel_file, read_kernel_file
 from qcompile.spec.overrides import ObligorList, overridden
 from qcompile.spec.rows import Rows
+from qcompile.spec.side_files import RATINGS, SIDE_FILES, readdressed, reading, written_at
 
 _FLAT_CURVE_YEARS = 1.0
-_FILE_KEYS = (
-    ("portfolio",),
-    ("portfolio", "file"),
-    ("ratings",),
-    ("model", "factor_correlation"),
-    ("migration", "matrix"),
-)
+_FILE_KEYS = [(*key, *file) for key in (("portfolio",), *SIDE_FILES) for file in ((), ("file",))]
+_LIST_SETTINGS = {"file", "defaults", "spellings"}
 _NO_MEMORY = (
     "does not fit within the limit of memory. Merge identical obligors with a count column, or "
     "allow the process more memory."
@@ -61,6 +57,7 @@ def load(
     try:
         if written.portfolio is None:
             book, model, tape = _netting_set(written, document), ir.Model(), None
+            warnings += drifts(written, document)
         else:
             book, model, tape, warnings = _portfolio(written, document)
     except MemoryError:
@@ -73,7 +70,7 @@ def load(
         estimator=ir.EstimatorSettings(**dict(written.estimator)),
         source=document.name,
         tape=tape,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *small_spreads(document, bool(written.portfolio and not tape))),
         files=_files(spec, saved, document),
     )
 
@@ -105,10 +102,7 @@ def _files(source: Any, *documents: Document) -> tuple[str, ...]:
     named = []
     for document in documents:
         for key in _FILE_KEYS:
-            value: Any = document.data
-            for word in key:
-                value = value.get(word) if isinstance(value, Mapping) else None
-            if isinstance(value, str | os.PathLike):
+            if isinstance(value := written_at(document, key), str | os.PathLike):
                 named.append(document.path(os.fspath(value)))
     own = [] if isinstance(source, Mapping) else [Path(source)]
     return tuple(dict.fromkeys(str(path.absolute()) for path in (*own, *named)))
@@ -183,8 +177,8 @@ def _rows(spec: keys.Spec, document: Document) -> tuple[Rows, ir.TapeSummary | N
 
 
 def _lists_obligors(tape: keys.Tape) -> bool:
-    """Whether this is a list of obligors that was only given `defaults`."""
-    if not isinstance(tape.file, list | tuple) or tape.model_fields_set - {"file", "defaults"}:
+    """Whether this is a list of obligors that was only given `defaults` or `spellings`."""
+    if not isinstance(tape.file, list | tuple) or tape.model_fields_set - _LIST_SETTINGS:
         return False
     known = set(keys.Obligor.model_fields)
     if not isinstance(tape.file, ObligorList):
@@ -195,13 +189,14 @@ def _lists_obligors(tape: keys.Tape) -> bool:
 
 
 def _ratings(spec: keys.Spec, document: Document) -> tuple[dict[str, Any] | None, list[str]]:
-    if not isinstance(spec.ratings, str):
+    if not isinstance(spec.ratings, keys.RatingsFile):
         return spec.ratings, []
     from qcompile.spec.tapes.ratings import read_ratings
 
-    with _blaming(document, ("ratings",)):
-        unstated = None if "horizon" in spec.model_fields_set else spec.horizon
-        return read_ratings(document.path(spec.ratings), unstated)
+    advised = spec.portfolio.unit_of("pd") if isinstance(spec.portfolio, keys.Tape) else None
+    with reading(document, RATINGS):
+        ratings, warnings = read_ratings(spec.ratings, document, spec.horizon, advised)
+    return ratings, [readdressed(warning, document, RATINGS) for warning in warnings]
 
 
 def _copula(model: keys.Model, document: Document) -> ir.Copula:

@@ -1,123 +1,18 @@
-"""Rating migration: the matrix, the rows that migrate, and their loss in each state."""
-
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+"""Rating migration: the rows that migrate, and their loss in each state."""
 
 import numpy as np
 
-from qcompile import limits
-from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.problem import Migration
-from qcompile.parsing.document import Document
-from qcompile.parsing.faults import listed, quoted, refuse, suggest
-from qcompile.spec import keys
-from qcompile.spec.matrix import Matrix
-from qcompile.spec.matrix_reading import read_matrix
+from qcompile.parsing.faults import listed, quoted
+from qcompile.spec.matrices.transitions import Transitions
 from qcompile.spec.obligors import look_up
 from qcompile.spec.rows import Mask, Rows, Vectors
 
-_SPREADS = ("migration", "spreads_bp")
-_ROW_SUM_TOLERANCE = 1e-3 + 1e-12
-_WITHDRAWN = re.compile(r"(?i)n\.?r\.?|w\.?[rd]\.?|withdra.*|(?:not|un)\W?rated")
-_LEAST_SPREAD_BP = 10
 _AGREEMENT = 0.01
-
-
-@dataclass(frozen=True, eq=False)
-class Transitions:
-    """`spreads` holds a fraction for each state but default."""
-
-    states: tuple[str, ...]
-    matrix: Floats
-    spreads: Floats | None
-    warnings: tuple[str, ...]
-
-
-def read_transitions(written: keys.Migration, document: Document) -> Transitions:
-    given, matrix = read_matrix(written.matrix, document, ("migration", "matrix"), _stochastic)
-    states, spreads = given.columns, None
-    warnings = list(_disorder(given, matrix[:-1, -1]))
-    if written.spreads_bp:
-        spreads = _spreads(written.spreads_bp, states, document)
-        if 0 < (most := max(written.spreads_bp.values())) < _LEAST_SPREAD_BP:
-            message = f"no spread is above {most:g}. They were read as basis points, so 1% is 100."
-            warnings.append(document.fault(_SPREADS, message))
-    return Transitions(states, matrix, spreads, tuple(warnings))
-
-
-def _stochastic(given: Matrix) -> tuple[Matrix, Floats]:
-    """The square matrix whose rows sum to 1. The row of default may be left out."""
-    states, order = given.columns, given.positions()
-    _check_states(given, order)
-    readings = np.nan_to_num(given.values), np.nan_to_num(given.as_percent)
-    values = min(readings, key=lambda each: float(np.median(np.abs(each.sum(axis=1) - 1))))
-    for i, j in np.argwhere(values < 0)[:1].tolist():
-        raise InputError(f"{given.cell(i, j)}: {given.values[i, j]:g} is not a probability.")
-    sums = values.sum(axis=1)
-    advice = "Correct it: only a row within 0.1% of 1 is scaled to 1."
-    if (np.abs(values.sum(axis=0) - 1) <= _ROW_SUM_TOLERANCE).all():
-        advice = "The columns do, so transpose the matrix: rows are from, and columns to."
-    refuse(
-        [
-            f"{given.places[i]}: the row {quoted(given.rows[i])} sums to {100 * sums[i]:.6g}%, "
-            f"not to 100%. {advice}"
-            for i in np.flatnonzero(np.abs(sums - 1) > _ROW_SUM_TOLERANCE).tolist()
-        ]
-    )
-    matrix = np.eye(len(states))
-    matrix[order] = values / sums[:, None]
-    if matrix[-1, -1] < 1 - _ROW_SUM_TOLERANCE:
-        raise InputError(
-            f"{given.places[order.index(len(states) - 1)]}: the last state, {quoted(states[-1])}, "
-            "must be default, which is never left. List the states best first and default last."
-        )
-    matrix[-1] = np.eye(len(states))[-1]
-    return given, matrix
-
-
-def _check_states(given: Matrix, order: list[int]) -> None:
-    states = given.columns
-    if not 2 <= len(states) <= limits.STATES:
-        raise InputError(
-            f"{given.name}: has {len(states):,} states, but needs from 2, a rating and default, up "
-            f"to the limit of {limits.STATES}."
-        )
-    for state in filter(_WITHDRAWN.fullmatch, states):
-        raise InputError(
-            f"{given.name}: {quoted(state)} is a withdrawn rating, which has no place between the "
-            "best and default. Remove it, and divide each row by what is left of its sum."
-        )
-    if missing := [state for j, state in enumerate(states[:-1]) if j not in order]:
-        raise InputError(
-            f"{given.name}: is not square: it has {len(order)} rows and {len(states)} columns, and "
-            f"no row for {listed(missing)}. Only the last state, which is default, needs no row."
-        )
-
-
-def _disorder(given: Matrix, pd: Floats) -> Iterator[str]:
-    """A warning if a state is far riskier than a later one. Small reversals are sampling noise."""
-    for i, j in np.argwhere(np.triu(pd[:, None] > 2 * pd + 0.005))[:1].tolist():
-        yield (
-            f"{given.name}: {quoted(given.columns[i])} comes before {quoted(given.columns[j])} and "
-            f"was taken as the better rating, but its PD is {100 * pd[i]:.3g}% against "
-            f"{100 * pd[j]:.3g}%. List the states best first."
-        )
-
-
-def _spreads(given: dict[str, float], states: tuple[str, ...], document: Document) -> Floats:
-    found = look_up(tuple(given), list(states))[:-1]
-    for name in (name for name, state in zip(given, found, strict=True) if state < 0):
-        hint = suggest(name, states, "It has")
-        raise document.error((*_SPREADS, name), f"is not a state of migration.matrix. {hint}")
-    if missing := [state for j, state in enumerate(states[:-1]) if j not in found]:
-        raise document.error(
-            _SPREADS, f"has no spread for {listed(missing)}. Give each rating one."
-        )
-    spreads = np.zeros(len(states))
-    spreads[found] = list(given.values())
-    return spreads[:-1] / 1e4
+_LIKELY = 0.01
+"""Ordinary spreads make a remote fall, as from AAA to CCC, dearer than default. So that is doubted
+only from this chance up, at which it would move a 99% VaR."""
 
 
 def starting_states(rows: Rows, transitions: Transitions | None, has_ratings: bool) -> Ints | None:
@@ -174,6 +69,10 @@ def migration_of(
         rise = spreads - spreads.take(state[timed], mode="clip")[:, None]
         losses[timed, :-1] = (exposure * rows.numbers["duration"])[timed, None] * rise
     losses[:, -1] = exposure * lgd
+    if transitions.cap_at_default:
+        losses = np.minimum(losses, losses[:, -1:])
+    elif transitions.cap_at_default is None and rows.has("duration"):
+        _doubt_downgrades(rows, transitions, state, losses, exposure)
     if valued.any():
         values = np.zeros(losses.shape)
         for table in rows.vectors["values"]:
@@ -190,6 +89,24 @@ def migration_of(
             )
         exposure, lgd = np.where(valued, size, exposure), np.where(valued, share, lgd)
     return Migration(states, transitions.matrix, state, losses), exposure, lgd
+
+
+def _doubt_downgrades(
+    rows: Rows, transitions: Transitions, state: Ints, losses: Floats, exposure: Floats
+) -> None:
+    """Warn if a downgrade costs more than the exposure, or a likely one more than default."""
+    chances = transitions.matrix[state]
+    most = np.where(chances >= _LIKELY, losses[:, -1:], exposure[:, None])
+    dear = (losses > most * (1 + 1e-9)) & (chances > 0)
+    for row, to in np.argwhere(dear)[:1].tolist():
+        rows.origin.warnings.append(
+            f"{rows.origin.place(row, 'duration')}: at a duration of "
+            f"{rows.numbers['duration'][row]:g} years, a downgrade to "
+            f"{quoted(transitions.states[to])} loses {losses[row, to]:.6g} of an exposure of "
+            f"{exposure[row]:.6g}, while default loses {losses[row, -1]:.6g}. Check the "
+            "duration and the spreads. To stop each loss at that on default, set "
+            "migration.cap_at_default: true. To keep them, set migration.cap_at_default: false."
+        )
 
 
 def _doubt(rows: Rows, unused: Mask, field: str, implied: Floats) -> None:

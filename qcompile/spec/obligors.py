@@ -119,15 +119,8 @@ def lgd_deviations(rows: Rows, lgd: Floats) -> Floats | None:
     """Each LGD's standard deviation, unless all are fixed."""
     if not rows.has("lgd_sd") or not (sd := _either(rows, "lgd_sd", default=0.0)).any():
         return None
-    valued, most = rows.gives("values"), np.sqrt(lgd * (1 - lgd))
     rows.origin.flag(
-        valued & (sd > 0),
-        "lgd_sd",
-        lambda _: "values fix the loss on default, so lgd_sd cannot go with them",
-        "Give this row lgd_sd: 0, or an exposure, an lgd and a duration in place of values.",
-    )
-    rows.origin.flag(
-        ~valued & (sd > 0) & (sd >= most * (1 - 1e-12)),
+        (sd > 0) & (sd >= np.sqrt(lgd * (1 - lgd)) * (1 - 1e-12)),
         "lgd_sd",
         lambda row: f"no beta law has a mean of {lgd[row]:.6g} and an lgd_sd of {sd[row]:.6g}",
         "Keep lgd_sd below sqrt(lgd x (1 - lgd)), or give 0 for a fixed LGD.",

@@ -1,5 +1,6 @@
 """Changing a spec by dotted paths, as `--set` does."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -10,10 +11,11 @@ from qcompile.errors import InputError
 from qcompile.parsing.document import Document, Key, parse_yaml
 from qcompile.parsing.faults import listed, printable, quoted
 from qcompile.spec.keys import Tape, is_tape_settings
+from qcompile.spec.side_files import SIDE_FILES
 
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")
 _REAL = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
-_TEXT_KEYS = ("name", "rating", "sector", "borrower", "by", "sheet", "file", "trained")
+_TEXT_KEYS = ("name", "rating", "sector", "borrower", "by", "curves_by", "sheet", "file", "trained")
 _BY_YEARS = (("spreads_bp",), ("pd",), ("spread_bp",))
 
 
@@ -93,6 +95,8 @@ def _opened(node: Any, key: Key, words: list[str]) -> Any:
     bare_tape = key == ("portfolio",) and node is not None and not is_tape_settings(node)
     if bare_tape and (words[0] in Tape.model_fields or not isinstance(node, list | tuple)):
         return {"file": ObligorList(node) if isinstance(node, list | tuple) else node}
+    if key in SIDE_FILES and isinstance(node, str | os.PathLike) and words[0] in Tape.model_fields:
+        return {"file": node}
     if key == ("model", "copula") and isinstance(node, str):
         return {"type": node}
     if node is None or isinstance(node, Mapping):

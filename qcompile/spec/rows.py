@@ -15,6 +15,10 @@ Mask = NDArray[np.bool_]
 
 BASEL = -np.inf
 """Stands in a column of rho for the word `basel`."""
+LEAST_SPREAD_BP = 10
+"""Spreads that are all below this may well be in percent: few names have ever traded so tight."""
+TINY_SPREAD_BP = 0.2
+"""A spread up to this is far likelier a fraction, of up to 2,000 bp, than basis points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +126,19 @@ class Rows:
         for table in self.vectors.get(name, ()):
             given |= table.given
         return given
+
+    def taken(self, rows: Ints) -> "Rows":
+        """Return only `rows`. The origin still counts them all."""
+        labels, groups = (
+            {name: replace(column, codes=column.codes[rows]) for name, column in each.items()}
+            for each in (self.labels, self.groups)
+        )
+        numbers = {name: column[rows] for name, column in self.numbers.items()}
+        vectors = {
+            name: tuple(replace(table, index=table.index[rows]) for table in tables)
+            for name, tables in self.vectors.items()
+        }
+        return Rows(len(rows), self.origin, numbers, labels, vectors, groups)
 
     def with_table(self, name: str, table: Vectors) -> "Rows":
         return replace(self, vectors=self.vectors | {name: (*self.vectors.get(name, ()), table)})

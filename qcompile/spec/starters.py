@@ -102,7 +102,8 @@ def _tape_section(path: Path, folder: Path) -> tuple[list[str], float]:
             continue
         if found.curve and field in CURVES:
             columns = _mapping({f"{year:g}": name for year, name in found.curve.items()})
-            lines.append(f"    {field}: {columns}  # ASSUMED: {_CURVES[field]} by years.")
+            guess = " It is a guess: delete this comment if it is right." * (field in found.guessed)
+            lines.append(f"    {field}: {columns}  # ASSUMED: {_CURVES[field]} by years.{guess}")
             continue
         remark = f"  # ASSUMED: it could also be {listed(rivals)}." if rivals else ""
         if field in found.guessed:

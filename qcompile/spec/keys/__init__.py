@@ -14,10 +14,14 @@ from qcompile.spec.keys.migration import Migration
 from qcompile.spec.keys.model import Model
 from qcompile.spec.keys.obligor import Obligor
 from qcompile.spec.keys.portfolio import (
+    MatrixFile,
     Portfolio,
     Ratings,
+    RatingsFile,
     RatingTable,
+    TableFile,
     Tape,
+    is_file_settings,
     is_tape_settings,
 )
 from qcompile.spec.keys.settings import Circuit, Estimator
@@ -26,12 +30,16 @@ __all__ = [
     "VERSION",
     "Accuracy",
     "Circuit",
+    "MatrixFile",
     "Migration",
     "Model",
     "Obligor",
     "RatingTable",
+    "RatingsFile",
     "Spec",
+    "TableFile",
     "Tape",
+    "is_file_settings",
     "is_tape_settings",
     "schema",
 ]

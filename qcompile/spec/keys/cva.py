@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Self
 
 from pydantic import (
+    Field,
     model_validator,
 )
 
@@ -35,6 +36,9 @@ class Market(Section):
     rate: Rate | None = None
     zero_curve: Annotated[Any, curve(values.RATE)] | None = None
     drift: Rate | None = None
+    real_world: Annotated[bool, values.TRUTH] | None = Field(
+        default=None, description="Confirms that drift is a real-world growth rate, not a carry."
+    )
 
     @model_validator(mode="after")
     def _has_rates(self) -> Self:

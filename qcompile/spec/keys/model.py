@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from qcompile import limits
 from qcompile.parsing import values
@@ -19,6 +19,7 @@ from qcompile.parsing.values import (
     whole,
 )
 from qcompile.spec.keys.migration import BY_ROWS, is_named_matrix
+from qcompile.spec.keys.portfolio import MatrixFile, or_matrix_file
 
 
 def _copula(value: Any) -> dict[str, Any]:
@@ -52,7 +53,7 @@ def _factors(value: Any) -> int | tuple[str, ...]:
 def _correlation(value: Any) -> Any:
     """One number, a list of rows, or a matrix with names, which may be in a file."""
     if isinstance(value, os.PathLike) or (isinstance(value, str) and _PATH.search(value)):
-        return values.path_text(value)
+        return MatrixFile(file=values.path_text(value))
     if is_named_matrix(value):
         return value
     if (items := as_list(value)) is None:
@@ -75,6 +76,10 @@ _COPULA_SCHEMA = any_of(
 _CORRELATION_SCHEMA = any_of(
     _CORRELATION.schema(), array_of(array_of(REAL.schema())), BY_ROWS, {"type": "string"}
 )
+if TYPE_CHECKING:
+    _Correlation = Any
+else:
+    _Correlation = or_matrix_file(Parsed(_correlation, _CORRELATION_SCHEMA))
 
 
 class Model(Section):
@@ -89,5 +94,5 @@ class Model(Section):
         ]
         | None
     ) = None
-    factor_correlation: Annotated[Any, Parsed(_correlation, _CORRELATION_SCHEMA)] | None = None
+    factor_correlation: _Correlation | None = None
     normalize_weights: Annotated[bool, values.TRUTH] = True

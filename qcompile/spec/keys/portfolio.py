@@ -15,7 +15,7 @@ from pydantic import (
 
 from qcompile import limits
 from qcompile.parsing import values
-from qcompile.parsing.faults import quoted, suggest
+from qcompile.parsing.faults import listed, quoted, suggest
 from qcompile.parsing.section import (
     Label,
     Section,
@@ -145,36 +145,87 @@ _COLUMNS_SCHEMA = {
 
 _HEADER = Parsed(_header, any_of({"type": "integer", "minimum": 1}, {"const": "none"}))
 _RATES = tuple(key for key, kind in OBLIGOR_NUMBERS.items() if kind.fraction)
+_TIMES = ("years", "quarters", "months", "days")
 
 
-class Tape(Section):
-    """A table with one row an obligor, and how to read it."""
+class TableFile(Section):
+    """A file that holds a table, and where the table lies in it."""
 
-    file: Annotated[Any, Parsed(_source, {"type": "string"})]
-    columns: Annotated[dict[str, Any], Parsed(_columns, _COLUMNS_SCHEMA)] = Field(
-        default_factory=dict, description="The column of each field. null leaves a field unread."
-    )
-    defaults: Obligor = Field(
-        default_factory=Obligor, description="Values for missing columns and empty cells."
-    )
-    where: dict[Label, Annotated[tuple[str, ...], Parsed(_wanted, _NAMES)]] = Field(
-        default_factory=dict, description="Keep the rows with these values in these columns."
-    )
+    file: Annotated[Any, values.PATH]
     sheet: Label | None = Field(default=None, description="A sheet's name, or its position from 1.")
     decimal: Annotated[str, Parsed(_decimal, {"enum": ["point", "comma", ".", ","]})] | None = None
     encoding: Annotated[str, Parsed(_encoding, {"type": "string"})] | None = None
-    percent: dict[Annotated[str, choice(*_RATES)], Annotated[bool, values.TRUTH]] = Field(
-        default_factory=dict, description="Whether a field's column is in percent."
-    )
-    units: dict[
-        Annotated[str, choice(*_RATES, "spread_bp")],
-        Annotated[str, choice("fraction", "percent", "per_mille", "bp")],
-    ] = Field(default_factory=dict, description="The unit of a field's bare numbers.")
     header: Annotated[int | str, _HEADER] | None = Field(
         default=None, description="The header's line, or none."
     )
     rows: Annotated[tuple[tuple[int, int], ...], Parsed(_ranges, _NAMES)] | None = Field(
-        default=None, description="The lines that hold obligors, such as 2-40."
+        default=None, description="The lines to read, such as 2-40."
+    )
+
+    @model_validator(mode="after")
+    def _rows_below_header(self) -> Self:
+        if isinstance(self.header, int) and self.rows and self.rows[-1][1] <= self.header:
+            raise ValueError(f"rows must lie below the header, which is line {self.header}.")
+        return self
+
+
+class MatrixFile(TableFile):
+    """A file that holds a matrix, and how to read it."""
+
+    columns: Annotated[tuple[str, ...], Parsed(labels, _NAMES)] | None = Field(
+        default=None, description="The names of the columns that make the matrix."
+    )
+    percent: Annotated[bool, values.TRUTH] | None = Field(
+        default=None, description="Whether bare numbers are in percent."
+    )
+
+
+class _Records(TableFile):
+    columns: Annotated[dict[str, Any], Parsed(_columns, _COLUMNS_SCHEMA)] = Field(
+        default_factory=dict, description="The column of each field. null leaves a field unread."
+    )
+    where: dict[Label, Annotated[tuple[str, ...], Parsed(_wanted, _NAMES)]] = Field(
+        default_factory=dict, description="Keep the rows with these values in these columns."
+    )
+    percent: dict[Annotated[str, choice(*_RATES)], Annotated[bool, values.TRUTH]] = Field(
+        default_factory=dict, description="Whether a field's column is in percent."
+    )
+    units: dict[
+        Annotated[str, choice(*_RATES, "spread_bp", "duration")],
+        Annotated[str, choice("fraction", "percent", "per_mille", "bp", *_TIMES)],
+    ] = Field(default_factory=dict, description="The unit of a field's bare numbers.")
+    curves_by: Label | None = Field(
+        default=None, description="The column of tenors, where a curve has one row a tenor."
+    )
+
+    @model_validator(mode="after")
+    def _units_fit(self) -> Self:
+        for field in self.percent.keys() & self.units.keys():
+            raise ValueError(f"percent and units both give the unit of {field}. Keep one.")
+        for field, unit in self.units.items():
+            if (field == "duration") != (unit in _TIMES):
+                raise ValueError(
+                    f"{unit} is no unit of {field}. A duration is in {listed(_TIMES)}."
+                )
+        return self
+
+
+class RatingsFile(_Records):
+    """A table with the PD or the curve of each rating, and how to read it."""
+
+    @model_validator(mode="after")
+    def _only_ratings(self) -> Self:
+        for field in sorted({*self.columns, *self.percent, *self.units} - {"rating", "pd"}):
+            raise ValueError(f"a table of ratings has the fields rating and pd, not {field}.")
+        return self
+
+
+class Tape(_Records):
+    """A table with one row an obligor, and how to read it."""
+
+    file: Annotated[Any, Parsed(_source, {"type": "string"})]
+    defaults: Obligor = Field(
+        default_factory=Obligor, description="Values for missing columns and empty cells."
     )
     exposure_per: Annotated[str, choice("obligor", "row")] | None = Field(
         default=None, description="Whose exposure a row with a count gives."
@@ -182,19 +233,19 @@ class Tape(Section):
     shorts: Annotated[bool, values.TRUTH] | None = Field(
         default=None, description="Whether a negative exposure is a short position."
     )
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        for field in self.percent.keys() & self.units.keys():
-            raise ValueError(f"percent and units both give the unit of {field}. Keep one.")
-        if isinstance(self.header, int) and self.rows and self.rows[-1][1] <= self.header:
-            raise ValueError(f"rows must lie below the header, which is line {self.header}.")
-        return self
+    spellings: Annotated[str, choice("merge", "keep")] | None = Field(
+        default=None,
+        description="Whether borrowers or sectors that are spelt nearly alike are one.",
+    )
 
     @property
     def named(self) -> list[str]:
         """The headers that the settings name."""
-        return [*self.where, *(name for c in self.columns.values() for name in headers_in(c))]
+        return [
+            *self.where,
+            *filter(None, [self.curves_by]),
+            *(name for c in self.columns.values() for name in headers_in(c)),
+        ]
 
     def unit_of(self, field: str) -> str | None:
         """The unit that the settings give a field."""
@@ -211,7 +262,8 @@ def is_tape_settings(portfolio: Any) -> bool:
         hasattr(value, "__len__") and not isinstance(value, str | Mapping)
         for value in portfolio.values()
     )
-    settings = Tape.model_fields.keys() - {"header", "rows", "units", "shorts"}  # Or columns.
+    also_columns = {"header", "rows", "units", "shorts", "curves_by", "spellings"}
+    settings = Tape.model_fields.keys() - also_columns
     return any(key in settings for key in portfolio) or not any(arrays)
 
 
@@ -221,8 +273,28 @@ def _portfolio_tag(portfolio: Any) -> str:
     return "<tape>" if is_tape_settings(portfolio) else "<file>"
 
 
+def is_file_settings(value: Any) -> bool:
+    """Whether `value` is the mapping `{file, ...}`, rather than a table with a row called file."""
+    file = value.get("file") if isinstance(value, Mapping) else None
+    return isinstance(file, str | os.PathLike) and not re.fullmatch(r"[-+\d.eE% ]+", str(file))
+
+
 def _ratings_tag(ratings: Any) -> str:
+    if is_file_settings(ratings):
+        return "<settings>"
     return "<table>" if isinstance(ratings, Mapping) else "<file>"
+
+
+def _ratings_file(path: Any) -> RatingsFile:
+    return RatingsFile(file=values.path_text(path))
+
+
+def or_matrix_file(other: Parsed) -> Any:
+    """The type of a key that takes the settings of a matrix's file, or else what `other` parses."""
+    return Annotated[
+        Annotated[MatrixFile, Tag("<settings>")] | Annotated[Any, other, Tag("<other>")],
+        Discriminator(lambda value: "<settings>" if is_file_settings(value) else "<other>"),
+    ]
 
 
 Portfolio = Annotated[
@@ -234,6 +306,7 @@ Portfolio = Annotated[
 RatingTable = dict[Label, Annotated[Any, number_or_curve("pd")]]
 Ratings = Annotated[
     Annotated[RatingTable, Field(min_length=1), Tag("<table>")]
-    | Annotated[str, values.PATH, Tag("<file>")],
+    | Annotated[RatingsFile, Tag("<settings>")]
+    | Annotated[Any, Parsed(_ratings_file, {"type": "string"}), Tag("<file>")],
     Discriminator(_ratings_tag),
 ]

@@ -5,7 +5,16 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from qcompile.spec.tapes.units import CURRENCY, RAISED, unit_in, years_in
+from qcompile.spec.tapes.units import (
+    CURRENCY,
+    PER_YEAR,
+    RAISED,
+    TIME_WORDS,
+    plain,
+    time_unit_in,
+    unit_in,
+    years_in,
+)
 
 _SYNONYMS = {
     "name": (
@@ -58,6 +67,10 @@ _SHORT_UNITS = re.compile(
 SHORT_TENOR = re.compile(r"\b\d{1,3} ?(?:y|yrs?|years?|m|months?)\b")
 """These two may stand in a header that is recognised, even outside brackets."""
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_TIME = "|".join((*TIME_WORDS.values(), "m"))
+_ONLY_TENOR = re.compile(
+    rf"(?:({_TIME})[ .-]*)?(\d{{1,3}}(?:[.,]\d{{1,9}})?)(?:[ -]*({_TIME})\.?)?"
+)
 
 
 @dataclass(frozen=True)
@@ -106,3 +119,16 @@ def _meaning(header: str) -> Meaning:
     field, rank = _MEANINGS.get(folded(core), (None, 0))
     words = tuple(re.findall(r"[^\W\d]+", text))
     return Meaning(field, rank, unit_in(text), years_in(text), words, text, folded(core))
+
+
+def tenor_in(text: str, numbered: bool = False) -> float | None:
+    """Return the years of a text that is only a tenor. A bare number is one if `numbered`.
+
+    >>> tenor_in("Year 3"), tenor_in("6M (%)"), tenor_in("Y5"), tenor_in("7", True), tenor_in("7")
+    (3.0, 0.5, 5.0, 7.0, None)
+    """
+    found = _ONLY_TENOR.fullmatch(_SHORT_UNITS.sub("", _BRACKETS.sub("", plain(text))).strip())
+    if not found or not (found[1] or found[3] or numbered):
+        return None
+    word = found[1] or found[3] or "y"
+    return float(found[2].replace(",", ".")) / PER_YEAR[time_unit_in(word) or "months"]

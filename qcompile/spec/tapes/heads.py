@@ -9,7 +9,7 @@ from qcompile.errors import InputError
 from qcompile.parsing.faults import listed
 from qcompile.spec.keys import Tape
 from qcompile.spec.tapes.headers import folded, meaning
-from qcompile.spec.tapes.units import CURRENCY
+from qcompile.spec.tapes.units import CURRENCY, PER_YEAR
 
 HEAD_ROWS = 200
 """How far a header is looked for, and how many rows are sampled below it."""
@@ -174,4 +174,4 @@ def _is_unit(cell: str) -> bool:
     found = meaning(cell)
     if re.search("[1-9]|0[%.,]", re.sub(r"(?:per|pro|pour|por|x) ?1[0., ]+", "", found.text)):
         return bool(found.years) and len(found.words) == 1 and not found.unit
-    return bool(found.unit)
+    return bool(found.unit) or found.core in PER_YEAR

@@ -31,6 +31,8 @@ def _only(words: str) -> str:
 
 SURE = r"(?i)^\W*(?:grand|sub)\W?totals?\b|^\W*(?:zwischen|gesamt)summe\b"
 EXACT = rf"(?i)^\W*(?:{_TOTAL})\W*$"
+MARGIN = rf"{EXACT}|^(?:row|column)\W*(?:sum|total)s?$"
+"""A row or column of totals beside a matrix."""
 CLOSING = rf"{EXACT}|^\W*grand\W?total"
 ENDS_IN_TOTAL = rf"(?i)\b(?:{_TOTAL})\W*$"
 LOOSE = rf"{SURE}|^\W*(?:{_TOTAL})\b|\b(?:{_TOTAL})\W*$"

@@ -1,6 +1,8 @@
 """Which column holds which field."""
 
 import dataclasses
+import math
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
@@ -9,9 +11,10 @@ from qcompile.parsing.values import ALTERNATIVES, OBLIGOR_VECTORS
 from qcompile.spec.keys import Tape
 from qcompile.spec.keys.portfolio import headers_in
 from qcompile.spec.tapes.blocks import beside
-from qcompile.spec.tapes.headers import folded, meaning
+from qcompile.spec.tapes.headers import SHORT_TENOR, folded, meaning, tenor_in
 from qcompile.spec.tapes.heads import NO_HEADER
 from qcompile.spec.tapes.table import Table
+from qcompile.spec.tapes.units import TIME_WORDS
 
 _TELLTALES = {
     "exposure": {"exposure", "ead", "notional", "balance", "amount"},
@@ -30,9 +33,9 @@ _MISLEADING = {
 }
 """Words that make it something else."""
 _NEEDED = ("exposure", "lgd", "pd", "rho")
-_DURATIONS = ("duration", "modifiedduration", "modduration", "spreadduration")
-SIDES = dict.fromkeys(("true", "yes", "y", "1", "short"), 1.0) | dict.fromkeys(
-    ("false", "no", "n", "0", "long"), 0.0
+_DURATION = rf"(?:modified|mod|spread)?duration(?:(?:in)?(?:{'|'.join(TIME_WORDS.values())}))?"
+SIDES = dict.fromkeys(("true", "yes", "y", "1", "short", "s"), 1.0) | dict.fromkeys(
+    ("false", "no", "n", "0", "long", "l"), 0.0
 )
 """The words of a column that says which positions are short."""
 
@@ -53,6 +56,10 @@ class Layout:
     keyed: frozenset[str] = frozenset()
     """The `vectors` whose names the spec gives. The others have their headers."""
     groups: dict[str, int] = dataclasses.field(default_factory=dict)
+    tenors: int | None = None
+    """The column that `curves_by` names."""
+    is_book: bool = True
+    """Whether the rows are positions, rather than ratings."""
 
     @property
     def entries(self) -> dict[str, int]:
@@ -64,8 +71,12 @@ class Layout:
         }
 
     @property
+    def by_tenor(self) -> list[int]:
+        return [] if self.tenors is None else [self.tenors]
+
+    @property
     def used(self) -> set[int]:
-        return {*self.fields.values(), *self.entries.values(), *self.where}
+        return {*self.fields.values(), *self.entries.values(), *self.where, *self.by_tenor}
 
 
 def layout_of(table: Table, tape: Tape, rated: bool, priced_by: Collection[str] = ()) -> Layout:
@@ -113,7 +124,28 @@ def layout_of(table: Table, tape: Tape, rated: bool, priced_by: Collection[str] 
         by_field = column in fields and not _positions(table, column)
         where[fields[column] if by_field else position(column, "portfolio.where") or 0] = wanted
     keyed = frozenset(field for field, given in tape.columns.items() if isinstance(given, dict))
-    return Layout(fields, vectors, where, tuple(faults), side, keyed)
+    tenors = position(tape.curves_by, "portfolio.curves_by") if tape.curves_by else None
+    return Layout(fields, vectors, where, tuple(faults), side, keyed, tenors=tenors)
+
+
+def tenor_columns(table: Table, field: str | None, numbered: bool = False) -> dict[float, int]:
+    """Return the column of each year, if the headers of `field` differ in nothing but their tenors.
+
+    Failing any such header, those that are only a tenor are taken: 5Y, or 5 if `numbered`.
+    """
+    side = beside(table, _exposure_column(table, Tape(file=())))
+    headers = {i: meaning(header) for i, header in enumerate(table.headers) if i not in side}
+    found = {i: said for i, said in headers.items() if field and said.field == field}
+    if (
+        len({(said.core, said.unit, SHORT_TENOR.sub("", said.aside)) for said in found.values()})
+        > 1
+    ):
+        return {}
+    years = {i: said.years for i, said in found.items()} or {
+        i: tenor for i, said in headers.items() if (tenor := tenor_in(said.text, numbered))
+    }
+    columns = {tenor: index for index, tenor in years.items() if tenor and tenor < math.inf}
+    return dict(sorted(columns.items())) if len(columns) == len(years) else {}
 
 
 def with_groups(layout: Layout, table: Table, wanted: Collection[str]) -> Layout:
@@ -186,8 +218,8 @@ def _own_named(
         group = next(group for group in ALTERNATIVES if field in group)
         if field in tape.columns or any(map(tape.columns.get, group)):
             continue
-        words = _DURATIONS if field == "duration" else (folded(field),)
-        named = [index for index in free if meaning(table.headers[index]).core in words]
+        words = _DURATION if field == "duration" else folded(field)
+        named = [index for index in free if re.fullmatch(words, meaning(table.headers[index]).core)]
         if len(named) != 1:
             continue
         cells = {cell.casefold() for cell in table.sample(named[0])} - {""}

@@ -16,14 +16,12 @@ from qcompile.spec.tapes.headers import meaning
 from qcompile.spec.tapes.numerals import COMMA, POINT, Convention, Numerals, other
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.table import Cells, mask
-from qcompile.spec.tapes.units import PER_UNIT, unit_in
+from qcompile.spec.tapes.units import PER_UNIT, time_unit_in, unit_in
 
 _MARK_NAMES = {POINT: "point", COMMA: "comma"}
 _LEAVE_OUT = "To leave such rows out, use portfolio.where or portfolio.rows."
 _MONEY = ("exposure", "values")
 _SIGNED = Number("an exposure")
-LEAST_SPREAD_BP = 10
-"""A column called just "spread" whose values are all below this may well be in percent."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +46,14 @@ class NumberColumn:
     @cached_property
     def unit(self) -> str | None:
         """The unit of the cells that carry none."""
+        if self.field == "duration":
+            return self.stated or time_unit_in(meaning(self.header).text)
         return self.stated or (meaning(self.header).unit if self._is_rate else None)
+
+    @property
+    def usual_unit(self) -> str:
+        """The unit in which the spec holds the field."""
+        return self.kind.unit or "fraction"
 
     @property
     def _is_rate(self) -> bool:
@@ -111,7 +116,7 @@ class NumberColumn:
     @cached_property
     def values(self) -> Floats:
         """The numbers in the field's own unit."""
-        own = PER_UNIT["bp" if self.field == "spread_bp" else "fraction"]
+        own = PER_UNIT[self.usual_unit]
         per: Floats | float = PER_UNIT.get(self.unit or "", own)
         for unit, cells in self._own_units.items():
             per = np.where(cells, PER_UNIT[unit], per)
@@ -134,7 +139,7 @@ class NumberColumn:
             flagged[fresh] = True
 
         if self.numerals:
-            self._check_text(self.numerals, flag)
+            self._check_text(self.numerals, flag, origin.has_defaults)
         self._check_unit(rows, origin)
         if self.numerals or not self._surely_in_range():
             self._check_range(rows, origin, flag)
@@ -158,8 +163,9 @@ class NumberColumn:
         control = re.search("[\0-\x1f\x7f]", self.cells.word(row))
         return f": it holds the control character U+{ord(control[0]):04X}" if control else ""
 
-    def _check_text(self, text: Numerals, flag: Callable[..., None]) -> None:
+    def _check_text(self, text: Numerals, flag: Callable[..., None], has_defaults: bool) -> None:
         setting = "portfolio.decimal: point or comma"
+        default = " and set portfolio.defaults" * has_defaults
         if self.mark is None:
             flag(
                 text.twofold,
@@ -180,7 +186,7 @@ class NumberColumn:
         flag(
             text.filled & np.isnan(self.written) & ~self._basel,
             lambda row: f"{self._cell(row)} is not a finite number{self._hidden_cause(row)}",
-            f"Correct the cell, or empty it and set portfolio.defaults. {_LEAVE_OUT}",
+            f"Correct the cell, or empty it{default}. {_LEAVE_OUT}",
         )
         if self.field not in _MONEY:
             flag(

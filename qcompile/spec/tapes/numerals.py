@@ -17,6 +17,7 @@ POINT, COMMA = ".", ","
 _USUAL_MARK = {",": POINT, ";": COMMA}
 """The decimal mark of the locales that save CSV with each separator."""
 _RATES = {"percent": r"\s*%$", "per_mille": r"\s*‰$", "bp": r"\s*(?:(?i:bps?)|‱)$"}
+_TIMES = {"years": r"\s*(?i:y|yrs?|years?)$", "months": r"\s*(?i:m|months?)$"}
 _FOOTNOTE = rf"[{RAISED}][{RAISED},)]*|[*†‡]+$|\s*\[\w\w?\]$"
 _BRACKETED_NOTE = r"([\d%])\s*\((?:\d|[a-z])\)$"
 _POWER = rf"(?:^|[^\d.,])10[{RAISED}]"
@@ -46,13 +47,14 @@ class Numerals:
     """Each cell's currency, unless all cells are alike in that."""
 
     @classmethod
-    def of(cls, text: pl.Series) -> "Numerals":
-        """Read each distinct text once."""
+    def of(cls, text: pl.Series, is_time: bool = False) -> "Numerals":
+        """Read each distinct text once. A time may be written as 5Y or 6M."""
+        suffixes = _RATES | _TIMES if is_time else _RATES
         distinct = text.unique().drop_nulls()
         position = text.replace_strict(
             distinct, pl.Series(np.arange(len(distinct))), default=-1, return_dtype=pl.Int64
         ).to_numpy()
-        frame = _read(distinct)
+        frame = _read(distinct, suffixes)
         currency = frame["currency"]
         several = currency.n_unique() > 1
 
@@ -62,7 +64,7 @@ class Numerals:
         return cls(
             {mark: spread(mark, np.nan) for mark in (POINT, COMMA)},
             spread("filled", False),
-            {unit: spread(unit, False) for unit in (*_RATES, "money")},
+            {unit: spread(unit, False) for unit in (*suffixes, "money")},
             spread("footnoted", False),
             currency.extend_constant(None, 1).gather(position) if several else None,
         )
@@ -122,14 +124,14 @@ def other(mark: str) -> str:
     return COMMA if mark == POINT else POINT
 
 
-def _read(text: pl.Series) -> pl.DataFrame:
+def _read(text: pl.Series, suffixes: dict[str, str]) -> pl.DataFrame:
     cell, digits = pl.col("cell"), pl.col("digits")
     unmarked = cell.str.replace_all(_FOOTNOTE, "").str.replace(_BRACKETED_NOTE, "${1}")
     footnoted = (unmarked != cell) & unmarked.str.contains(r"\d") & ~cell.str.contains(_POWER)
     # Left as it is, a raised digit would be normalised to a plain one.
     plain = pl.when(footnoted).then(unmarked).otherwise(cell.str.replace_all(f"[{RAISED}]", "^"))
     tidy = cell.str.normalize("NFKC").str.strip_chars(BLANKS).str.replace("\u2212", "-")
-    bare = cell.str.replace("|".join(_RATES.values()), "").str.replace(_MONEY, "${1}")
+    bare = cell.str.replace("|".join(suffixes.values()), "").str.replace(_MONEY, "${1}")
 
     def reading(mark: str) -> pl.Expr:
         plain = digits.str.replace_all(f"[{other(mark)} '\u2019]", "").str.replace(",", ".")
@@ -146,7 +148,7 @@ def _read(text: pl.Series) -> pl.DataFrame:
             reading(POINT),
             reading(COMMA),
             "footnoted",
-            *(cell.str.contains(pattern).alias(unit) for unit, pattern in _RATES.items()),
+            *(cell.str.contains(pattern).alias(unit) for unit, pattern in suffixes.items()),
             filled=cell != "",
             money=cell.str.contains(_MONEY),
             currency=cell.str.extract(f"(?i){CURRENCY}", 0),

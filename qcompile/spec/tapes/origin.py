@@ -32,6 +32,10 @@ class TapeOrigin:
     """The table's rows that may not be obligors. Their faults leave the mend to the warning."""
     doubted_units: set[str] = field(default_factory=set)
     """Likewise, the fields that may be in another unit."""
+    has_defaults: bool = True
+    """Whether the table's settings can give a value for empty cells."""
+    captioned_units: dict[str, str] = field(default_factory=dict)
+    """The units that a title or footnote gives, and that were not applied."""
 
     def column(self, header: str) -> str:
         return f"{self.table.name}, column {printable(header)}"

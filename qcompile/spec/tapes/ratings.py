@@ -1,58 +1,110 @@
-"""A file that gives the PD of each rating."""
+"""A file that gives the PD of each rating, or its cumulative PDs by years."""
 
-from pathlib import Path
-from typing import Any
+import re
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
 from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.parsing.document import read_document
+from qcompile.parsing.document import Document, read_document
 from qcompile.parsing.faults import listed, quoted, refuse
 from qcompile.parsing.text import read_bytes
 from qcompile.parsing.validation import validated
-from qcompile.spec.keys import RatingTable, Tape
+from qcompile.spec.keys import Obligor, RatingsFile, RatingTable, Tape
+from qcompile.spec.rows import Rows
+from qcompile.spec.side_files import as_tape
 from qcompile.spec.tapes.formats.sources import open_file
-from qcompile.spec.tapes.mapping import Layout, layout_of
+from qcompile.spec.tapes.mapping import Layout, layout_of, tenor_columns
+from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.reading import read_rows
+from qcompile.spec.tapes.table import Table
+
+_FIELDS = ("rating", "pd")
+_NOT_CUMULATIVE = re.compile(r"(?i)marginal|conditional|forward|annuali[sz]ed|surviv")
 
 
-def read_ratings(path: Path, horizon: float | None) -> tuple[dict[str, Any], list[str]]:
-    """Read a YAML or JSON mapping, or a table with a rating column and a PD column.
+def read_ratings(
+    settings: RatingsFile, document: Document, horizon: float, tapes_unit: str | None
+) -> tuple[dict[str, Any], list[str]]:
+    """Return the ratings in a YAML or JSON mapping or in a table, and the warnings about them.
 
-    The warnings come second. `horizon` is None where the spec states its own.
+    A title's unit is only a doubt, as in a tape, unless the table is one of curves, has PDs above
+    1, or agrees with `tapes_unit`, which is the unit that the spec gives the portfolio's PDs.
     """
+    path = document.path(settings.file)
     if path.suffix.lower() in (".yaml", ".yml") or (
-        path.suffix.lower() == ".json" and not _is_list(path)
+        path.suffix.lower() == ".json"
+        and not _is_list(read_bytes(path, limits.SPEC_BYTES, "table of ratings"))
     ):
-        document = read_document(path)
-        return validated(RatingTable, document.data, document), []
-    settings = Tape(file=path)
-    table = open_file(path, settings)
-    found = layout_of(table, settings, rated=True)
-    refuse(found.faults)
-    if not {"rating", "pd"} <= found.fields.keys():
+        if unused := sorted(settings.model_fields_set - {"file"}):
+            raise document.error(
+                ("ratings", unused[0]), "the file is not a table. Remove this key."
+            )
+        listing = read_document(path)
+        return validated(RatingTable, listing.data, listing), []
+    tape = as_tape(settings, **dict(settings))
+    table = open_file(path, tape)
+    layout = _layout(table, tape)
+    confirmed = "pd" in tape.columns and document.data.get("horizon") is not None
+    rows = read_rows(table, layout, tape, None if confirmed else horizon)
+    origin = cast(TapeOrigin, rows.origin)
+    unit = origin.captioned_units.get("pd")
+    if unit and (unit == tapes_unit or "pd" in rows.vectors or origin.faults):
+        tape = tape.model_copy(update={"units": {"pd": unit}})
+        rows = read_rows(table, layout, tape, None if confirmed else horizon)
+    return _ratings(rows), rows.origin.warnings
+
+
+def _is_list(content: bytes) -> bool:
+    return content[:100].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"[")
+
+
+def _layout(table: Table, tape: Tape) -> Layout:
+    """Take columns that are named for tenors as a curve, and the first column as the ratings."""
+    columns = dict.fromkeys(Obligor.model_fields.keys() - _FIELDS) | tape.columns
+    curve = {} if "pd" in columns or tape.curves_by else tenor_columns(table, "pd", numbered=True)
+    layout = layout_of(table, tape.model_copy(update={"columns": columns}), rated=True)
+    if len(curve) > 1 or (curve and "pd" not in layout.fields):
+        columns["pd"] = {repr(years): table.headers[index] for years, index in curve.items()}
+        layout = layout_of(table, tape.model_copy(update={"columns": columns}), rated=True)
+        titles = " ".join(map(" ".join, table.head.titles if table.head else ()))
+        if (kind := _NOT_CUMULATIVE.search(titles)) and "cumul" not in titles.lower():
+            raise InputError(
+                f"{table.name}: a title says {quoted(kind[0])}, but a curve holds cumulative PDs. "
+                "Name one column, as in portfolio.columns: {pd: COLUMN}, or each year's."
+            )
+    refuse(layout.faults)
+    free = [i for i in range(len(table.headers)) if i not in layout.used and any(table.sample(i))]
+    if "rating" not in layout.fields and len(free) == 1:
+        layout = replace(layout, fields=layout.fields | {"rating": free[0]})
+    if missing := [f for f in _FIELDS if f not in layout.fields and f not in layout.vectors]:
         raise InputError(
-            f"{table.name}: needs columns called rating and pd, but has: {listed(table.headers)}."
+            f"{table.name}: needs columns called rating and pd, but has: {listed(table.headers)}. "
+            f"Name them, as in portfolio.columns: {{{', '.join(f'{f}: COLUMN' for f in missing)}}}."
         )
-    layout = Layout({field: found.fields[field] for field in ("rating", "pd")})
-    rows = read_rows(table, layout, settings, horizon)
-    if "pd" in rows.vectors:
-        raise InputError(
-            f"{table.name}: write curves as a mapping, as in {{BBB: {{1: 0.2%, 5: 2%}}}}."
-        )
-    ratings, pd = rows.labels["rating"], rows.numbers["pd"]
-    for field in layout.fields:
-        rows.origin.flag(~rows.gives(field), field, lambda _: "the cell is empty")
-    repeated = ratings.codes >= 0
-    repeated[np.unique(ratings.codes, return_index=True)[1]] = False
-    rows.origin.flag(
-        repeated, "rating", lambda row: f"{quoted(ratings.names[ratings.codes[row]])} is repeated"
+    return replace(layout, is_book=False)
+
+
+def _ratings(rows: Rows) -> dict[str, Any]:
+    """Return each rating's PD or curve. A row with no PD is a heading, such as Investment grade."""
+    column, origin, given = rows.labels["rating"], rows.origin, rows.gives("pd")
+    origin.flag(given & (column.codes < 0), "rating", lambda _: "the cell is empty")
+    codes = np.where(given, column.codes, -1)
+    repeated = codes >= 0
+    repeated[np.unique(codes, return_index=True)[1]] = False
+    origin.flag(
+        repeated,
+        "rating",
+        lambda row: f"{column.quoted(row)} is repeated",
+        "Choose one table with portfolio.rows or portfolio.where. If each row is one year of a "
+        "curve, name the years' column in portfolio.curves_by.",
     )
-    refuse(rows.origin.faults)
-    return dict(zip(ratings.names, pd.tolist(), strict=True)), rows.origin.warnings
-
-
-def _is_list(path: Path) -> bool:
-    head = read_bytes(path, limits.SPEC_BYTES, "table of ratings")[:100]
-    return head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"[")
+    refuse(origin.faults and [*origin.faults, *origin.warnings])
+    pds: list[Any] = rows.numbers.get("pd", np.zeros(rows.size)).tolist()
+    for curves in rows.vectors.get("pd", ()):
+        for row in np.flatnonzero(curves.given).tolist():
+            points = zip(curves.names or (), curves.values[curves.index[row]].tolist(), strict=True)
+            pds[row] = tuple(sorted((float(t), pd) for t, pd in points if not np.isnan(pd)))
+    return {column.names[codes[row]]: pds[row] for row in np.flatnonzero(given).tolist()}

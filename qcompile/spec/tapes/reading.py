@@ -12,20 +12,20 @@ from qcompile.parsing.document import Document
 from qcompile.parsing.faults import listed, printable, quoted, refuse
 from qcompile.parsing.values import ALTERNATIVES, OBLIGOR_LABELS, OBLIGOR_NUMBERS
 from qcompile.spec.keys import Spec, Tape
-from qcompile.spec.rows import Labels, Mask, Rows
+from qcompile.spec.rows import LEAST_SPREAD_BP, TINY_SPREAD_BP, Labels, Mask, Rows
 from qcompile.spec.tapes.doubts.review import Review, Watched
 from qcompile.spec.tapes.formats.frames import check_unheaded, open_python
 from qcompile.spec.tapes.formats.sources import open_file
 from qcompile.spec.tapes.headers import SHORT_TENOR, meaning
 from qcompile.spec.tapes.mapping import SIDES, Layout, gaps, layout_of, with_groups
-from qcompile.spec.tapes.numbers import LEAST_SPREAD_BP, NumberColumn
+from qcompile.spec.tapes.numbers import NumberColumn
 from qcompile.spec.tapes.numerals import POINT, Convention, Numerals
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.outline import Outline
 from qcompile.spec.tapes.table import Cells, Table, mask
 from qcompile.spec.tapes.totals import summary_rows
 from qcompile.spec.tapes.units import UNIT_NAMES
-from qcompile.spec.tapes.vectors import Source, sources, vectors, without_curves
+from qcompile.spec.tapes.vectors import Source, curves_by_row, sources, vectors, without_curves
 
 
 def read_tape(
@@ -65,7 +65,7 @@ def _open(tape: Tape, document: Document) -> Table:
 
 def _tenors(table: Table, layout: Layout, tape: Tape, horizon: float) -> Iterator[str]:
     """A fault if the header of the PDs gives another horizon than the spec's."""
-    if "pd" not in layout.fields or "pd" in tape.columns:
+    if "pd" not in layout.fields or "pd" in tape.columns or tape.curves_by:
         return
     header = table.headers[layout.fields["pd"]]
     years = meaning(header).years
@@ -88,7 +88,14 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
     watched = Watched.of(table, layout)
     cells = table.read(
         {*numeric.values(), *layout.entries.values()},
-        {*worded.values(), *labelling, *layout.where, *watched.read, *layout.groups.values()},
+        {
+            *worded.values(),
+            *labelling,
+            *layout.where,
+            *watched.read,
+            *layout.groups.values(),
+            *layout.by_tenor,
+        },
     )
     several = sources(table, layout, cells)
     columns = _number_columns(table, layout, tape, cells, several)
@@ -96,7 +103,7 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
     headers = {f: table.headers[i] for f, i in worded.items()}
     headers |= {key: column.header for key, column in columns.items()}
     headers |= {field: headers[f"{field}.0"] for field in several}
-    origin = TapeOrigin(table, headers, notes=list(table.notes))
+    origin = TapeOrigin(table, headers, notes=list(table.notes), has_defaults=layout.is_book)
     outline = Outline(
         labels=[cells[index] for index in labelling],
         columns=columns,
@@ -127,7 +134,7 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
     numbers = {field: values[field] for field in numeric}
     if "short" in labels:
         numbers["short"] = _sides(labels.pop("short"), origin)
-    return Rows(
+    rows = Rows(
         int(np.count_nonzero(kept)),
         origin,
         numbers,
@@ -135,12 +142,25 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
         {field: (vectors(field, each, values, kept, origin),) for field, each in several.items()},
         {by: _labels(cells[i].words().filter(pl.Series(kept))) for by, i in layout.groups.items()},
     )
+    if layout.tenors is None:
+        return rows
+    owner = layout.fields.get("name", layout.fields.get("borrower" if layout.is_book else "rating"))
+    if owner is None:
+        raise InputError(
+            f"{table.name}: portfolio.curves_by needs the column that says whose curve each row is "
+            "of. Name it, as in portfolio.columns: {name: COLUMN}."
+        )
+    origin.columns |= {"name": table.headers[owner], "tenor": table.headers[layout.tenors]}
+    owners, tenors = (
+        _labels(cells[i].words().filter(pl.Series(kept))) for i in (owner, layout.tenors)
+    )
+    return curves_by_row(rows, owners, tenors, origin)
 
 
 def _label_columns(table: Table, layout: Layout) -> list[int]:
     """Where a totals row would have its label: in the names, or in the first free columns."""
     busy = {index for field, index in layout.fields.items() if field != "name"}
-    busy |= {*layout.entries.values(), *layout.beside}
+    busy |= {*layout.entries.values(), *layout.beside, *layout.by_tenor}
     free = [index for index in range(len(table.headers)) if index not in busy]
     names = [layout.fields[field] for field in ("name", "borrower") if field in layout.fields]
     worded = [layout.fields[field] for field in ("rating", "sector") if field in layout.fields]
@@ -162,7 +182,7 @@ def _number_columns(
     for field, source in several.items():
         sources |= {f"{field}.{position}": each for position, each in enumerate(source.entries)}
     numerals = {
-        key: Numerals.of(column.text)
+        key: Numerals.of(column.text, is_time=key == "duration")
         for key, (_, column) in sources.items()
         if column.text is not None and (column.stored is None or column.text.count())
     }
@@ -224,9 +244,7 @@ def _checked(key: str, column: NumberColumn, kept: Mask, origin: TapeOrigin) -> 
     """The column's values. A flagged cell gets a harmless one, so that it is reported once."""
     flagged = column.check(kept, origin, key)
     name = printable(column.header)
-    if column.unit in UNIT_NAMES and column.unit != (
-        "bp" if column.field == "spread_bp" else "fraction"
-    ):
+    if column.unit in UNIT_NAMES and column.unit != column.usual_unit:
         origin.notes.append(f"The column {name} was read in {UNIT_NAMES[column.unit]}.")
     if column.numerals and len(rows := np.flatnonzero(column.numerals.footnoted & kept)):
         origin.notes.append(
@@ -254,6 +272,14 @@ def _check_spreads(column: NumberColumn, named: bool, kept: Mask, origin: TapeOr
             f"{origin.column(column.header)}: no spread is above {values.max():g}, so they may not "
             "be in basis points. Give their unit with portfolio.units: {spread_bp: fraction}, "
             "{spread_bp: percent} or {spread_bp: bp}."
+        )
+    elif len(
+        tiny := np.flatnonzero(kept & (column.values > 0) & (column.values <= TINY_SPREAD_BP))
+    ):
+        origin.warnings.append(
+            f"{origin.column(column.header)}: {column.values[tiny[0]]:g} was read as basis points, "
+            f"though it may be a fraction ({origin.places(tiny)}). Correct it, or confirm it with "
+            "portfolio.units: {spread_bp: bp}."
         )
 
 

@@ -10,19 +10,17 @@ import polars as pl
 from qcompile.ir.arrays import Floats
 from qcompile.parsing.values import CURVES
 from qcompile.spec.keys import Tape
+from qcompile.spec.rows import LEAST_SPREAD_BP, TINY_SPREAD_BP
 from qcompile.spec.tapes.doubts.repeats import is_borrower
 from qcompile.spec.tapes.formats.sources import open_file
-from qcompile.spec.tapes.headers import SHORT_TENOR, meaning
-from qcompile.spec.tapes.mapping import Layout, lacking, layout_of, lookalikes
-from qcompile.spec.tapes.numbers import LEAST_SPREAD_BP
+from qcompile.spec.tapes.headers import meaning
+from qcompile.spec.tapes.mapping import Layout, lacking, layout_of, lookalikes, tenor_columns
 from qcompile.spec.tapes.numerals import COMMA, POINT, Numerals
 from qcompile.spec.tapes.table import SeveralSheets, Table
 
 _PD_SOURCES = ("pd", "hazard_rate", "spread_bp", "rating")
 _LOADING = re.compile(r"(?i)loadings?[\W_]+(\w[\w ]*)\W*|(\w[\w ]*?)[\W_]+loadings?")
 _MOST_RATINGS = 200
-_LARGEST_SPREAD = 0.2
-"""A column of spreads with none above this is guessed to hold fractions."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,13 @@ def survey(path: Path) -> Survey:
     sources = [field for field in _PD_SOURCES if field in fields]
     for field in sources[1:]:
         rivals[sources[0]].append(table.headers[fields.pop(field)])
-    curve = _curve(table, sources[0], found.beside) if sources else {}
+    curve, hinted = dict[float, int](), set[str]()
+    if sources and sources[0] in CURVES:
+        curve = curve if len(several := tenor_columns(table, sources[0])) < 2 else several
+    elif sources in ([], ["rating"]) and len((bare := _bare_curve(table))[1]) > 1:
+        fields.pop("rating", None)
+        sources, curve, hinted = [bare[0]], bare[1], {bare[0]}
+        fields[bare[0]], rivals[bare[0]] = next(iter(curve.values())), []
     loadings = {} if fields.keys() & {"rho", "loading"} else _loadings(table, found.beside)
     vectors = {f: columns for f, columns in found.vectors.items() if f != "weights"}
     vectors |= {"loadings": loadings} if loadings else {}
@@ -91,7 +95,7 @@ def survey(path: Path) -> Survey:
         ["".join(table.sample(i)[:1]) for i in range(len(table.headers))] if headless else None,
         {field: [table.headers[index], *rivals.get(field, ())] for field, index in fields.items()},
         sorted(tape.columns.keys() - fields),
-        set(guesses),
+        {*guesses, *hinted},
         _units(table, fields),
         [h for i, h in enumerate(table.headers) if h and i not in layout.used and not headless],
         {group[0]: lookalikes(table, layout, group) for group in lacking(layout, tape)},
@@ -104,15 +108,12 @@ def survey(path: Path) -> Survey:
     )
 
 
-def _curve(table: Table, field: str, beside: frozenset[int]) -> dict[float, int]:
-    """The columns of a field, if each has a tenor of its own and they differ in nothing else."""
-    found = [(meaning(h), i) for i, h in enumerate(table.headers) if i not in beside]
-    found = [(said, index) for said, index in found if said.field == field]
-    columns = {said.years: index for said, index in found if said.years and said.years < np.inf}
-    forms = {(said.core, said.unit, SHORT_TENOR.sub("", said.aside)) for said, _ in found}
-    if field not in CURVES or not 1 < len(columns) == len(found) or len(forms) > 1:
-        return {}
-    return dict(sorted(columns.items()))
+def _bare_curve(table: Table) -> tuple[str, dict[float, int]]:
+    """Guess the field of columns such as 3Y and 5Y: spreads, unless they are shares."""
+    curve = {t: i for t, i in tenor_columns(table, None).items() if len(_numbers(table, i))}
+    units = {meaning(table.headers[index]).unit for index in curve.values()}
+    is_small = all(_numbers(table, index).max() <= 1 for index in curve.values())
+    return "pd" if "percent" in units or (is_small and "bp" not in units) else "spread_bp", curve
 
 
 def _loadings(table: Table, beside: frozenset[int]) -> dict[str, int]:
@@ -174,4 +175,4 @@ def _units(table: Table, fields: dict[str, int]) -> dict[str, str]:
     marked = any(re.search(r"[^-+\d.,eE ]", cell) for cell in table.sample(index))
     if marked or not len(numbers) or numbers.max() >= LEAST_SPREAD_BP:
         return {}
-    return {"spread_bp": "fraction" if numbers.max() <= _LARGEST_SPREAD else "percent"}
+    return {"spread_bp": "fraction" if numbers.max() <= TINY_SPREAD_BP else "percent"}

@@ -1,5 +1,6 @@
 """Units and horizons, as headers, titles and cell formats state them in many languages."""
 
+import math
 import re
 import unicodedata
 
@@ -7,13 +8,14 @@ CURRENCY = (
     r"(?:a|au|c|ca|us|nz|hk|s|r)?[$€£¥₹₩₽₺₪]|usd|eur|gbp|chf|jpy|aud|cad|nzd|cny|rmb|hkd|sgd|inr"
     r"|sek|nok|dkk|pln|czk|huf|brl|mxn|zar|krw|rub|kr\.?|zł|kč"
 )
-PER_UNIT = {"fraction": 1.0, "percent": 100.0, "per_mille": 1e3, "bp": 1e4}
+PER_YEAR = {"years": 1.0, "quarters": 4.0, "months": 12.0, "days": 365.0}
+PER_UNIT = {"fraction": 1.0, "percent": 100.0, "per_mille": 1e3, "bp": 1e4} | PER_YEAR
 UNIT_NAMES = {
     "fraction": "fractions",
     "percent": "percent",
     "per_mille": "per mille",
     "bp": "basis points",
-}
+} | {unit: unit for unit in PER_YEAR}
 RAISED = "\u00b9\u00b2\u00b3\u2070-\u209f\u1d2c-\u1d6a\u2460-\u2487\u2776-\u2793"
 """Raised, lowered and circled digits and letters, as a class of a regular expression."""
 
@@ -65,12 +67,20 @@ _NUMBER = (
     rf"(?<![\d.,/])(\d{{1,3}}(?:[.,]\d\d?)?|\b(?:{'|'.join(_COUNTS.values())})(?=[ -]|j[aä]h))"
 )
 _TENORS = {years: re.compile(rf"{_NUMBER}[ -]?(?:{span})") for years, span in _SPANS.items()}
+TIME_WORDS = {
+    "years": r"y|yrs?|years?|jahren?|ans|années|años|anni",
+    "quarters": r"quarters|qtrs",
+    "months": r"mos?|mths?|months?|monaten?|mois|meses|mesi|maanden",
+    "days": r"days?|tagen?|jours|días|giorni",
+}
 _PERIODS = {
     0.25: re.compile(r"quarterly|per quarter|vierteljähr|trimestr"),
     1 / 12: re.compile(r"monthly|per month|monatlich|mensu[ae]l|mensile"),
     0.5: re.compile(r"semi.?annual|half.?year|halbjähr|semestr"),
 }
 _YEARLY = re.compile(r"annuali[sz]|\bp\. ?a\b|per annum|per year")
+_SAMPLE = re.compile(r"years?\W+(?:average\W*$|of\b|history|sample|data)|\b(?:last|past)\b")
+"""The years over which rates were observed."""
 _LIFETIME = re.compile(r"life.?time|cumul|kumul|acumul|to maturity|laufzeit|durée de vie|累计|累積")
 
 
@@ -88,6 +98,20 @@ def unit_in(text: str) -> str | None:
     """
     words = plain(text)
     return next((unit for unit, pattern in _PATTERNS.items() if pattern.search(words)), None)
+
+
+def time_unit_in(text: str) -> str | None:
+    """The unit of time that `text` states. A tenor such as "12 months" is no unit.
+
+    >>> time_unit_in("Duration (months)"), time_unit_in("Duration in 12 months")
+    ('months', None)
+    """
+    words = plain(text)
+    for tenor in _TENORS.values():
+        words = tenor.sub(" ", words)
+    return next(
+        (u for u, names in TIME_WORDS.items() if re.search(rf"\b(?:{names})\b", words)), None
+    )
 
 
 def years_in(text: str) -> float | None:
@@ -108,3 +132,17 @@ def years_in(text: str) -> float | None:
         return float(found[1])
     period = (years for years, pattern in _PERIODS.items() if pattern.search(words))
     return next(period, float("inf") if _LIFETIME.search(words) else None)
+
+
+def periods_in(text: str) -> list[float]:
+    """Return the periods in years that the parts of a matrix's caption state.
+
+    >>> periods_in("Annual transition rates (20-year average)"), periods_in("Cumulative, 1981-2024")
+    ([1.0], [])
+    """
+    words = re.sub(r"(?<!semi.)(?<!semi)\b(?:annual|yearly)\b", "1-year", plain(text))
+    parts = re.split(r"[;|()]|[,.:] |\b(?:over|from|based on)\b", words)
+    found = [(part, years_in(part)) for part in parts]
+    return [
+        years for part, years in found if years and years < math.inf and not _SAMPLE.search(part)
+    ]

@@ -8,13 +8,14 @@ import polars as pl
 from qcompile import limits
 from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats
-from qcompile.parsing.faults import printable
-from qcompile.parsing.section import tenor
-from qcompile.parsing.values import CURVES, OBLIGOR_VECTORS
-from qcompile.spec.rows import Mask, Vectors
+from qcompile.parsing.faults import printable, refuse
+from qcompile.parsing.values import CURVES, OBLIGOR_VECTORS, YEARS
+from qcompile.spec.rows import Labels, Mask, Rows, Vectors
+from qcompile.spec.tapes.headers import tenor_in
 from qcompile.spec.tapes.mapping import Layout
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.table import Cells, Table, mask
+from qcompile.spec.tapes.units import time_unit_in
 
 _ENTRIES = {"weights": "weight", "loadings": "loading"}
 
@@ -71,7 +72,7 @@ def _parts(header: str, cells: Cells) -> Source:
 def _curve(table: Table, header: str, cells: Cells) -> Source:
     source = _parts(header, cells)
     try:
-        years = tuple(repr(tenor(name)) for name in source.names or ())
+        years = tuple(repr(YEARS.parse(name)) for name in source.names or ())
         if len(set(years)) < len(years):
             raise ValueError("a tenor is written in two ways. Keep one.")
     except ValueError as error:
@@ -94,3 +95,47 @@ def vectors(
             origin.flag(rows, key, lambda _: f"a {entry} is missing", f"Write 0 for no {entry}.")
         table = np.where(partial, 0.5 if field == "weights" else 0.0, table)
     return Vectors.of(table, source.names, source.ordered)
+
+
+def curves_by_row(rows: Rows, owners: Labels, tenors: Labels, origin: TapeOrigin) -> Rows:
+    """Return one row for each of `owners`, whose PDs or spreads make a curve over its `tenors`."""
+    field = next((name for name in CURVES if name in rows.numbers), None)
+    if field is None:
+        raise InputError(
+            f"{origin.table.name}: portfolio.curves_by needs a column of PDs or spreads."
+        )
+    unit = time_unit_in(origin.columns["tenor"]) or "years"
+    words = (f"{word} {unit}" if tenor_in(word) is None else word for word in tenors.names)
+    years = np.array([*(tenor_in(word) or np.nan for word in words), np.nan])[tenors.codes]
+    origin.flag(owners.codes < 0, "name", lambda _: "the cell is empty", "Name each row.")
+    origin.flag(np.isnan(years), "tenor", lambda _: "this is no tenor", "Write it as 6M, 5Y or 5.")
+    refuse(origin.faults)
+    firsts = np.unique(owners.codes, return_index=True)[1]
+    grid, point = np.unique(years, return_inverse=True)
+    if len(grid) > limits.FACTORS:
+        raise InputError(
+            f"{origin.table.name}: has more than the limit of {limits.FACTORS} tenors."
+        )
+    again = np.ones(rows.size, bool)
+    again[np.unique(owners.codes * len(grid) + point, return_index=True)[1]] = False
+    origin.flag(
+        again, "tenor", lambda row: f"{owners.quoted(row)} has this tenor twice", "Keep one."
+    )
+    shared = {name: column for name, column in rows.numbers.items() if name != field}
+    shared |= {name: np.where(c.codes < 0, np.nan, c.codes) for name, c in rows.labels.items()}
+    shared |= {name: each[0].values[each[0].index] for name, each in rows.vectors.items()}
+    for name, column in shared.items():
+        differs = (column != column[firsts[owners.codes]]) & ~np.isnan(column)
+        origin.flag(
+            differs.reshape(rows.size, -1).any(axis=1) & rows.gives(name),
+            name,
+            lambda row: f"this differs from the first row of {owners.quoted(row)}",
+            "The rows of one curve are one position. Make them agree, or name them apart.",
+        )
+    refuse(origin.faults)
+    curves = np.full((len(firsts), len(grid)), np.nan)
+    curves[owners.codes, point] = rows.numbers[field]
+    origin.kept = firsts if origin.kept is None else origin.kept[firsts]
+    rows = rows.taken(firsts)
+    del rows.numbers[field]
+    return rows.with_table(field, Vectors.of(curves, tuple(map(repr, grid.tolist()))))

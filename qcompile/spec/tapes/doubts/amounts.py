@@ -10,6 +10,7 @@ from qcompile.ir.arrays import Floats
 from qcompile.parsing.faults import listed, quoted
 from qcompile.spec.rows import Mask
 from qcompile.spec.tapes.headers import folded, meaning
+from qcompile.spec.tapes.mapping import SIDES
 from qcompile.spec.tapes.numbers import NumberColumn
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.table import Cells, Table
@@ -46,6 +47,44 @@ _DEVIATION = re.compile(
     r"(?=.*(?:lgd|recovery))"
     r"(?:lgd|recovery|of|sd|std?|dev|standard|deviation|sigma|vol|volatility){2,}"
 )
+_SIDE_HEADER = re.compile(
+    r"\b(?:side|direction|position|hedge|short|sign|buy|protection|l/s|b/s)\b"
+)
+_SIDE_WORD = re.compile(
+    r"(?:protection )?(?:long|short|buy(?:er)?|sell(?:er)?|bought|sold)(?: \w+)?|hedge"
+)
+_TERM_HEADER = re.compile(r"term|tenor|maturity|duration|horizon|bucket|recommend")
+
+
+def may_be_side(table: Table, index: int) -> bool:
+    """Whether a column may say which positions are short, by its words or by its header."""
+    header, cells = plain(table.headers[index]), set(map(plain, table.sample(index))) - {""}
+    if _TERM_HEADER.search(header):
+        return False
+    if _SIDE_HEADER.search(header) and cells <= {*SIDES, "b", "-1", "+1"}:
+        return True
+    return bool(cells) and all(map(_SIDE_WORD.fullmatch, cells))
+
+
+def unread_sides(columns: dict[int, Cells], rows: Mask, origin: TapeOrigin) -> Iterator[str]:
+    """A warning for a column that seems to make some positions short."""
+    for index, cells in columns.items():
+        words = cells.words().filter(pl.Series(rows)).drop_nulls().unique(maintain_order=True)
+        sides, header = (
+            [SIDES.get(w.casefold()) for w in words.head(50)],
+            origin.table.headers[index],
+        )
+        # A column of ones may be signs, as well as flags.
+        if set(sides) <= {0.0} or words.to_list() == ["1"]:
+            continue
+        first = "write short or long in each cell, by its credit risk, and " * (None in sides)
+        yield (
+            f"{origin.column(header)}: this seems to say which positions are short "
+            f"({listed(words.head(50), 4)}), but all were read as long. If it does, {first}set "
+            f"portfolio.columns: {{short: {quoted(header)}}}. If not, portfolio.columns: "
+            "{short: null}."
+        )
+        return
 
 
 def may_be_currency(table: Table, index: int) -> bool:

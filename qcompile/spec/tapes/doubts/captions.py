@@ -13,7 +13,7 @@ from qcompile.spec.tapes.headers import meaning
 from qcompile.spec.tapes.numbers import NumberColumn
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.table import Table
-from qcompile.spec.tapes.units import UNIT_NAMES, plain, unit_in, years_in
+from qcompile.spec.tapes.units import UNIT_NAMES, plain, time_unit_in, unit_in, years_in
 
 _MENTIONS = {
     "pd": r"(?<![a-z])pds?(?![a-z])|(?<!given )(?<!at )default|probab|ausfallw|ausfallr|défaut"
@@ -24,6 +24,7 @@ _MENTIONS = {
     "loading": r"loading",
     "hazard_rate": r"hazard|intensit",
     "spread_bp": r"spread|\bcds\b",
+    "duration": r"duration",
     "": r"interest|coupon|margin|yield|\bltv\b|\bzins|\bshares?\b",
 }
 _CLAUSE = re.compile(r"[;|]|[,.] ")
@@ -79,17 +80,18 @@ def units(
     column: NumberColumn, index: int, texts: list[Caption], rows: Mask, origin: TapeOrigin
 ) -> Iterator[str]:
     """A warning if a column's bare numbers may be in another unit than they were read in."""
-    field, usual = column.field, "bp" if column.field == "spread_bp" else "fraction"
-    if column.stated or column.unit or not (column.kind.fraction or field == "spread_bp"):
+    field, usual = column.field, column.usual_unit
+    if column.unit or field not in _MENTIONS:
         return
+    unit_of = time_unit_in if field == "duration" else unit_in
     aside = meaning(column.header).aside
     said = [
         (caption.text, unit, sure)
         for caption in texts
         for clause, sure in caption.about(field, column.header, index)
-        if (unit := unit_in(_QUANTITY.sub(" ", clause))) in UNIT_NAMES and unit != usual
+        if (unit := unit_of(_QUANTITY.sub(" ", clause))) in UNIT_NAMES and unit != usual
     ]
-    if field not in _MENTIONS or not (said or aside or column.marked is not None):
+    if not (said or aside or column.marked is not None):
         return
     bare = rows & (column.written > 0) & (True if column.marked is None else ~column.marked)
     if not bare.any():
@@ -99,8 +101,9 @@ def units(
     small = field in ("pd", "hazard_rate", "spread_bp") or numbers.max() > 1
     otherwise = f"Otherwise set {unit_setting(field, usual)}."
     for text, unit, sure in sorted(said, key=lambda each: not each[2])[:1]:
-        if sure or small:
+        if sure or (small and field != "duration"):
             assert unit
+            origin.captioned_units[field] = unit
             yield (
                 f"{place}: the tape says {quoted(text)}, but the numbers were read as "
                 f"{UNIT_NAMES[usual]}. If they are in {UNIT_NAMES[unit]}, set "
@@ -150,4 +153,6 @@ def horizons(
                 f"{origin.column(header)}: {quoted(text)} speaks of PDs over {span}, but horizon "
                 f"is {horizon:g}. Set horizon: {value}. To keep them as they are, set both "
                 f"horizon: {horizon:g} and portfolio.columns: {{pd: {quoted(header)}}}."
+                + f" To carry them to the horizon at a constant hazard, set portfolio.columns: "
+                f"{{pd: {{{value}: {quoted(header)}}}}}."
             )

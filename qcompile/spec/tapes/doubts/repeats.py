@@ -3,15 +3,17 @@
 import re
 from collections.abc import Iterator
 from functools import reduce
+from itertools import product
 
 import numpy as np
 import polars as pl
 
 from qcompile.ir.arrays import Ints
 from qcompile.parsing.faults import listed, quoted
+from qcompile.parsing.values import CURVES
 from qcompile.spec.keys import Tape
 from qcompile.spec.rows import Mask
-from qcompile.spec.tapes.headers import meaning
+from qcompile.spec.tapes.headers import meaning, tenor_in
 from qcompile.spec.tapes.mapping import Layout
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.outline import Outline
@@ -46,6 +48,7 @@ _DATE = re.compile(
     r"|(?:\d\d?[- ]?)?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|q\d|fy)[a-z]*[- ']?\d{0,4}"
 )
 _CLASS = re.compile(r"band|class|grade|rating|segment|sector|industr|region|country|desk|type|pool")
+_TENOR = re.compile(r"\b(?:tenor|term|maturity|horizon|years?|laufzeit)\b")
 _ODDS = 0.004
 _LAGS = 6
 
@@ -76,6 +79,11 @@ def may_be_date(table: Table, index: int) -> bool:
     return bool(_REPORTING.search(header) or _DATED.search(header)) or all(
         map(_DATE.fullmatch, cells)
     )
+
+
+def may_be_tenor(table: Table, index: int) -> bool:
+    cells, numbered = set(table.sample(index)) - {""}, _TENOR.search(plain(table.headers[index]))
+    return len(cells) > 1 and all(tenor_in(cell, bool(numbered)) for cell in cells)
 
 
 def hashed(columns: list[pl.Series], rows: Mask) -> Ints:
@@ -177,6 +185,38 @@ def _recur(names: pl.Series, dates: pl.Series, rows: Mask, periods: int) -> bool
         and paired >= 1.3 * distinct
         and paired >= 0.8 * size
     )
+
+
+def curves(
+    columns: dict[int, Cells],
+    names: dict[int, Cells],
+    outline: Outline,
+    rows: Mask,
+    tape: Tape,
+    origin: TapeOrigin,
+) -> Iterator[str]:
+    """A warning if each name has one exposure, but another PD or spread for each of its tenors."""
+    quotes = outline.values(*CURVES)
+    if quotes is None or tape.columns.get("name", "") is None:
+        return
+    sizes = [] if outline.exposure is None else [pl.Series(outline.exposure)]
+    for (index, tenors), (owner, name) in product(columns.items(), names.items()):
+        owners, held, quoted_at, points = (
+            _distinct(hashed([name.key, *others], rows))
+            for others in ([], sizes, [pl.Series(quotes)], [tenors.key])
+        )
+        if held == owners < quoted_at and points == np.count_nonzero(rows):
+            header, headers = quoted(origin.table.headers[index]), origin.table.headers
+            is_unknown = meaning(headers[owner]).field != "name"
+            naming = f" and portfolio.columns: {{name: {quoted(headers[owner])}}}"
+            yield (
+                f"{origin.column(headers[index])}: each name seems to have one row a tenor, but "
+                f"the {points:,} rows were read as obligors, not as {owners:,} curves. If they are "
+                f"curves, set portfolio.curves_by: {header}"
+                f"{naming * is_unknown}. "
+                "If each row is an obligor, set portfolio.columns: {name: null}."
+            )
+            return
 
 
 def borrowers(

@@ -29,6 +29,8 @@ class Watched:
     borrowers: list[int]
     dates: list[int]
     currencies: list[int]
+    sides: list[int]
+    tenors: list[int]
     unused: list[int]
 
     @classmethod
@@ -43,12 +45,14 @@ class Watched:
             named[:_MOST_WATCHED],
             [i for i in own if repeats.may_be_date(table, i)][:_MOST_WATCHED],
             [i for i in own if amounts.may_be_currency(table, i)][:_MOST_WATCHED],
+            [i for i in own if amounts.may_be_side(table, i)][:_MOST_WATCHED],
+            [i for i in own if repeats.may_be_tenor(table, i)][:_MOST_WATCHED],
             unused[:200],
         )
 
     @property
     def read(self) -> list[int]:
-        return [*self.borrowers, *self.dates, *self.currencies]
+        return [*self.borrowers, *self.dates, *self.currencies, *self.sides, *self.tenors]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +82,8 @@ class Review:
         origin.warnings += self._of_layout()
         origin.warnings += [self._of_rows(rows, cause, doubted) for rows, cause in groups]
         if (sound := self.kept & ~doubted).any():
-            origin.warnings += [*self._of_units(sound), *self._of_book(sound)]
+            origin.warnings += self._of_units(sound)
+            origin.warnings += self._of_book(sound) if self.layout.is_book else ()
 
     def _doubted_rows(self, doubted: Mask) -> Iterator[tuple[Ints, str]]:
         """The caller adds each group to `doubted` before the next is looked for."""
@@ -164,12 +169,12 @@ class Review:
     def _of_units(self, rows: Mask) -> Iterator[str]:
         indices = self.layout.fields | self.layout.entries
         for field, column in self.outline.columns.items():
-            if (index := indices.get(field)) is None:
+            if (index := indices.get(field)) is None or column.field in self.origin.doubted_units:
                 continue
             for warning in captions.units(column, index, self._captions, rows, self.origin):
                 self.origin.doubted_units.add(column.field)
                 yield warning
-            if field == "pd" and self.horizon:
+            if field == "pd" and self.horizon and not self.tape.curves_by:
                 yield from captions.horizons(
                     column.header, index, self._captions, self.horizon, self.origin
                 )
@@ -177,15 +182,28 @@ class Review:
     def _of_book(self, rows: Mask) -> Iterator[str]:
         origin, watched = self.origin, self.watched
         exposure, count = (self.outline.columns.get(field) for field in ("exposure", "count"))
-        names, dates, currencies = (
+        names, dates, currencies, sides, tenors = (
             {index: self.cells[index] for index in indices}
-            for indices in (watched.borrowers, watched.dates, watched.currencies)
+            for indices in (
+                watched.borrowers,
+                watched.dates,
+                watched.currencies,
+                watched.sides,
+                watched.tenors,
+            )
         )
         labels = [cells for cells in self.outline.labels if cells not in dates.values()]
         labels = [cells for cells in labels if cells.key.n_unique() > 2] if dates else []
         dated = list(repeats.dates(dates, [*names.values()] or labels[:2], rows, origin))
         single = rows if count is None else rows & ~(count.values > 1)
-        yield from dated or repeats.borrowers(names, single, self.tape, origin)
+        if not self.tape.curves_by:
+            curves = list(repeats.curves(tenors, names, self.outline, single, self.tape, origin))
+            yield from curves or dated or repeats.borrowers(names, single, self.tape, origin)
+        else:
+            yield from dated
+        is_signed = self.tape.shorts or self.tape.defaults.short is not None
+        if not is_signed and "short" not in self.tape.columns.keys() | self.layout.fields:
+            yield from amounts.unread_sides(sides, rows, origin)
         if exposure:
             yield from amounts.currencies(exposure, currencies, rows, origin)
         if exposure and count and not self.tape.exposure_per:

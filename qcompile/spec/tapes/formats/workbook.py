@@ -31,12 +31,22 @@ _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].|(
 _RAISED_RUN = re.compile(
     rb"""(vertAlign\s+val=["']superscript(?:[^<]|<(?!(?:\w+:)?t[\s>])){0,999}<[^>]*>)[^<]*"""
 )
+_UNADDRESSED = re.compile(rb"<(?:\w+:)?(?:c|row)(?=[\s>/])(?![^<>]*\sr\s*=)")
+_ROW_OR_CELL = re.compile(
+    rb"""(<(?:\w+:)?(c|row))(?=[\s>/])(?=[^<>]*\sr\s*=\s*["']([A-Za-z]*)(\d{1,12})|)"""
+)
+_NEWER_ERROR = re.compile(
+    rb"""t=["']e["']([^<>]*>\s*(?:<(?:\w+:)?f\b[^<]*(?:</(?:\w+:)?f>)?\s*)?<(?:\w+:)?v>)"""
+    rb"(?=#)(?!#(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)<)"
+)
 
 
 class Workbook:
     def __init__(self, content: bytes, name: str) -> None:
         self._name = name
         self._archive = checked_workbook(content, name)
+        if mended := _mended(self._archive):
+            content, self._archive = mended, zipfile.ZipFile(io.BytesIO(mended))
         targets = {
             link.get("Id"): posixpath.join("/xl", link.get("Target", "")).lstrip("/")
             for link in self._xml("xl/_rels/workbook.xml.rels")
@@ -50,21 +60,7 @@ class Workbook:
                 self.visible += [sheet.attrib["name"]] * (sheet.get("state") in (None, "visible"))
         self.titles = list(self._parts)
         self._percent_styles, self._affixes = self._read_styles()
-        self._reader = fastexcel.read_excel(self._with_marks_raised() or content)
-
-    def _with_marks_raised(self) -> bytes | None:
-        """The workbook with each superscript as a raised digit, or 200 and its mark are 2001."""
-        members = self._archive.namelist()
-        texts = [part for part in members if re.search("sharedStrings|worksheets/", part)]
-        if not any(b"superscript" in self._archive.read(part) for part in texts):
-            return None
-        packed = io.BytesIO()
-        with zipfile.ZipFile(packed, "w") as copy:
-            for part in dict.fromkeys(members):
-                xml = self._archive.read(part)
-                raised = "\\1\u00b9".encode()
-                copy.writestr(part, _RAISED_RUN.sub(raised, xml) if part in texts else xml)
-        return packed.getvalue()
+        self._reader = fastexcel.read_excel(content)
 
     def _xml(self, part: str) -> ElementTree.Element:
         text = self._archive.read(part)
@@ -134,6 +130,53 @@ class Workbook:
                 for letters, top, bottom in _MERGE.findall(block)
             ]
         return pl.concat(marks), hidden, merges
+
+
+def _mended(archive: zipfile.ZipFile) -> bytes | None:
+    """Return the workbook in the plain form that is read here, or None if it has that already.
+
+    A superscript becomes a raised digit, or 200 and its mark would be 2001. An error that fastexcel
+    does not know, such as #SPILL!, becomes text. Each row and cell gets an address.
+    """
+    members, changed = dict.fromkeys(archive.namelist()), {}
+    for part in filter(re.compile("sharedStrings|worksheets/").search, members):
+        xml = written = archive.read(part)
+        if b"superscript" in xml:
+            xml = _RAISED_RUN.sub("\\1\u00b9".encode(), xml)
+        if b"v>#" in xml:
+            xml = _NEWER_ERROR.sub(rb't="str"\1', xml)
+        if _UNADDRESSED.search(xml):
+            xml = _addressed(xml)
+        if xml != written:
+            changed[part] = xml
+    if not changed:
+        return None
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as copy:
+        for part in members:
+            copy.writestr(part, changed.get(part) or archive.read(part))
+    return packed.getvalue()
+
+
+def _addressed(xml: bytes) -> bytes:
+    """Return a sheet's XML in which a row or cell without an address follows the one before it."""
+    row = column = 0
+
+    def tag(found: re.Match[bytes]) -> bytes:
+        nonlocal row, column
+        start, kind, letters, number = found.groups()
+        if kind == b"row":
+            row, column = int(number or row + 1), 0
+        else:
+            column = _column_index(letters.decode().upper()) + 1 if letters else column + 1
+        return start if number else start + f' r="{_letters(column)}{row}"'.encode()
+
+    return _ROW_OR_CELL.sub(tag, xml)
+
+
+def _letters(column: int) -> str:
+    """Return the name of a column, counted from 1."""
+    return _letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column else ""
 
 
 def _marks(xml: str, percent_styles: list[str], affixes: dict[str, str]) -> pl.DataFrame:

@@ -9,32 +9,57 @@ import numpy as np
 from qcompile import limits
 from qcompile.errors import InputError
 from qcompile.parsing.document import Document, Key, parse_yaml
-from qcompile.parsing.faults import printable
+from qcompile.parsing.faults import SHOWN, error_for, printable
 from qcompile.parsing.text import read_bytes, to_utf8
 from qcompile.parsing.values import as_list, label, read_number
-from qcompile.spec.matrix import Matrix, check_size
+from qcompile.spec.keys import MatrixFile
+from qcompile.spec.matrices.named import DEFAULT_STATE, Matrix, check_size
+from qcompile.spec.side_files import reading
 
 T = TypeVar("T")
 
-DEFAULT_STATE = "D"
-"""The name of a last column that rows given as lists leave unnamed."""
 
+def read_matrix(
+    written: Any,
+    document: Document,
+    key: Key,
+    check: Callable[[Matrix], T],
+    prefer: Callable[[Matrix], bool] = lambda _: False,
+) -> T:
+    """Return what `check` makes of the matrix at `key`.
 
-def read_matrix(written: Any, document: Document, key: Key, check: Callable[[Matrix], T]) -> T:
-    """What `check` makes of the matrix at `key`. In a workbook it also tells the right sheet."""
-    if not isinstance(written, str):
+    Of the several that a file may hold, this is the only one that `check` accepts, or else the only
+    such one that `prefer` does.
+    """
+    if not isinstance(written, MatrixFile):
         return check(_of_data(written, document, key))
-    path = document.path(written)
-    try:
+    path = document.path(written.file)
+    with reading(document, key):
         if (listing := _listing(path)) is not None:
+            if unused := sorted(written.model_fields_set - {"file"}):
+                raise document.error((*key, unused[0]), "the file is not a table. Remove this key.")
             return check(_of_data(listing.data, listing, ()))
-        from qcompile.spec.tapes.grids import read_grid
+        from qcompile.spec.tapes.grids import matrices_in
 
-        return read_grid(path, check)
-    except InputError as error:
-        if isinstance(error.__cause__, OSError | ValueError):
-            raise document.error(key, str(error)) from None
-        raise
+        faults: list[str] = []
+        found = []
+        for matrix in matrices_in(path, written, faults):
+            try:
+                found.append((matrix, check(matrix)))
+            except InputError as error:
+                if prefer(matrix):
+                    raise
+                faults.append(str(error))
+        found = [each for each in found if prefer(each[0])] or found
+        if len(found) > 1:
+            choices = (f"{m.choice} for {m.places[0]}" for m, _ in found[:SHOWN])
+            raise InputError(
+                f"{printable(str(path), 300)}: holds several such matrices. Choose one: "
+                f"{'; or '.join(choices)}."
+            )
+        if not found:
+            raise error_for(faults)
+        return found[0][1]
 
 
 def _listing(path: Path) -> Document | None:

@@ -9,11 +9,11 @@ from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats
 from qcompile.parsing.document import Document
 from qcompile.parsing.faults import listed, quoted, suggest
-from qcompile.spec.matrix import Matrix
-from qcompile.spec.matrix_reading import read_matrix
+from qcompile.spec.matrices.named import Matrix
+from qcompile.spec.matrices.reading import read_matrix
 from qcompile.spec.obligors import look_up
+from qcompile.spec.side_files import CORRELATION
 
-_KEY = ("model", "factor_correlation")
 _ROUNDING = 1e-9
 
 Given = float | list[list[float]] | Matrix | None
@@ -22,27 +22,29 @@ Given = float | list[list[float]] | Matrix | None
 def read_correlation(written: Any, document: Document) -> Given:
     if written is None or isinstance(written, float | list):
         return written
-    return read_matrix(written, document, _KEY, _symmetric)
+    return read_matrix(written, document, CORRELATION, _symmetric)
 
 
 def _symmetric(matrix: Matrix) -> Matrix:
-    """The matrix in fractions, with its columns in its rows' order. One triangle is enough."""
+    """The matrix in fractions, with its columns in its rows' order. One triangle is enough.
+
+    A column that has no row, such as one of volatilities, is left out.
+    """
     order = matrix.positions()
-    if spare := [name for j, name in enumerate(matrix.columns) if j not in order]:
-        raise InputError(
-            f"{matrix.name}: is not square: it has {len(matrix.rows)} rows and "
-            f"{len(matrix.columns)} columns. Add a row for {listed(spare)}, or remove the column."
-        )
+    matrix = matrix.without([j for j in range(len(matrix.columns)) if j not in order])
+    order = matrix.positions()
     in_percent = (matrix.values[np.arange(len(order)), order] == 100).any()
     values = (matrix.as_percent if in_percent else matrix.values)[:, order]
     np.fill_diagonal(values, np.nan_to_num(np.diag(values), nan=1.0))
     written = matrix.values[:, order]
     whole = np.where(np.isnan(values), values.T, values)
+    unmarked = matrix.choice and np.isnan(np.diag(written)).all() and matrix.bare.all()
+    hint = ". If the numbers are in percent, set portfolio.percent: true" if unmarked else ""
     diagonal = np.eye(len(order), dtype=bool)
     for wrong, problem in (
         (np.isnan(whole), "the cell is empty. Write 0 for no correlation"),
         (diagonal & (np.abs(values - 1) > _ROUNDING), "the diagonal must be 1 or 100%, not {:g}"),
-        (np.abs(values) > 1 + _ROUNDING, "{:g} is not a correlation from -1 to 1"),
+        (np.abs(values) > 1 + _ROUNDING, "{:g} is not a correlation from -1 to 1" + hint),
         (
             np.abs(whole - whole.T) > _ROUNDING,
             "the matrix is not symmetric: this is {:g}, but its mirror image is {:g}",
@@ -71,7 +73,7 @@ def correlation_of(given: Given, names: tuple[str, ...], document: Document) -> 
     else:
         matrix = np.where(np.eye(len(names), dtype=bool), 1.0, given)
     if objection := _objection(matrix, names):
-        place = given.name if isinstance(given, Matrix) else document.place(_KEY)
+        place = given.name if isinstance(given, Matrix) else document.place(CORRELATION)
         raise InputError(f"{place}: {objection}")
     return (matrix + matrix.T) / 2 if len(names) > 1 else None
 
@@ -81,6 +83,8 @@ def _chosen(matrix: Matrix, names: tuple[str, ...]) -> Floats:
     if (found < 0).any():
         stranger = names[int(found.argmin())]
         hint = suggest(stranger, matrix.rows, "It has")
+        if look_up((stranger,), list(matrix.unread))[0] >= 0:
+            hint = "It is not square: add a row for that column."
         if stranger in ("z", "z1"):
             hint += " Name the factors in the obligors' sectors or loadings, or in model.factors."
         raise InputError(f"{matrix.name}: has no factor {quoted(stranger)}. {hint}")

@@ -1,0 +1,1 @@
+"""Matrices with names: of rating transitions, and of the factors' correlations."""
