@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +105,7 @@ def small_spreads(document: Document, is_listed: bool) -> Iterator[str]:
     """
     listing = ("portfolio",) if as_list(document.data.get("portfolio")) else ("portfolio", "file")
     obligors = enumerate(written_at(document, listing) if is_listed else ())
-    own = {
+    own: dict[Key, Any] = {
         (*listing, row, "spread_bp"): each["spread_bp"]
         for row, each in obligors
         if isinstance(each, Mapping) and each.get("spread_bp") is not None

@@ -175,7 +175,7 @@ def test_a_bad_obligor_is_refused_by_place_and_cause(change, says):
         ({"values": {"A": 1, "B": 1}}, "no value for D"),
         ({"values": VALUES | {"C": 1}}, '"C" is not a state'),
         ({"values": [1, 2]}, "2 values for 3 states"),
-        ({"lgd_sd": 0.1}, "lgd_sd cannot go with them"),
+        ({"lgd_sd": 0.5}, "no beta law"),
         ({"pd": {1: 0.1}}, "pd and rating are alternatives"),
         ({"rating": None, "pd": 0.1}, "no rating to migrate from"),
     ],

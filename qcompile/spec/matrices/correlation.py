@@ -30,8 +30,7 @@ def _symmetric(matrix: Matrix) -> Matrix:
 
     A column that has no row, such as one of volatilities, is left out.
     """
-    order = matrix.positions()
-    matrix = matrix.without([j for j in range(len(matrix.columns)) if j not in order])
+    matrix = matrix.with_columns(sorted(matrix.positions()))
     order = matrix.positions()
     in_percent = (matrix.values[np.arange(len(order)), order] == 100).any()
     values = (matrix.as_percent if in_percent else matrix.values)[:, order]

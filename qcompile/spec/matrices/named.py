@@ -52,9 +52,11 @@ class Matrix:
         return np.where(self.bare, self.values / 100, self.values)
 
     def without(self, columns: Sequence[int]) -> "Matrix":
-        """Return the matrix without these columns, and without the rows of their names."""
-        rows = [i for i, column in enumerate(self.positions()) if column not in columns]
-        kept = [j for j in range(len(self.columns)) if j not in columns]
+        return self.with_columns([j for j in range(len(self.columns)) if j not in columns])
+
+    def with_columns(self, kept: list[int]) -> "Matrix":
+        """Return the matrix with only these columns, and only the rows of their names."""
+        rows = [i for i, column in enumerate(self.positions()) if column in kept]
         return replace(
             self,
             rows=tuple(self.rows[i] for i in rows),
@@ -62,7 +64,7 @@ class Matrix:
             values=self.values[np.ix_(rows, kept)],
             bare=self.bare[np.ix_(rows, kept)],
             places=tuple(self.places[i] for i in rows),
-            unread=(*self.unread, *(self.columns[j] for j in columns)),
+            unread=(*self.unread, *(name for j, name in enumerate(self.columns) if j not in kept)),
         )
 
     def cell(self, row: int, column: int) -> str:

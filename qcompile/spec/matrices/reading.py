@@ -28,8 +28,8 @@ def read_matrix(
 ) -> T:
     """Return what `check` makes of the matrix at `key`.
 
-    Of the several that a file may hold, this is the only one that `check` accepts, or else the only
-    such one that `prefer` does.
+    Of the several that a file may hold, this is the only one on the sheets where `check` accepts
+    any, or else the only such one that `prefer` does.
     """
     if not isinstance(written, MatrixFile):
         return check(_of_data(written, document, key))
@@ -42,14 +42,16 @@ def read_matrix(
         from qcompile.spec.tapes.grids import matrices_in
 
         faults: list[str] = []
-        found = []
-        for matrix in matrices_in(path, written, faults):
-            try:
-                found.append((matrix, check(matrix)))
-            except InputError as error:
-                if prefer(matrix):
-                    raise
-                faults.append(str(error))
+        found: list[tuple[Matrix, T]] = []
+        for blocks in matrices_in(path, written, faults):
+            blocks, fitting = [*filter(prefer, blocks)] or blocks, []
+            for matrix in blocks:
+                try:
+                    fitting.append(check(matrix))
+                except InputError as error:
+                    faults.append(str(error))
+            # A slip in one of a sheet's matrices must not make another the only one.
+            found += [(matrix, fitting[0]) for matrix in blocks if fitting]
         found = [each for each in found if prefer(each[0])] or found
         if len(found) > 1:
             choices = (f"{m.choice} for {m.places[0]}" for m, _ in found[:SHOWN])
@@ -121,6 +123,13 @@ def _by_rows(data: Any, document: Document, key: Key) -> list[tuple[Any, Key, An
     if isinstance(data, Mapping) and data:
         return [(name, (*key, str(name)), row) for name, row in data.items()]
     head, *body = [as_list(row) or [None] for row in as_list(data) or [None]]
+    if (
+        body
+        and len(head) == len(body[0]) >= len(body)
+        and str(body[0][0]) not in map(str, head)
+        and _is_unnamed(body[0])
+    ):
+        body = [[name, *row] for name, row in zip(head, body, strict=False)]  # Names only above.
     if not body or str(body[0][0]) not in map(str, head) or _is_unnamed(head):
         raise document.error(
             key, "needs names on both edges, as in {A: {A: 90%, B: 9%, D: 1%}, B: ...}."

@@ -88,7 +88,7 @@ def _stochastic(given: Matrix, spread_withdrawn: bool) -> tuple[Matrix, Floats]:
 
     The row of default may be left out.
     """
-    given = _without_extras(given)
+    given = _in_order(_without_extras(given))
     withdrawn = _withdrawn(given)
     for j in withdrawn[: not spread_withdrawn]:
         raise InputError(
@@ -156,17 +156,22 @@ def _without_extras(given: Matrix) -> Matrix:
     order, withdrawn = given.positions(), _withdrawn(given)
     spare = [j for j in range(len(given.columns)) if j not in order and j not in withdrawn]
     if _sums_to_one(_shares(given)).all():
+        # An empty column is one of remarks, unless nothing else can be default.
         empty = [j for j in spare if np.isnan(given.values[:, j]).all()]
-        return given.without(empty if len(empty) < len(spare) or _has_default(given) else empty[1:])
+        stays = _shares(given)[np.arange(len(order)), order] == 1
+        return given.without(empty[len(empty) == len(spare) and not stays.any() :])
     for default in (*spare[: limits.STATES], None):
         if _sums_to_one(_shares(rest := given.without([j for j in spare if j != default]))).all():
             return rest
     return given
 
 
-def _has_default(given: Matrix) -> bool:
-    """Return whether some row is never left."""
-    return bool((_shares(given)[np.arange(len(given.rows)), given.positions()] == 1).any())
+def _in_order(given: Matrix) -> Matrix:
+    """Turn the columns round if they run against the rows, and so start with default."""
+    back = [*range(len(given.columns))][::-1]
+    if len(given.rows) < 2 or given.positions() != back[: len(given.rows)]:
+        return given
+    return given if _shares(given)[0, -1] >= 1 - _ROW_SUM_TOLERANCE else given.with_columns(back)
 
 
 def _check_states(given: Matrix, order: list[int]) -> None:

@@ -1,9 +1,10 @@
 """Finding the matrices among the cells of a file of any format that a tape may have."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ Words = NDArray[np.object_]
 _EMPTY = ("", "-", "--", "\u2013", "\u2014")
 
 
-def matrices_in(path: Path, settings: MatrixFile, faults: list[str]) -> Iterator[Matrix]:
+def matrices_in(path: Path, settings: MatrixFile, faults: list[str]) -> Iterator[list[Matrix]]:
     """Yield the matrices on each sheet of a file. Why a sheet has none is added to `faults`."""
     tape, tables = as_tape(settings, header="none", rows=None), {}
     try:
@@ -45,10 +46,9 @@ def matrices_in(path: Path, settings: MatrixFile, faults: list[str]) -> Iterator
         except InputError as error:
             faults.append(str(error))
             continue
-        for matrix in found:
-            choices = [f"portfolio.sheet: {quoted(title)}"] * bool(title)
-            choices += [matrix.choice] * (len(found) > 1 or not title)
-            yield replace(matrix, choice=" and ".join(choices))
+        sheet = [f"portfolio.sheet: {quoted(title)}"] * bool(title)
+        by_rows = len(found) > 1 or not title
+        yield [replace(m, choice=" and ".join(sheet + [m.choice] * by_rows)) for m in found]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class _Grid:
         numbers = numerals.readings[settings.decimal] if settings.decimal else numbers
         numbers, per = numbers.reshape(words.shape), np.zeros(words.shape)
         for index, column in cells.items():
-            if column.shown_in_percent is not None:
+            if settings.percent and column.shown_in_percent is not None:
                 per[column.shown_in_percent, index] = 1
         for unit in ("percent", "per_mille", "bp"):
             per[numerals.units[unit].reshape(words.shape)] = PER_UNIT[unit]
@@ -128,43 +128,39 @@ class _Grid:
     def _corner(self) -> tuple[int | None, int | None]:
         """Return the row of the columns' names and the column of the rows' names, or None.
 
-        They are the pair that share most names. Whole numbers count only beside a corner that is no
-        number, since each row of a symmetric matrix shares its numbers with a column.
+        They are the pair that share most names. Each row of a symmetric matrix shares its numbers
+        with a column, so whole numbers count only in a row that leaves a cell for the corner.
         """
-        lasts = [
-            {key: row for row, key in zip(self._body, keys, strict=True) if key}
-            for keys in self.keys[self._body].T
-        ]
-        best, corner = (0, 0, 0), None
+        columns = (zip(keys, self._body, strict=True) for keys in self.keys[self._body].T)
+        lasts = [dict(column) for column in columns]
+        widest = self.numeric.sum(axis=1).max(initial=0)
+        best, corner = (0, 0), None
         for top in self._tops[:HEAD_ROWS]:
-            names = set(self.keys[top])
-            for edge, last in enumerate(lasts):
+            names = set(self.keys[top]) - {""}
+            for edge, last in enumerate(lasts if len(names) > 1 else ()):
                 shared = [key for key in names & last.keys() if last[key] > top]
                 worded = sum(not key.isdecimal() for key in shared)
-                counts = worded or (len(shared) > 1 and not self.numeric[top, edge])
-                if counts and (score := (worded, len(shared), -top)) >= best:
-                    best, corner = score, (top, edge)
+                has_room = not self.numeric[top, edge] or self.filled[top].sum() == widest - 1
+                counts = worded or (has_room and len(shared) > max(1, len(names) - 3))
+                if counts and (worded, len(shared)) > best:
+                    best, corner = (worded, len(shared)), (top, edge)
         return corner or self._lone_edge()
 
     def _lone_edge(self) -> tuple[int | None, int | None]:
         """Return the names that lie above and beside the first full row of numbers."""
-        counts = self.numeric[self._body].sum(axis=1)
-        rows = [
-            row
-            for row, count in zip(self._body, counts, strict=True)
-            if count > 1 or counts.max() == 1
-        ]
+        rows = [row for row in self._body if self.numeric[row].sum() > 1] or self._body
         for row in [row for row in rows if row not in self._tops][:1] or rows[:1]:
-            first, entries = int(self.numeric[row].argmax()), np.count_nonzero(self.numeric[row])
+            first, entries = int(self.numeric[row].argmax()), self.numeric[row].sum()
+            edge = max(np.flatnonzero(self.filled[row, :first]).tolist(), default=None)
+            widths, least = self.filled.sum(axis=1), max(entries - (edge is None), 2)
+            tops = [t for t in self._tops if t < row and widths[t] >= least]
             tops = [
-                t for t in self._tops if t < row and self.filled[t].sum() >= max(entries - 1, 2)
+                t for t in tops if edge is None or self.numeric[t].sum() < self.filled[t].sum() - 1
             ]
-            tops = [t for t in tops if t not in self._body or t == rows[0] or self.settings.header]
-            edges = np.flatnonzero(self.filled[row, :first]).tolist()
-            if tops and not edges and self.filled[tops[-1]].sum() == entries - 1:
-                edges = [first] * bool(self.keys[row, first] in self.keys[tops[-1]])
-            if tops or edges:
-                return max(tops, default=None), max(edges, default=None)
+            if tops and edge is None and self.keys[row, first] in set(self.keys[tops[-1]]) - {""}:
+                edge = first  # Numbered grades, with no cell above them.
+            if tops or edge is not None:
+                return max(tops, default=None), edge
         raise InputError(
             f"{self.table.name}: holds no matrix with names on both edges, or on one. Put the "
             "names in a row above the numbers, and again in a column to their left."
@@ -173,81 +169,67 @@ class _Grid:
     def matrices(self) -> Iterator[Matrix]:
         """Yield each block of rows. A new one starts where the header or the first name recurs."""
         top, edge = self._corner()
-        names = set() if top is None else set(self.keys[top]) - {""}
-        tops = [t for t in self._tops if 2 * len(names & set(self.keys[t])) > max(len(names), 2)]
-        tops = [
-            t
-            for t in tops
-            if top is not None
-            and t > top
-            and (t not in self._body or (self.keys[t] == self.keys[top]).all())
-        ]
-        body = [row for row in self._body if (top is None or row > top) and row not in tops]
-        if edge is not None:
-            body = [row for row in body if not re.search(MARGIN, self.words[row, edge])]
-            body = [
-                r for r in body if self.numeric[r, edge + 1 :].any() or self.keys[r, edge] in names
-            ]
-        blocks: list[list[int]] = []
-        for row, below in zip(body, [*body[1:], None], strict=False):
-            block = blocks[-1] if blocks else []
-            again = (
-                bool(block)
-                and edge is not None
-                and self.keys[row, edge] == self.keys[block[0], edge]
+        keys, tops = self.keys, [-1 if top is None else top]
+        names = set() if top is None else set(keys[top]) - {""}
+        for row in (row for row in self._tops if row > tops[0] and names):
+            is_alike = (
+                2 * len(names & set(keys[row])) > max(len(names), 2) and row not in self._body
             )
-            # One repeated row is a slip. A run of them, or one set apart, is another matrix.
-            if again and row == block[-1] + 1:
-                again = (
-                    bool(block[1:] and below)
-                    and self.keys[below, edge] == self.keys[block[1], edge]
-                )
-            if not block or again or any(block[-1] < t < row for t in tops):
-                blocks.append([])
-            blocks[-1].append(row)
-        if not blocks:
+            tops += [row] * bool(is_alike or (keys[row] == keys[tops[0]]).all())
+        body = [row for row in self._body if row > tops[0] and row not in tops]
+        if edge is not None:
+            entries = np.delete(self.numeric, edge, axis=1).any(axis=1)
+            body = [r for r in body if entries[r] and not re.search(MARGIN, self.words[r, edge])]
+        if not body:
             raise InputError(f"{self.table.name}: has no row of numbers below the names.")
-        for block in blocks:
-            yield self._matrix(max((t for t in tops if t < block[0]), default=top), edge, block)
+        labels, starts = [*(body if edge is None else self.words[body, edge]), None], [0]
+        for i, (above, row) in enumerate(pairwise(body), 1):
+            # One repeated row is a slip. A run of them, or one set apart, is another matrix.
+            is_run = row > above + 1 or labels[i + 1] == labels[starts[-1] + 1]
+            if (labels[i] == labels[starts[-1]] and is_run) or any(above < t < row for t in tops):
+                starts.append(i)
+        for start, end in pairwise([*starts, len(body)]):
+            own = None if top is None else max(t for t in tops if t < body[start])
+            yield self._matrix(own, edge, body[start:end])
 
-    def _matrix(self, top: int | None, edge: int | None, rows: list[int]) -> Matrix:
-        words, table, start = self.words, self.table, 0 if edge is None else edge + 1
-        numeric = self.numeric[rows].any(axis=0) & (np.arange(words.shape[1]) >= start)
-        head = np.full(words.shape[1], "", object) if top is None else words[top].copy()
-        names = [] if edge is None else words[rows, edge].tolist()
+    def _columns(
+        self, top: int | None, edge: int | None, rows: list[int]
+    ) -> tuple[Words, list[int]]:
+        """Return each column's name, and the columns of entries. Those of remarks are left out."""
+        numeric, width = self.numeric[rows].any(axis=0), self.words.shape[1]
+        head = np.full(width, "", object) if top is None else self.words[top].copy()
+        names = [] if edge is None else self.words[rows, edge].tolist()
+        known = set(map(unmarked, names)) - {""}
         if top is None:
-            numeric[start:] = np.cumsum(numeric[::-1])[::-1][start:] > 0
             for column, name in zip(np.flatnonzero(numeric), [*names, DEFAULT_STATE], strict=False):
                 head[column] = name
-        elif edge is not None and self.keys[top, edge] in self.keys[rows, edge] and head[edge]:
+        elif edge is not None and unmarked(head[edge]) in known and not head[-1]:
             head = np.roll(head, 1)  # R writes no cell above the rows' names.
-        elif edge is None:
-            start = int(np.argmax(numeric & (head != "")))
-        known = set(map(unmarked, names)) - {""}
-        columns = [
-            j
-            for j in range(start, len(head))
-            if numeric[j]
-            or unmarked(head[j]) in known
-            or (head[j] and not self.filled[rows, j].any())
-            if not re.search(MARGIN, head[j])
-        ]
-        if wanted := self.settings.columns:
-            offered = {unmarked(head[j]): j for j in columns}
-            for name in (name for name in wanted if unmarked(name) not in offered):
-                hint = suggest(name, head[columns], "The columns are")
-                raise InputError(f"{table.name}: has no column {quoted(name)} of numbers. {hint}")
-            columns = [offered[unmarked(name)] for name in wanted]
-        if edge is None:
-            names = [*head[columns], *[""] * len(rows)][: len(rows)]
+        is_known = np.array([unmarked(name) in known for name in head])
+        is_empty = (head != "") & ~self.filled[rows].any(axis=0)
+        start = int(np.argmax(numeric & (head != ""))) if edge is None else edge + 1
+        start *= not is_known[: start - 1 if start else 0].any()  # The names may be on the right.
+        found = np.flatnonzero(numeric | is_known | is_empty).tolist()
+        columns = [j for j in found if j >= start and j != edge and not re.search(MARGIN, head[j])]
+        offered = {head[j].casefold(): j for j in columns}
+        for name in (
+            name for name in self.settings.columns or () if name.casefold() not in offered
+        ):
+            hint = suggest(name, head[columns], "The columns are")
+            raise InputError(f"{self.table.name}: has no column {quoted(name)} of numbers. {hint}")
+        return head, [offered[name.casefold()] for name in self.settings.columns or ()] or columns
+
+    def _matrix(self, top: int | None, edge: int | None, rows: list[int]) -> Matrix:
+        words, table, (head, columns) = self.words, self.table, self._columns(top, edge, rows)
+        names = [*head[columns], *[""] * len(rows)] if edge is None else words[rows, edge].tolist()
         body, lines = np.ix_(rows, columns), (self.lines[rows[0]], self.lines[rows[-1]])
         matrix = Matrix(
             table.name,
-            *_matched(names, head[columns].tolist()),
+            *_matched(names[: len(rows)], head[columns].tolist()),
             self.numbers[body],
             self.bare[body],
             tuple(f"{table.name}, {table.unit} {self.lines[row]}" for row in rows),
-            self._captions(top, rows[0], start),
+            self._captions(top, rows[0], min(columns, default=0)),
             'portfolio.rows: "{}-{}"'.format(*lines),
         )
         for i, j in np.argwhere(self.filled[body] & (head[columns] == ""))[:1].tolist():
@@ -265,7 +247,7 @@ class _Grid:
         """Return the texts left of the first row and above it, the sheet's name, and footnotes."""
         is_figures = self.numeric.sum(axis=1) > 1
         above = [row for row in range(first - 1, -1, -1) if row == top or not is_figures[row]]
-        texts = [self.words[first, : max(start - 1, 0)]]
+        texts: list[Iterable[str]] = [self.words[first, : max(start - 1, 0)]]
         texts += [self.words[row, : start if row == top else None] for row in above]
         texts += self.table.head.titles if self.table.head else ()
         notes = (" ".join(row) for row in self.words[max(first, *self._body) + 1 :])

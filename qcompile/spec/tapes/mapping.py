@@ -56,10 +56,8 @@ class Layout:
     keyed: frozenset[str] = frozenset()
     """The `vectors` whose names the spec gives. The others have their headers."""
     groups: dict[str, int] = dataclasses.field(default_factory=dict)
-    tenors: int | None = None
-    """The column that `curves_by` names."""
-    is_book: bool = True
-    """Whether the rows are positions, rather than ratings."""
+    by_tenor: tuple[int, ...] = ()
+    """The column that `curves_by` names, if it is set."""
 
     @property
     def entries(self) -> dict[str, int]:
@@ -69,10 +67,6 @@ class Layout:
             for field, columns in self.vectors.items()
             for position, index in enumerate(columns.values())
         }
-
-    @property
-    def by_tenor(self) -> list[int]:
-        return [] if self.tenors is None else [self.tenors]
 
     @property
     def used(self) -> set[int]:
@@ -124,8 +118,8 @@ def layout_of(table: Table, tape: Tape, rated: bool, priced_by: Collection[str] 
         by_field = column in fields and not _positions(table, column)
         where[fields[column] if by_field else position(column, "portfolio.where") or 0] = wanted
     keyed = frozenset(field for field, given in tape.columns.items() if isinstance(given, dict))
-    tenors = position(tape.curves_by, "portfolio.curves_by") if tape.curves_by else None
-    return Layout(fields, vectors, where, tuple(faults), side, keyed, tenors=tenors)
+    tenors = (position(tape.curves_by, "portfolio.curves_by") or 0,) if tape.curves_by else ()
+    return Layout(fields, vectors, where, tuple(faults), side, keyed, by_tenor=tenors)
 
 
 def tenor_columns(table: Table, field: str | None, numbered: bool = False) -> dict[float, int]:

@@ -139,7 +139,7 @@ class NumberColumn:
             flagged[fresh] = True
 
         if self.numerals:
-            self._check_text(self.numerals, flag, origin.has_defaults)
+            self._check_text(self.numerals, flag, origin.is_book)
         self._check_unit(rows, origin)
         if self.numerals or not self._surely_in_range():
             self._check_range(rows, origin, flag)
@@ -163,9 +163,9 @@ class NumberColumn:
         control = re.search("[\0-\x1f\x7f]", self.cells.word(row))
         return f": it holds the control character U+{ord(control[0]):04X}" if control else ""
 
-    def _check_text(self, text: Numerals, flag: Callable[..., None], has_defaults: bool) -> None:
+    def _check_text(self, text: Numerals, flag: Callable[..., None], is_book: bool) -> None:
         setting = "portfolio.decimal: point or comma"
-        default = " and set portfolio.defaults" * has_defaults
+        default = " and set portfolio.defaults" * is_book
         if self.mark is None:
             flag(
                 text.twofold,

@@ -26,14 +26,12 @@ class TapeOrigin:
     warnings: list[str] = field(default_factory=list)
     footnotes: list[str] = field(default_factory=list)
     kept: Ints | None = None
-    named_total: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    """The rows that add up and are called a total, but were kept since they may be companies."""
     doubted: Mask | None = None
     """The table's rows that may not be obligors. Their faults leave the mend to the warning."""
     doubted_units: set[str] = field(default_factory=set)
     """Likewise, the fields that may be in another unit."""
-    has_defaults: bool = True
-    """Whether the table's settings can give a value for empty cells."""
+    is_book: bool = True
+    """Whether the rows are positions, rather than ratings."""
     captioned_units: dict[str, str] = field(default_factory=dict)
     """The units that a title or footnote gives, and that were not applied."""
 

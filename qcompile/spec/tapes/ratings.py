@@ -48,12 +48,12 @@ def read_ratings(
     table = open_file(path, tape)
     layout = _layout(table, tape)
     confirmed = "pd" in tape.columns and document.data.get("horizon") is not None
-    rows = read_rows(table, layout, tape, None if confirmed else horizon)
+    rows = read_rows(table, layout, tape, None if confirmed else horizon, is_book=False)
     origin = cast(TapeOrigin, rows.origin)
     unit = origin.captioned_units.get("pd")
     if unit and (unit == tapes_unit or "pd" in rows.vectors or origin.faults):
         tape = tape.model_copy(update={"units": {"pd": unit}})
-        rows = read_rows(table, layout, tape, None if confirmed else horizon)
+        rows = read_rows(table, layout, tape, None if confirmed else horizon, is_book=False)
     return _ratings(rows), rows.origin.warnings
 
 
@@ -63,12 +63,15 @@ def _is_list(content: bytes) -> bool:
 
 def _layout(table: Table, tape: Tape) -> Layout:
     """Take columns that are named for tenors as a curve, and the first column as the ratings."""
-    columns = dict.fromkeys(Obligor.model_fields.keys() - _FIELDS) | tape.columns
-    curve = {} if "pd" in columns or tape.curves_by else tenor_columns(table, "pd", numbered=True)
-    layout = layout_of(table, tape.model_copy(update={"columns": columns}), rated=True)
+
+    def found(columns: dict[str, Any]) -> Layout:
+        unread = dict.fromkeys(Obligor.model_fields.keys() - _FIELDS)
+        return layout_of(table, tape.model_copy(update={"columns": unread | columns}), rated=True)
+
+    layout = found(tape.columns)
+    curve = {} if "pd" in tape.columns or tape.curves_by else tenor_columns(table, "pd", True)
     if len(curve) > 1 or (curve and "pd" not in layout.fields):
-        columns["pd"] = {repr(years): table.headers[index] for years, index in curve.items()}
-        layout = layout_of(table, tape.model_copy(update={"columns": columns}), rated=True)
+        layout = found(tape.columns | {"pd": {repr(t): table.headers[i] for t, i in curve.items()}})
         titles = " ".join(map(" ".join, table.head.titles if table.head else ()))
         if (kind := _NOT_CUMULATIVE.search(titles)) and "cumul" not in titles.lower():
             raise InputError(
@@ -77,14 +80,16 @@ def _layout(table: Table, tape: Tape) -> Layout:
             )
     refuse(layout.faults)
     free = [i for i in range(len(table.headers)) if i not in layout.used and any(table.sample(i))]
-    if "rating" not in layout.fields and len(free) == 1:
-        layout = replace(layout, fields=layout.fields | {"rating": free[0]})
+    # Naming the PDs' column stops the search for ratings, as for any other source of PDs.
+    rating = found({"pd": None}).fields.get("rating", free[0] if free else None)
+    if rating is not None:
+        layout = replace(layout, fields={"rating": rating} | layout.fields)
     if missing := [f for f in _FIELDS if f not in layout.fields and f not in layout.vectors]:
         raise InputError(
             f"{table.name}: needs columns called rating and pd, but has: {listed(table.headers)}. "
             f"Name them, as in portfolio.columns: {{{', '.join(f'{f}: COLUMN' for f in missing)}}}."
         )
-    return replace(layout, is_book=False)
+    return layout
 
 
 def _ratings(rows: Rows) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from qcompile.spec.tapes.numerals import POINT, Convention, Numerals
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.outline import Outline
 from qcompile.spec.tapes.table import Cells, Table, mask
-from qcompile.spec.tapes.totals import summary_rows
+from qcompile.spec.tapes.totals import Totals
 from qcompile.spec.tapes.units import UNIT_NAMES
 from qcompile.spec.tapes.vectors import Source, curves_by_row, sources, vectors, without_curves
 
@@ -77,10 +77,13 @@ def _tenors(table: Table, layout: Layout, tape: Tape, horizon: float) -> Iterato
         )
 
 
-def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -> Rows:
+def read_rows(
+    table: Table, layout: Layout, tape: Tape, horizon: float | None, is_book: bool = True
+) -> Rows:
     """The obligors' rows: those that `rows` and `where` select, less blank rows and totals.
 
-    PDs for another `horizon` get a warning, unless that is None.
+    PDs for another `horizon` get a warning, unless that is None. A table of ratings is no book,
+    so its rows are not doubted: one too many does no harm.
     """
     numeric = {f: index for f, index in layout.fields.items() if f in OBLIGOR_NUMBERS}
     worded = {f: index for f, index in layout.fields.items() if f in (*OBLIGOR_LABELS, "short")}
@@ -103,7 +106,7 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
     headers = {f: table.headers[i] for f, i in worded.items()}
     headers |= {key: column.header for key, column in columns.items()}
     headers |= {field: headers[f"{field}.0"] for field in several}
-    origin = TapeOrigin(table, headers, notes=list(table.notes), has_defaults=layout.is_book)
+    origin = TapeOrigin(table, headers, notes=list(table.notes), is_book=is_book)
     outline = Outline(
         labels=[cells[index] for index in labelling],
         columns=columns,
@@ -116,8 +119,10 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
             f"Only portfolio.rows were read: {origin.places(np.flatnonzero(outline.inside))}."
         )
     with np.errstate(all="ignore"):
-        obligors, kept = _kept(outline, layout, cells, origin)
-        Review(tape, layout, watched, cells, outline, obligors, kept, origin, horizon).warn()
+        totals, obligors, kept = _kept(outline, layout, cells, origin)
+        Review(
+            tape, layout, watched, cells, outline, totals, obligors, kept, origin, horizon
+        ).warn()
     values = {key: _checked(key, column, kept, origin) for key, column in columns.items()}
     spreads = [column for column in columns.values() if column.field == "spread_bp"]
     if spreads and "spread_bp" not in origin.doubted_units:
@@ -142,18 +147,16 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
         {field: (vectors(field, each, values, kept, origin),) for field, each in several.items()},
         {by: _labels(cells[i].words().filter(pl.Series(kept))) for by, i in layout.groups.items()},
     )
-    if layout.tenors is None:
+    if not layout.by_tenor:
         return rows
-    owner = layout.fields.get("name", layout.fields.get("borrower" if layout.is_book else "rating"))
+    owner = layout.fields.get("name", layout.fields.get("borrower" if is_book else "rating"))
     if owner is None:
         raise InputError(
-            f"{table.name}: portfolio.curves_by needs the column that says whose curve each row is "
-            "of. Name it, as in portfolio.columns: {name: COLUMN}."
+            f"{table.name}: curves_by needs names: portfolio.columns: {{name: COLUMN}}."
         )
-    origin.columns |= {"name": table.headers[owner], "tenor": table.headers[layout.tenors]}
-    owners, tenors = (
-        _labels(cells[i].words().filter(pl.Series(kept))) for i in (owner, layout.tenors)
-    )
+    keys = {"name": owner, "tenor": layout.by_tenor[0]}
+    origin.columns |= {key: table.headers[index] for key, index in keys.items()}
+    owners, tenors = (_labels(cells[i].words().filter(pl.Series(kept))) for i in keys.values())
     return curves_by_row(rows, owners, tenors, origin)
 
 
@@ -210,14 +213,21 @@ def _inside(table: Table, tape: Tape, size: int) -> Mask:
 
 def _kept(
     outline: Outline, layout: Layout, cells: dict[int, Cells], origin: TapeOrigin
-) -> tuple[Mask, Mask]:
-    """The rows of obligors, and those of them that `where` selects."""
+) -> tuple[Totals, Mask, Mask]:
+    """The totals, the rows of obligors, and those of them that `where` selects."""
     table, selected = origin.table, np.ones(len(outline.blank), bool)
     for index, wanted in layout.where.items():
         selected &= _matches(cells[index], wanted)
-    obligors = ~outline.blank & ~summary_rows(outline, selected, origin)
+    totals = Totals(outline, selected, origin)
+    obligors = ~outline.blank & ~totals.skipped
     if not obligors.any():
-        refuse([*origin.faults, f"{table.name}: has a header, but no obligors below it."])
+        kind = "obligors" if origin.is_book else "ratings"
+        refuse(
+            [
+                *origin.faults,
+                f"{table.name}: has a header, but no {kind} below it.",
+            ]
+        )
     if not (obligors & selected).any():
         held = (
             f"The column {printable(table.headers[index])} holds: "
@@ -227,7 +237,7 @@ def _kept(
         raise InputError(f"{table.name}: no row matches portfolio.where. {' '.join(held)}")
     if len(left_out := np.flatnonzero(obligors & ~selected)):
         origin.notes.append(f"Left out by where ({len(left_out):,}): {origin.places(left_out)}.")
-    return obligors, obligors & selected
+    return totals, obligors, obligors & selected
 
 
 def _matches(cells: Cells, wanted: tuple[str, ...]) -> Mask:

@@ -1,7 +1,7 @@
-"""Rows that are not obligors: totals, subtotals, averages and footnotes.
+"""The detector of totals and subtotals, which decides whether each is skipped, refused or doubted.
 
-A label alone is not enough, since Total is also a company. The row's exposure must be the sum of
-those above it, or the row must leave cells empty that obligors fill.
+A label alone is not enough, since Total is also a company. A row is skipped where its label and its
+sum agree, or it leaves cells empty that obligors fill. A sum under any other label is only doubted.
 """
 
 import re
@@ -9,25 +9,108 @@ import re
 import numpy as np
 import polars as pl
 
-from qcompile.ir.arrays import Floats, Ints
+from qcompile.ir.arrays import Ints
 from qcompile.parsing.faults import quoted
 from qcompile.spec.rows import Mask
 from qcompile.spec.tapes import labels
+from qcompile.spec.tapes.block_sums import adds_up, beyond_chance
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.outline import Outline
 from qcompile.spec.tapes.table import mask
 
-_ROUNDING = 1e-3
 _LAST_ROWS = 20
 _BATCH = 2**17
 
 
-def summary_rows(outline: Outline, selected: Mask, origin: TapeOrigin) -> Mask:
-    """The rows to pass over, each with a note. A sum may cover only those `selected`."""
-    skipped = np.zeros(len(selected), bool)
-    _skip_labelled(outline, selected, skipped, origin)
-    _skip_last(outline, selected, skipped, origin)
-    return skipped
+class Totals:
+    """`skipped` marks a table's totals, and the averages and footnotes at its end.
+
+    Each is noted with the origin. A sum may cover only the rows that are `selected`.
+    """
+
+    def __init__(self, outline: Outline, selected: Mask, origin: TapeOrigin) -> None:
+        self._outline, self._selected, self._origin = outline, selected, origin
+        self.skipped = np.zeros(len(selected), bool)
+        self._companies = np.zeros(0, np.int64)
+        if len((labelled := _labelled(outline))[0]):
+            self._judge(*labelled)
+        start = max(len(selected) - _LAST_ROWS, 0)
+        for row in (np.flatnonzero(~(outline.blank | self.skipped)[start:]) + start)[::-1].tolist():
+            if not (kind := self._kind_of_last(row)):
+                break
+            self.skipped[row] = True
+            label = f" ({quoted(outline.label(row))})" * bool(outline.label(row))
+            origin.notes.append(f"{kind}, not read as an obligor: {origin.row(row)}{label}.")
+
+    def doubted(self, among: Mask) -> Ints:
+        """Return the rows of `among` that were kept, though they seem to sum their neighbours."""
+        return np.union1d(np.flatnonzero(beyond_chance(self._outline, among)), self._companies)
+
+    def below(self) -> Ints:
+        """Return the rows below the only total, if that has rows above it too."""
+        outline, skipped = self._outline, np.flatnonzero(self.skipped)
+        ends = [row for row in skipped[:1000] if re.search(labels.CLOSING, outline.label(int(row)))]
+        if len(ends) != 1 or skipped[-1] > ends[0] + 2:
+            return skipped[:0]
+        rows = np.flatnonzero(~outline.blank & ~self.skipped)
+        return rows[(rows > ends[0]) & (ends[0] > rows[0])]
+
+    def _judge(self, rows: Ints, sure: Mask, exact: Mask) -> None:
+        outline, origin = self._outline, self._origin
+        others = ~outline.blank
+        others[rows] = False
+        whole, part = adds_up(outline, rows, others, self._selected)
+        above, gap = np.cumsum(others)[rows], outline.has_gap(rows)
+        # One row above with the same exposure is no evidence, unless the tape has other subtotals.
+        sums = whole & (exact | (others.sum() > 1))
+        sums |= part & (part & (np.diff(above, prepend=0) > 1)).any()
+        own = sums & ~sure & ~exact & ~gap & (np.count_nonzero(sums) <= 2)
+        own[own] = [_may_be_company(outline, row, others) for row in rows[own].tolist()]
+        own &= not (sums & ~own & ~whole).any()
+        lone = [row for row in rows[own] if not re.search(labels.COMPANY, outline.label(row))]
+        self._companies = np.array(lone, np.int64)
+        if (total := sure | (sums & ~own) | (exact & gap)).any():
+            places, label = origin.places(rows[total]), outline.label(int(rows[total][0]))
+            origin.notes.append(f"Totals, not read as obligors: {places} ({quoted(label)}).")
+        if outline.exposure is not None:
+            for row in rows[total & ~whole & ~part & ~np.isnan(outline.exposure[rows])][:1]:
+                origin.notes.append(
+                    f"The total in {origin.row(row)}, {outline.exposure[row]:,.12g}, is not the "
+                    "sum of the exposures above it. Check that no rows are missing."
+                )
+        gap &= exact | ~_has_usual_gap(outline, rows, others)
+        self.skipped[rows] = ~total & (gap | (exact & (above == others.sum())))
+        origin.flag(
+            self.skipped & self._selected & origin.is_book,
+            None,
+            lambda row: (
+                f"{quoted(outline.label(row))} may be an obligor or a totals row: "
+                "its exposure is not the sum of those above it"
+            ),
+            "If it is a total, delete it or use portfolio.where. If it is an obligor, rename it.",
+        )
+        self.skipped[rows[total]] = True
+
+    def _kind_of_last(self, row: int) -> str | None:
+        """Return what the last row is, if it is a footnote, an average or an unlabelled total."""
+        outline, rows = self._outline, np.array([row])
+        label, gap = outline.label(row), outline.has_gap(rows)[0]
+        if all(np.isnan(column[row]) for column in outline.numeric):
+            cells = [*outline.labels, *(column.cells for column in outline.columns.values())]
+            words = [word for each in cells if (word := each.word(row))]
+            is_marked = outline.numeric and re.match(labels.NOTE, "".join(words[:1]))
+            if not is_marked and not _is_set_apart(outline, row, self.skipped):
+                return None
+            self._origin.footnotes.append(", ".join(words))
+            return "A footnote"
+        if re.match(labels.AVERAGE, label) and (gap or self.skipped[row - 1 : row + 2].any()):
+            return "Averages"
+        others = ~outline.blank & ~self.skipped
+        others[row] = False
+        is_unnamed = not label and (gap or outline.label(int(others.argmax())))
+        if np.count_nonzero(others) < 2 or not (is_unnamed or re.match(labels.WHOLE, label)):
+            return None
+        return "A total" if adds_up(outline, rows, others, self._selected)[0][0] else None
 
 
 def _hints_at_totals(text: pl.Series) -> bool:
@@ -53,25 +136,6 @@ def _labelled(outline: Outline) -> tuple[Ints, Mask, Mask]:
     rows = rows[~outline.blank[rows]]
     found = [text.gather(rows) for text in texts]
     return rows, matching(labels.SURE, found), matching(labels.EXACT, found)
-
-
-def _sums(outline: Outline, rows: Ints, among: Mask, selected: Mask) -> tuple[Mask, Mask]:
-    """Whether each of `rows` sums all the rows `among`, and those since the one before it."""
-    whole, part = np.zeros((2, len(rows)), bool)
-    if outline.exposure is None:
-        return whole, part
-    stated, exposure = outline.exposure[rows], np.nan_to_num(outline.exposure, posinf=0, neginf=0)
-    counted = [] if outline.count is None else [exposure * np.nan_to_num(outline.count, nan=1)]
-    for amounts in (exposure, *counted):
-        for included in (among, among & selected):
-            running = np.cumsum(amounts * included)
-            whole |= _close(stated, running[-1])
-            part |= _close(stated, np.diff(running[rows], prepend=0))
-    return whole, part
-
-
-def _close(stated: Floats, total: Floats) -> Mask:
-    return (total != 0) & (np.abs(stated - total) <= _ROUNDING * np.abs(total))
 
 
 def _may_be_company(outline: Outline, row: int, others: Mask) -> bool:
@@ -101,105 +165,7 @@ def _has_usual_gap(outline: Outline, rows: Ints, others: Mask) -> Mask:
     return (gaps.sum(axis=0) == 1) & gaps[usual].any(axis=0)
 
 
-def _skip_labelled(outline: Outline, selected: Mask, skipped: Mask, origin: TapeOrigin) -> None:
-    rows, sure, exact = _labelled(outline)
-    if not len(rows):
-        return
-    others = ~outline.blank
-    others[rows] = False
-    whole, part = _sums(outline, rows, others, selected)
-    above = np.cumsum(others)[rows]
-    # One row above with the same exposure is no evidence, unless the tape has other subtotals.
-    adds_up = (whole & (exact | (others.sum() > 1))) | (
-        part & (part & (np.diff(above, prepend=0) > 1)).any()
-    )
-    gap = outline.has_gap(rows)
-    own = adds_up & ~sure & ~exact & ~gap & (np.count_nonzero(adds_up) <= 2)
-    own[own] = [_may_be_company(outline, row, others) for row in rows[own].tolist()]
-    own &= not (adds_up & ~own & ~whole).any()
-    total = sure | (adds_up & ~own) | (exact & gap)
-    if len(lone := [row for row in rows[own] if not re.search(labels.COMPANY, outline.label(row))]):
-        origin.named_total = np.array(lone)
-    skipped[rows[total]] = True
-    if total.any():
-        label = quoted(outline.label(int(rows[total][0])))
-        origin.notes.append(
-            f"Totals, not read as obligors: {origin.places(rows[total])} ({label})."
-        )
-    if outline.exposure is not None:
-        for row in rows[total & ~whole & ~part & ~np.isnan(outline.exposure[rows])][:1]:
-            origin.notes.append(
-                f"The total in {origin.places(np.array([row]))}, {outline.exposure[row]:,.12g}, is "
-                "not the sum of the exposures above it. Check that no rows are missing."
-            )
-    unclear = np.zeros(len(skipped), bool)
-    gap &= exact | ~_has_usual_gap(outline, rows, others)
-    unclear[rows] = ~total & (gap | (exact & (above == others.sum())))
-    skipped |= unclear
-    origin.flag(
-        unclear & selected,
-        None,
-        lambda row: (
-            f"{quoted(outline.label(row))} may be an obligor or a totals row: "
-            "its exposure is not the sum of those above it"
-        ),
-        "If it is a total, delete it or use portfolio.where. If it is an obligor, rename it.",
-    )
-
-
-def _skip_last(outline: Outline, selected: Mask, skipped: Mask, origin: TapeOrigin) -> None:
-    """Work up from the end, past footnotes and averages, to a total that has no such label."""
-    start = max(len(skipped) - _LAST_ROWS, 0)
-    tail = np.flatnonzero(~outline.blank[start:] & ~skipped[start:]) + start
-    for row in tail[::-1].tolist():
-        kind = _kind_of_last(outline, row, selected, skipped)
-        place = origin.places(np.array([row]))
-        if kind == "doubt":
-            origin.notes.append(
-                f"The exposure in {place} is the sum of all the others, but it was read as an "
-                'obligor. If it is a total, label it "Total".'
-            )
-        if kind in (None, "doubt"):
-            return
-        skipped[row] = True
-        if kind == "A footnote":
-            cells = [*outline.labels, *(column.cells for column in outline.columns.values())]
-            origin.footnotes.append(", ".join(filter(None, (each.word(row) for each in cells))))
-        label = f" ({quoted(outline.label(row))})" * bool(outline.label(row))
-        origin.notes.append(f"{kind}, not read as an obligor: {place}{label}.")
-
-
-def _kind_of_last(outline: Outline, row: int, selected: Mask, skipped: Mask) -> str | None:
-    label, rows = outline.label(row), np.array([row])
-    if all(np.isnan(column[row]) for column in outline.numeric):
-        first = label or next((c.cells.word(row) for c in outline.columns.values()), "")
-        is_marked = outline.numeric and re.match(labels.NOTE, first)
-        return "A footnote" if is_marked or _is_footnote(outline, row, skipped) else None
-    if re.match(labels.AVERAGE, label) and (
-        outline.has_gap(rows)[0] or skipped[row - 1 : row + 2].any()
-    ):
-        return "Averages"
-    others = ~outline.blank & ~skipped
-    others[row] = False
-    if np.count_nonzero(others) < 2 or not _may_be_sum(outline, row, others & selected):
-        return None
-    if not _sums(outline, rows, others, selected)[0][0]:
-        return None
-    gap, others_named = outline.has_gap(rows)[0], bool(outline.label(int(others.argmax())))
-    if re.match(labels.WHOLE, label) or (not label and (gap or others_named)):
-        return "A total"
-    return "doubt" if gap or np.count_nonzero(others) > 4 else None
-
-
-def _may_be_sum(outline: Outline, row: int, others: Mask) -> bool:
-    """A quick test that spares most tapes the sums: a total is no less than its first terms."""
-    if outline.exposure is None:
-        return False
-    first = np.nansum(outline.exposure[:1000][others[:1000]])
-    return bool(outline.exposure[row] >= first * (1 - _ROUNDING))
-
-
-def _is_footnote(outline: Outline, row: int, skipped: Mask) -> bool:
+def _is_set_apart(outline: Outline, row: int, skipped: Mask) -> bool:
     """Whether the row is in a block of lone texts that an empty row or a total sets apart."""
     for above in range(row, max(row - _LAST_ROWS, 0), -1):
         if outline.blank[above] or skipped[above]:

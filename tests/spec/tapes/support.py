@@ -6,7 +6,11 @@ from qcompile.errors import InputError
 from qcompile.parsing.document import parse_yaml
 from tests.spec.support import of
 
-_SETTING = re.compile(r'portfolio\.(\w+): (\{[^{}]*\}|"[^"]*"|\w+)')
+_VALUE = r'(\{(?:[^{}]|\{[^{}]*\})*\}|"[^"]*"|\w+(?:\.\d+)?)'
+_SETTING = re.compile(rf"portfolio\.(\w+): {_VALUE}")
+_OVERRIDE = re.compile(
+    rf"(?<![\w.])(?<!spec, )((?:portfolio|ratings|migration|model|market)\.[\w.]+): {_VALUE}"
+)
 
 
 def outcome(portfolio, **keys):
@@ -21,6 +25,11 @@ def outcome(portfolio, **keys):
 def advised(message):
     """Each setting of the portfolio that a message spells out, in order."""
     return [{key: parse_yaml(value, "advice")[0]} for key, value in _SETTING.findall(message)]
+
+
+def overrides(message):
+    """Each setting of any section that a message spells out, as `--set` would give it."""
+    return [{key: parse_yaml(value, "advice")[0]} for key, value in _OVERRIDE.findall(message)]
 
 
 def quiet_loss(portfolio, **keys):

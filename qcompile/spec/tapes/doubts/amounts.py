@@ -47,11 +47,9 @@ _DEVIATION = re.compile(
     r"(?=.*(?:lgd|recovery))"
     r"(?:lgd|recovery|of|sd|std?|dev|standard|deviation|sigma|vol|volatility){2,}"
 )
-_SIDE_HEADER = re.compile(
-    r"\b(?:side|direction|position|hedge|short|sign|buy|protection|l/s|b/s)\b"
-)
+_SIDE_HEADER = re.compile(r"\b(?:side|direction|position|hedge|short|sign|buy/sell|l/s|b/s)\b")
 _SIDE_WORD = re.compile(
-    r"(?:protection )?(?:long|short|buy(?:er)?|sell(?:er)?|bought|sold)(?: \w+)?|hedge"
+    r"(?:protection )?(?:long|short|buy(?:er)?|sell(?:er)?|bought|sold)(?: protection| risk)?|hedge"
 )
 _TERM_HEADER = re.compile(r"term|tenor|maturity|duration|horizon|bucket|recommend")
 

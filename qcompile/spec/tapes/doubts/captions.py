@@ -13,7 +13,7 @@ from qcompile.spec.tapes.headers import meaning
 from qcompile.spec.tapes.numbers import NumberColumn
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.table import Table
-from qcompile.spec.tapes.units import UNIT_NAMES, plain, time_unit_in, unit_in, years_in
+from qcompile.spec.tapes.units import UNIT_NAMES, periods_in, plain, time_unit_in, unit_in, years_in
 
 _MENTIONS = {
     "pd": r"(?<![a-z])pds?(?![a-z])|(?<!given )(?<!at )default|probab|ausfallw|ausfallr|défaut"
@@ -138,16 +138,18 @@ def horizons(
 ) -> Iterator[str]:
     """A warning if the PDs are said to refer to another horizon than the spec's."""
     said = [(header, meaning(header).years)] + [
-        (caption.text, years_in(clause))
+        (caption.text, years_in(clause) if origin.is_book else min(periods_in(clause), default=0))
         for caption in texts
         for clause, sure in caption.about("pd", header, index)
-        if sure or _HORIZON.search(clause)
+        if sure or _HORIZON.search(clause) or not origin.is_book
     ]
     for text, years in [each for each in said if each[1]][:1]:
         assert years
         if abs(years - horizon) > 1e-3 * horizon:
             span, value = (
-                ("a lifetime", "YEARS") if years == np.inf else (f"{years:g} years", f"{years:g}")
+                ("a lifetime", "YEARS")
+                if years == np.inf
+                else (f"{years:g} year{'s' * (years != 1)}", f"{years:g}")
             )
             yield (
                 f"{origin.column(header)}: {quoted(text)} speaks of PDs over {span}, but horizon "

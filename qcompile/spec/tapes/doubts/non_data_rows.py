@@ -8,7 +8,7 @@ import numpy as np
 from qcompile.ir.arrays import Ints
 from qcompile.spec.rows import Mask
 from qcompile.spec.tapes.headers import folded
-from qcompile.spec.tapes.labels import CLOSING, STATISTIC
+from qcompile.spec.tapes.labels import STATISTIC
 from qcompile.spec.tapes.outline import Outline
 
 _ENDS = 12
@@ -17,7 +17,7 @@ _MOST = 1000
 NonDataRows = Iterator[tuple[Ints, str]]
 
 
-def non_data_rows(outline: Outline, obligors: Mask) -> NonDataRows:
+def non_data_rows(outline: Outline, obligors: Mask, below_total: Ints) -> NonDataRows:
     """Each group of `obligors` that may not be obligors, and what it looks like."""
     rows = np.flatnonzero(obligors)
     if len(rows) < 2 or not outline.columns:
@@ -33,7 +33,7 @@ def non_data_rows(outline: Outline, obligors: Mask) -> NonDataRows:
             np.flatnonzero(empty),
             "no figure is given, as in a heading, a remark or a table's title",
         )
-    yield _below_total(outline, obligors, rows), "this lies below the total, like a summary"
+    yield below_total, "this lies below the total, like a summary"
     for ordered in (rows[::-1], rows):
         tests = (_sparse_end, _statistics, _set_apart)
         summary = np.unique(np.concatenate([test(outline, ordered) for test in tests]))
@@ -53,17 +53,6 @@ def _headed(outline: Outline, obligors: Mask, bare: Mask) -> NonDataRows:
             yield np.flatnonzero(obligors[start:]) + start, "another table seems to start here"
             break
     yield np.array(repeats, np.int64), "the header is repeated"
-
-
-def _below_total(outline: Outline, obligors: Mask, rows: Ints) -> Ints:
-    """The rows below the only total, if that has rows above it too."""
-    inner = ~(outline.blank | obligors)
-    totals = [
-        row for row in np.flatnonzero(inner)[:_MOST] if re.search(CLOSING, outline.label(int(row)))
-    ]
-    if len(totals) != 1 or totals[0] < rows[0] or inner[totals[0] + 3 :].any():
-        return rows[:0]
-    return rows[rows > totals[0]]
 
 
 def _sparse_end(outline: Outline, rows: Ints) -> Ints:

@@ -201,9 +201,11 @@ def curves(
         return
     sizes = [] if outline.exposure is None else [pl.Series(outline.exposure)]
     for (index, tenors), (owner, name) in product(columns.items(), names.items()):
-        owners, held, quoted_at, points = (
+        if (owners := _distinct(hashed([name.key], rows))) == np.count_nonzero(rows):
+            continue
+        held, quoted_at, points = (
             _distinct(hashed([name.key, *others], rows))
-            for others in ([], sizes, [pl.Series(quotes)], [tenors.key])
+            for others in (sizes, [pl.Series(quotes)], [tenors.key])
         )
         if held == owners < quoted_at and points == np.count_nonzero(rows):
             header, headers = quoted(origin.table.headers[index]), origin.table.headers

@@ -12,12 +12,12 @@ from qcompile.spec.keys import Tape
 from qcompile.spec.rows import Mask
 from qcompile.spec.tapes.doubts import amounts, captions, repeats
 from qcompile.spec.tapes.doubts.non_data_rows import non_data_rows
-from qcompile.spec.tapes.doubts.subtotals import subtotals
 from qcompile.spec.tapes.heads import NO_HEADER
 from qcompile.spec.tapes.mapping import Layout
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.outline import Outline
 from qcompile.spec.tapes.table import SMALL, Cells, Table, mask
+from qcompile.spec.tapes.totals import Totals
 
 _MOST_WATCHED = 4
 
@@ -64,6 +64,7 @@ class Review:
     watched: Watched
     cells: dict[int, Cells]
     outline: Outline
+    totals: Totals
     obligors: Mask
     kept: Mask
     origin: TapeOrigin
@@ -74,7 +75,7 @@ class Review:
         origin = self.origin
         doubted = np.zeros(len(self.kept), bool)
         groups = []
-        for rows, cause in self._doubted_rows(doubted):
+        for rows, cause in self._doubted_rows(doubted) if origin.is_book else ():
             if len(rows := rows[self.kept[rows] & ~doubted[rows]]):
                 doubted[rows] = True
                 groups.append((rows, cause))
@@ -83,22 +84,21 @@ class Review:
         origin.warnings += [self._of_rows(rows, cause, doubted) for rows, cause in groups]
         if (sound := self.kept & ~doubted).any():
             origin.warnings += self._of_units(sound)
-            origin.warnings += self._of_book(sound) if self.layout.is_book else ()
+            origin.warnings += self._of_book(sound) if origin.is_book else ()
 
     def _doubted_rows(self, doubted: Mask) -> Iterator[tuple[Ints, str]]:
         """The caller adds each group to `doubted` before the next is looked for."""
         outline, hidden = self.outline, np.array(self.origin.table.hidden, np.int64)
         if not self.tape.rows:
             yield hidden[hidden < len(doubted)], "this is hidden, by a filter or by hand"
-        found = list(non_data_rows(outline, self.obligors))
+        found = list(non_data_rows(outline, self.obligors, self.totals.below()))
         for rows, cause in found:
             if cause.startswith(("another table", "the header")):
                 yield self._unconfirmed(rows, together=True), cause
         for among in (self.obligors, self.kept)[: 1 + bool(self.layout.where)]:
             rest = among & ~doubted
             rest[hidden[hidden < len(rest)]] = among[hidden[hidden < len(rest)]]
-            sums = np.union1d(np.flatnonzero(subtotals(outline, rest)), self.origin.named_total)
-            sums = self._unconfirmed(sums)
+            sums = self._unconfirmed(self.totals.doubted(rest))
             yield sums, "the exposure is the sum of the rows next to it, like a total or subtotal"
         for rows, cause in found:
             yield self._unconfirmed(rows, together=True), cause
@@ -164,7 +164,11 @@ class Review:
 
     @cached_property
     def _captions(self) -> list[captions.Caption]:
-        return captions.captions(self.origin.table, self.watched.unused, self.origin.footnotes)
+        texts, outline = self.origin.footnotes, self.outline
+        if not self.origin.is_book:
+            headings = self.kept & np.isnan(outline.numeric).all(axis=0)
+            texts = [*texts, *map(outline.label, np.flatnonzero(headings)[:_MOST_WATCHED].tolist())]
+        return captions.captions(self.origin.table, self.watched.unused, texts)
 
     def _of_units(self, rows: Mask) -> Iterator[str]:
         indices = self.layout.fields | self.layout.entries

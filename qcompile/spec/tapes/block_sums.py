@@ -1,4 +1,4 @@
-"""Rows that add up their neighbours, whatever they are called.
+"""The arithmetic of `Totals`: whether a row adds up its neighbours, and whether by chance.
 
 In a book of round numbers many a loan equals the sum of those above it. So each such row is given
 the odds of its being a coincidence: the chance of the sum, times that of its PD and LGD being the
@@ -9,6 +9,7 @@ for a block at an edge, and smaller for a row that looks unlike the rest.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from qcompile.spec.tapes.table import SMALL, mask
 
 _ODDS = 0.004
 """The share of books in which a coincidence may pass for a subtotal."""
-_TOLERANCE = 0.01
+_TOLERANCE, _ROUNDING = 0.01, 1e-3
+"""How far a sum may be off where it is only doubted, and where its row is skipped."""
 _TELLING, _WORDED, _UNUSUAL = 1e-3, 2e-3, 0.02
 """What stands for the number of places, for a row with each of these looks."""
 _LEAST_CHANCE = 2e-3
@@ -48,12 +50,26 @@ class _Book:
         return _Book(self.amount[::-1], running, pd, lgd, looks, self.edge[::-1])
 
 
-def subtotals(outline: Outline, among: Mask) -> Mask:
+def adds_up(outline: Outline, rows: Ints, among: Mask, selected: Mask) -> tuple[Mask, Mask]:
+    """Whether each of `rows` sums all the rows `among`, and those since the one before it."""
+    found = np.zeros((2, len(rows)), bool)
+    if outline.exposure is not None:
+        for amounts, included in product(_amounts(outline), (among, among & selected)):
+            running = np.cumsum(np.nan_to_num(amounts, posinf=0, neginf=0) * included)
+            sums = np.stack(np.broadcast_arrays(running[-1], np.diff(running[rows], prepend=0)))
+            found |= (sums != 0) & (abs(outline.exposure[rows] - sums) <= _ROUNDING * abs(sums))
+    return found[0], found[1]
+
+
+def _amounts(outline: Outline) -> list[Floats]:
+    """What a total may add up: exposures, and those times the counts; or else counts."""
+    amounts = [each for each in (outline.exposure, outline.count) if each is not None]
+    return amounts[:1] + [amounts[0] * np.nan_to_num(count, nan=1) for count in amounts[1:]]
+
+
+def beyond_chance(outline: Outline, among: Mask) -> Mask:
     """The rows of `among` that seem to be the sum of a block just above or below them."""
     found = np.zeros(len(among), bool)
-    amounts = [each for each in (outline.exposure, outline.count) if each is not None]
-    if len(amounts) == 2:
-        amounts[1] = amounts[0] * np.nan_to_num(amounts[1], nan=1)
     rates = outline.values("pd", "hazard_rate", "spread_bp"), outline.values("lgd", "recovery")
     looks = list(_looks(outline, among))
     for _ in range(_PASSES):
@@ -69,7 +85,7 @@ def subtotals(outline: Outline, among: Mask) -> Mask:
         if found.any():
             shared = [look[taken] for look, _ in looks if look[found].all()]
             alike = np.logical_and.reduce([np.ones(size, bool), *shared])
-        for amount in amounts:
+        for amount in _amounts(outline):
             amount = _finite(amount[taken])
             book = _Book(amount, _running(amount), pd, lgd, own, edge)
             above = _sums(book, alike)
