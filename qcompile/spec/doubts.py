@@ -110,7 +110,8 @@ def small_spreads(document: Document, is_listed: bool) -> Iterator[str]:
         for row, each in obligors
         if isinstance(each, Mapping) and each.get("spread_bp") is not None
     }
-    for written in (own, *({key: written_at(document, key)} for key in _SPREADS)):
+    others: list[dict[Key, Any]] = [{key: written_at(document, key)} for key in _SPREADS]
+    for written in (own, *others):
         spreads = [
             (key, OBLIGOR_NUMBERS["spread_bp"].parse(quote), "b" not in str(quote).lower())
             for key, each in written.items()

@@ -272,11 +272,11 @@ def test_a_ratings_file_takes_a_tapes_settings(tmp_path):
     settings = {"file": saved(tmp_path, text), "columns": {"rating": "Band", "pd": "Rate"}}
     settings["units"] = {"pd": "bp"}
     assert "ratings.curves_by" in said(rated(settings))
-    for more, pd in [
+    for more, meant in [
         ({"rows": 4}, 0.09),
         ({"where": {"Region": "EU"}, "curves_by": "Years"}, 0.07),
     ]:
-        assert quiet(rated(settings | more, horizon=5)).pd == pytest.approx([pd])
+        assert quiet(rated(settings | more, horizon=5)).pd == pytest.approx([meant])
     assert "not lgd" in said(rated(settings | {"columns": {"lgd": "Rate"}}))
 
 

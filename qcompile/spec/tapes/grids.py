@@ -152,8 +152,8 @@ class _Grid:
         for row in [row for row in rows if row not in self._tops][:1] or rows[:1]:
             first, entries = int(self.numeric[row].argmax()), self.numeric[row].sum()
             edge = max(np.flatnonzero(self.filled[row, :first]).tolist(), default=None)
-            widths, least = self.filled.sum(axis=1), max(entries - (edge is None), 2)
-            tops = [t for t in self._tops if t < row and widths[t] >= least]
+            least = max(entries - (edge is None), 2)
+            tops = [t for t in self._tops if t < row and self.filled[t].sum() >= least]
             tops = [
                 t for t in tops if edge is None or self.numeric[t].sum() < self.filled[t].sum() - 1
             ]
