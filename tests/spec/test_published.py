@@ -312,6 +312,12 @@ def test_a_downgrade_that_costs_more_than_default_is_capped_or_confirmed(tmp_pat
     assert (capped, kept) == pytest.approx((50, 7 * duration))
 
 
+def test_a_hazard_rate_that_is_said_to_be_monthly_is_a_doubt(tmp_path):
+    tape = {"file": saved(tmp_path, "EAD,Hazard rate (monthly)\n1,0.001\n")} | RHO
+    (book,) = followed({"portfolio": tape, "measures": MEASURES}, "multiply them by 12")
+    assert book.pd == pytest.approx([-math.expm1(-0.001)])
+
+
 def test_years_may_be_written_as_tenors(tmp_path):
     spread = {"type": "tranche_spread", "attach": 0, "detach": 1, "maturity": "5Y"}
     problem = of([{"exposure": 1, "pd": 0.1, "rho": 0.2}], horizon="6M", measures=[spread])

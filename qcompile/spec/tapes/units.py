@@ -130,8 +130,12 @@ def years_in(text: str) -> float | None:
             return 1.0 if abs(span - 1) < 0.02 else round(span, 6)
     if found := re.search(r"\b(?:year|yr|jahr|année|año) ?([1-9]\d?)\b", words):
         return float(found[1])
-    period = (years for years, pattern in _PERIODS.items() if pattern.search(words))
-    return next(period, float("inf") if _LIFETIME.search(words) else None)
+    return frequency_in(words) or (math.inf if _LIFETIME.search(words) else None)
+
+
+def frequency_in(text: str) -> float | None:
+    """Return the years in the period of a word such as "monthly" in `text`."""
+    return next((years for years, words in _PERIODS.items() if words.search(plain(text))), None)
 
 
 def periods_in(text: str) -> list[float]:

@@ -18,6 +18,7 @@ from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.outline import Outline
 from qcompile.spec.tapes.table import SMALL, Cells, Table, mask
 from qcompile.spec.tapes.totals import Totals
+from qcompile.spec.tapes.units import frequency_in
 
 _MOST_WATCHED = 4
 
@@ -178,6 +179,13 @@ class Review:
             for warning in captions.units(column, index, self._captions, rows, self.origin):
                 self.origin.doubted_units.add(column.field)
                 yield warning
+            years = frequency_in(column.header) if field == "hazard_rate" else None
+            if years and field not in self.tape.columns:
+                yield (
+                    f"{self.origin.column(column.header)}: the rates were read as yearly. If they "
+                    f"are not, multiply them by {1 / years:g}. If they are, set portfolio.columns: "
+                    f"{{hazard_rate: {quoted(column.header)}}}."
+                )
             if field == "pd" and self.horizon and not self.tape.curves_by:
                 yield from captions.horizons(
                     column.header, index, self._captions, self.horizon, self.origin
