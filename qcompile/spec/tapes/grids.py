@@ -178,8 +178,10 @@ class _Grid:
             tops += [row] * bool(is_alike or (keys[row] == keys[tops[0]]).all())
         body = [row for row in self._body if row > tops[0] and row not in tops]
         if edge is not None:
-            entries = np.delete(self.numeric, edge, axis=1).any(axis=1)
-            body = [r for r in body if entries[r] and not re.search(MARGIN, self.words[r, edge])]
+            entries = np.delete(self.numeric, edge, axis=1)
+            body = [
+                r for r in body if entries[r].any() and not re.search(MARGIN, self.words[r, edge])
+            ]
         if not body:
             raise InputError(f"{self.table.name}: has no row of numbers below the names.")
         labels, starts = [*(body if edge is None else self.words[body, edge]), None], [0]
