@@ -107,4 +107,6 @@ def _summary(problem: Problem) -> BookSummary:
         tape=tape.source if tape else None,
         columns=dict(tape.columns) if tape else None,
         notes=tape.notes if tape else (),
+        borrowers=book.borrowers,
+        factors=len(problem.model.factors),
     )

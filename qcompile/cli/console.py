@@ -94,16 +94,14 @@ def _book_lines(book: "BookSummary") -> Iterator[str]:
     if book.obligors is None:
         yield f"Read a netting set of {book.trades:,} trade{'s' * (book.trades != 1)}."
         return
-    yield (
+    from qcompile.results.book_lines import portfolio_lines
+
+    yield from portfolio_lines(
+        book,
         f"Read {book.obligors:,} obligor{'s' * (book.obligors != 1)}"
         f"{f' from {book.tape}' if book.tape else ''}: total exposure "
-        f"{number(book.total_exposure or 0.0)}, expected loss {number(book.expected_loss or 0.0)}."
+        f"{number(book.total_exposure or 0.0)}, expected loss {number(book.expected_loss or 0.0)}.",
     )
-    if book.columns:
-        yield "Columns: " + ", ".join(
-            f"{field} from {name}" for field, name in book.columns.items()
-        )
-    yield from book.notes
 
 
 def show_progress() -> Watcher | None:

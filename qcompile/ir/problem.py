@@ -93,6 +93,14 @@ class Portfolio:
         return int(self.count.sum())
 
     @cached_property
+    def borrowers(self) -> int:
+        """The number of latent variables. An obligor that names no borrower is its own."""
+        if self.borrower is None:
+            return self.obligors
+        named = self.borrower[(self.borrower >= 0) & (self.count > 0)]
+        return len(np.unique(named)) + int(self.count[self.borrower < 0].sum())
+
+    @cached_property
     def total_exposure(self) -> float:
         return float(self.exposure @ self.count)
 

@@ -12,6 +12,7 @@ from qcompile.phrases import amount, counted, joined, percent
 from qcompile.reports.answer import remarks
 from qcompile.reports.wording import flattened, machine_name
 from qcompile.results import BookSummary, Estimate, Result
+from qcompile.results.book_lines import portfolio_lines
 
 _COPULAS = {"gaussian": "Gaussian", "nig": "normal inverse Gaussian", "student_t": "Student t"}
 
@@ -42,15 +43,13 @@ def what_was_read(book: BookSummary) -> Iterator[str]:
     if book.obligors is None:
         yield f"A netting set of {counted(book.trades or 0, 'trade')}."
         return
-    yield (
+    yield from portfolio_lines(
+        book,
         f"{book.obligors:,} obligor{'s' * (book.obligors != 1)}"
         f"{f' from {book.tape}' if book.tape else ''}, with a total exposure of "
         f"{amount(book.total_exposure or 0.0, 6)} and an expected loss of "
-        f"{amount(book.expected_loss or 0.0, 6)} at the stated PDs."
+        f"{amount(book.expected_loss or 0.0, 6)} at the stated PDs.",
     )
-    if book.columns:
-        yield f"Columns: {', '.join(f'{key} from {name}' for key, name in book.columns.items())}."
-    yield from book.notes
 
 
 def _copula(problem: Problem, book: Portfolio) -> Iterator[str]:

@@ -40,6 +40,8 @@ class BookSummary:
     columns: dict[str, str] | None = None
     notes: tuple[str, ...] = ()
     operations: int | None = None
+    borrowers: int | None = field(default=None, repr=False)
+    factors: int | None = field(default=None, repr=False)
 
 
 class _Presenter(Protocol):
