@@ -12,20 +12,20 @@ from qcompile.parsing.document import Document
 from qcompile.parsing.faults import listed, printable, quoted, refuse
 from qcompile.parsing.values import ALTERNATIVES, OBLIGOR_LABELS, OBLIGOR_NUMBERS
 from qcompile.spec.keys import Spec, Tape
-from qcompile.spec.rows import Labels, Mask, Rows
+from qcompile.spec.rows import LEAST_SPREAD_BP, TINY_SPREAD_BP, Labels, Mask, Rows
 from qcompile.spec.tapes.doubts.review import Review, Watched
 from qcompile.spec.tapes.formats.frames import check_unheaded, open_python
 from qcompile.spec.tapes.formats.sources import open_file
 from qcompile.spec.tapes.headers import SHORT_TENOR, meaning
 from qcompile.spec.tapes.mapping import SIDES, Layout, gaps, layout_of, with_groups
-from qcompile.spec.tapes.numbers import LEAST_SPREAD_BP, NumberColumn
+from qcompile.spec.tapes.numbers import NumberColumn
 from qcompile.spec.tapes.numerals import POINT, Convention, Numerals
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.outline import Outline
 from qcompile.spec.tapes.table import Cells, Table, mask
-from qcompile.spec.tapes.totals import summary_rows
+from qcompile.spec.tapes.totals import Totals
 from qcompile.spec.tapes.units import UNIT_NAMES
-from qcompile.spec.tapes.vectors import Source, sources, vectors, without_curves
+from qcompile.spec.tapes.vectors import Source, curves_by_row, sources, vectors, without_curves
 
 
 def read_tape(
@@ -65,7 +65,7 @@ def _open(tape: Tape, document: Document) -> Table:
 
 def _tenors(table: Table, layout: Layout, tape: Tape, horizon: float) -> Iterator[str]:
     """A fault if the header of the PDs gives another horizon than the spec's."""
-    if "pd" not in layout.fields or "pd" in tape.columns:
+    if "pd" not in layout.fields or "pd" in tape.columns or tape.curves_by:
         return
     header = table.headers[layout.fields["pd"]]
     years = meaning(header).years
@@ -77,10 +77,13 @@ def _tenors(table: Table, layout: Layout, tape: Tape, horizon: float) -> Iterato
         )
 
 
-def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -> Rows:
+def read_rows(
+    table: Table, layout: Layout, tape: Tape, horizon: float | None, is_book: bool = True
+) -> Rows:
     """The obligors' rows: those that `rows` and `where` select, less blank rows and totals.
 
-    PDs for another `horizon` get a warning, unless that is None.
+    PDs for another `horizon` get a warning, unless that is None. A table of ratings is no book,
+    so its rows are not doubted: one too many does no harm.
     """
     numeric = {f: index for f, index in layout.fields.items() if f in OBLIGOR_NUMBERS}
     worded = {f: index for f, index in layout.fields.items() if f in (*OBLIGOR_LABELS, "short")}
@@ -88,7 +91,14 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
     watched = Watched.of(table, layout)
     cells = table.read(
         {*numeric.values(), *layout.entries.values()},
-        {*worded.values(), *labelling, *layout.where, *watched.read, *layout.groups.values()},
+        {
+            *worded.values(),
+            *labelling,
+            *layout.where,
+            *watched.read,
+            *layout.groups.values(),
+            *layout.by_tenor,
+        },
     )
     several = sources(table, layout, cells)
     columns = _number_columns(table, layout, tape, cells, several)
@@ -96,7 +106,7 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
     headers = {f: table.headers[i] for f, i in worded.items()}
     headers |= {key: column.header for key, column in columns.items()}
     headers |= {field: headers[f"{field}.0"] for field in several}
-    origin = TapeOrigin(table, headers, notes=list(table.notes))
+    origin = TapeOrigin(table, headers, notes=list(table.notes), is_book=is_book)
     outline = Outline(
         labels=[cells[index] for index in labelling],
         columns=columns,
@@ -109,8 +119,10 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
             f"Only portfolio.rows were read: {origin.places(np.flatnonzero(outline.inside))}."
         )
     with np.errstate(all="ignore"):
-        obligors, kept = _kept(outline, layout, cells, origin)
-        Review(tape, layout, watched, cells, outline, obligors, kept, origin, horizon).warn()
+        totals, obligors, kept = _kept(outline, layout, cells, origin)
+        Review(
+            tape, layout, watched, cells, outline, totals, obligors, kept, origin, horizon
+        ).warn()
     values = {key: _checked(key, column, kept, origin) for key, column in columns.items()}
     spreads = [column for column in columns.values() if column.field == "spread_bp"]
     if spreads and "spread_bp" not in origin.doubted_units:
@@ -127,7 +139,7 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
     numbers = {field: values[field] for field in numeric}
     if "short" in labels:
         numbers["short"] = _sides(labels.pop("short"), origin)
-    return Rows(
+    rows = Rows(
         int(np.count_nonzero(kept)),
         origin,
         numbers,
@@ -135,12 +147,23 @@ def read_rows(table: Table, layout: Layout, tape: Tape, horizon: float | None) -
         {field: (vectors(field, each, values, kept, origin),) for field, each in several.items()},
         {by: _labels(cells[i].words().filter(pl.Series(kept))) for by, i in layout.groups.items()},
     )
+    if not layout.by_tenor:
+        return rows
+    owner = layout.fields.get("name", layout.fields.get("borrower" if is_book else "rating"))
+    if owner is None:
+        raise InputError(
+            f"{table.name}: curves_by needs names: portfolio.columns: {{name: COLUMN}}."
+        )
+    keys = {"name": owner, "tenor": layout.by_tenor[0]}
+    origin.columns |= {key: table.headers[index] for key, index in keys.items()}
+    owners, tenors = (_labels(cells[i].words().filter(pl.Series(kept))) for i in keys.values())
+    return curves_by_row(rows, owners, tenors, origin)
 
 
 def _label_columns(table: Table, layout: Layout) -> list[int]:
     """Where a totals row would have its label: in the names, or in the first free columns."""
     busy = {index for field, index in layout.fields.items() if field != "name"}
-    busy |= {*layout.entries.values(), *layout.beside}
+    busy |= {*layout.entries.values(), *layout.beside, *layout.by_tenor}
     free = [index for index in range(len(table.headers)) if index not in busy]
     names = [layout.fields[field] for field in ("name", "borrower") if field in layout.fields]
     worded = [layout.fields[field] for field in ("rating", "sector") if field in layout.fields]
@@ -162,7 +185,7 @@ def _number_columns(
     for field, source in several.items():
         sources |= {f"{field}.{position}": each for position, each in enumerate(source.entries)}
     numerals = {
-        key: Numerals.of(column.text)
+        key: Numerals.of(column.text, is_time=key == "duration")
         for key, (_, column) in sources.items()
         if column.text is not None and (column.stored is None or column.text.count())
     }
@@ -190,14 +213,21 @@ def _inside(table: Table, tape: Tape, size: int) -> Mask:
 
 def _kept(
     outline: Outline, layout: Layout, cells: dict[int, Cells], origin: TapeOrigin
-) -> tuple[Mask, Mask]:
-    """The rows of obligors, and those of them that `where` selects."""
+) -> tuple[Totals, Mask, Mask]:
+    """The totals, the rows of obligors, and those of them that `where` selects."""
     table, selected = origin.table, np.ones(len(outline.blank), bool)
     for index, wanted in layout.where.items():
         selected &= _matches(cells[index], wanted)
-    obligors = ~outline.blank & ~summary_rows(outline, selected, origin)
+    totals = Totals(outline, selected, origin)
+    obligors = ~outline.blank & ~totals.skipped
     if not obligors.any():
-        refuse([*origin.faults, f"{table.name}: has a header, but no obligors below it."])
+        kind = "obligors" if origin.is_book else "ratings"
+        refuse(
+            [
+                *origin.faults,
+                f"{table.name}: has a header, but no {kind} below it.",
+            ]
+        )
     if not (obligors & selected).any():
         held = (
             f"The column {printable(table.headers[index])} holds: "
@@ -207,7 +237,7 @@ def _kept(
         raise InputError(f"{table.name}: no row matches portfolio.where. {' '.join(held)}")
     if len(left_out := np.flatnonzero(obligors & ~selected)):
         origin.notes.append(f"Left out by where ({len(left_out):,}): {origin.places(left_out)}.")
-    return obligors, obligors & selected
+    return totals, obligors, obligors & selected
 
 
 def _matches(cells: Cells, wanted: tuple[str, ...]) -> Mask:
@@ -224,9 +254,7 @@ def _checked(key: str, column: NumberColumn, kept: Mask, origin: TapeOrigin) -> 
     """The column's values. A flagged cell gets a harmless one, so that it is reported once."""
     flagged = column.check(kept, origin, key)
     name = printable(column.header)
-    if column.unit in UNIT_NAMES and column.unit != (
-        "bp" if column.field == "spread_bp" else "fraction"
-    ):
+    if column.unit in UNIT_NAMES and column.unit != column.usual_unit:
         origin.notes.append(f"The column {name} was read in {UNIT_NAMES[column.unit]}.")
     if column.numerals and len(rows := np.flatnonzero(column.numerals.footnoted & kept)):
         origin.notes.append(
@@ -254,6 +282,14 @@ def _check_spreads(column: NumberColumn, named: bool, kept: Mask, origin: TapeOr
             f"{origin.column(column.header)}: no spread is above {values.max():g}, so they may not "
             "be in basis points. Give their unit with portfolio.units: {spread_bp: fraction}, "
             "{spread_bp: percent} or {spread_bp: bp}."
+        )
+    elif len(
+        tiny := np.flatnonzero(kept & (column.values > 0) & (column.values <= TINY_SPREAD_BP))
+    ):
+        origin.warnings.append(
+            f"{origin.column(column.header)}: {column.values[tiny[0]]:g} was read as basis points, "
+            f"though it may be a fraction ({origin.places(tiny)}). Correct it, or confirm it with "
+            "portfolio.units: {spread_bp: bp}."
         )
 
 

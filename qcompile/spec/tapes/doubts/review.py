@@ -12,12 +12,13 @@ from qcompile.spec.keys import Tape
 from qcompile.spec.rows import Mask
 from qcompile.spec.tapes.doubts import amounts, captions, repeats
 from qcompile.spec.tapes.doubts.non_data_rows import non_data_rows
-from qcompile.spec.tapes.doubts.subtotals import subtotals
 from qcompile.spec.tapes.heads import NO_HEADER
 from qcompile.spec.tapes.mapping import Layout
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.outline import Outline
 from qcompile.spec.tapes.table import SMALL, Cells, Table, mask
+from qcompile.spec.tapes.totals import Totals
+from qcompile.spec.tapes.units import frequency_in
 
 _MOST_WATCHED = 4
 
@@ -29,6 +30,8 @@ class Watched:
     borrowers: list[int]
     dates: list[int]
     currencies: list[int]
+    sides: list[int]
+    tenors: list[int]
     unused: list[int]
 
     @classmethod
@@ -43,12 +46,14 @@ class Watched:
             named[:_MOST_WATCHED],
             [i for i in own if repeats.may_be_date(table, i)][:_MOST_WATCHED],
             [i for i in own if amounts.may_be_currency(table, i)][:_MOST_WATCHED],
+            [i for i in own if amounts.may_be_side(table, i)][:_MOST_WATCHED],
+            [i for i in own if repeats.may_be_tenor(table, i)][:_MOST_WATCHED],
             unused[:200],
         )
 
     @property
     def read(self) -> list[int]:
-        return [*self.borrowers, *self.dates, *self.currencies]
+        return [*self.borrowers, *self.dates, *self.currencies, *self.sides, *self.tenors]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +65,7 @@ class Review:
     watched: Watched
     cells: dict[int, Cells]
     outline: Outline
+    totals: Totals
     obligors: Mask
     kept: Mask
     origin: TapeOrigin
@@ -70,7 +76,7 @@ class Review:
         origin = self.origin
         doubted = np.zeros(len(self.kept), bool)
         groups = []
-        for rows, cause in self._doubted_rows(doubted):
+        for rows, cause in self._doubted_rows(doubted) if origin.is_book else ():
             if len(rows := rows[self.kept[rows] & ~doubted[rows]]):
                 doubted[rows] = True
                 groups.append((rows, cause))
@@ -78,22 +84,22 @@ class Review:
         origin.warnings += self._of_layout()
         origin.warnings += [self._of_rows(rows, cause, doubted) for rows, cause in groups]
         if (sound := self.kept & ~doubted).any():
-            origin.warnings += [*self._of_units(sound), *self._of_book(sound)]
+            origin.warnings += self._of_units(sound)
+            origin.warnings += self._of_book(sound) if origin.is_book else ()
 
     def _doubted_rows(self, doubted: Mask) -> Iterator[tuple[Ints, str]]:
         """The caller adds each group to `doubted` before the next is looked for."""
         outline, hidden = self.outline, np.array(self.origin.table.hidden, np.int64)
         if not self.tape.rows:
             yield hidden[hidden < len(doubted)], "this is hidden, by a filter or by hand"
-        found = list(non_data_rows(outline, self.obligors))
+        found = list(non_data_rows(outline, self.obligors, self.totals.below()))
         for rows, cause in found:
             if cause.startswith(("another table", "the header")):
                 yield self._unconfirmed(rows, together=True), cause
         for among in (self.obligors, self.kept)[: 1 + bool(self.layout.where)]:
             rest = among & ~doubted
             rest[hidden[hidden < len(rest)]] = among[hidden[hidden < len(rest)]]
-            sums = np.union1d(np.flatnonzero(subtotals(outline, rest)), self.origin.named_total)
-            sums = self._unconfirmed(sums)
+            sums = self._unconfirmed(self.totals.doubted(rest))
             yield sums, "the exposure is the sum of the rows next to it, like a total or subtotal"
         for rows, cause in found:
             yield self._unconfirmed(rows, together=True), cause
@@ -159,17 +165,28 @@ class Review:
 
     @cached_property
     def _captions(self) -> list[captions.Caption]:
-        return captions.captions(self.origin.table, self.watched.unused, self.origin.footnotes)
+        texts, outline = self.origin.footnotes, self.outline
+        if not self.origin.is_book:
+            headings = self.kept & np.isnan(outline.numeric).all(axis=0)
+            texts = [*texts, *map(outline.label, np.flatnonzero(headings)[:_MOST_WATCHED].tolist())]
+        return captions.captions(self.origin.table, self.watched.unused, texts)
 
     def _of_units(self, rows: Mask) -> Iterator[str]:
         indices = self.layout.fields | self.layout.entries
         for field, column in self.outline.columns.items():
-            if (index := indices.get(field)) is None:
+            if (index := indices.get(field)) is None or column.field in self.origin.doubted_units:
                 continue
             for warning in captions.units(column, index, self._captions, rows, self.origin):
                 self.origin.doubted_units.add(column.field)
                 yield warning
-            if field == "pd" and self.horizon:
+            years = frequency_in(column.header) if field == "hazard_rate" else None
+            if years and field not in self.tape.columns:
+                yield (
+                    f"{self.origin.column(column.header)}: the rates were read as yearly. If they "
+                    f"are not, multiply them by {1 / years:g}. If they are, set portfolio.columns: "
+                    f"{{hazard_rate: {quoted(column.header)}}}."
+                )
+            if field == "pd" and self.horizon and not self.tape.curves_by:
                 yield from captions.horizons(
                     column.header, index, self._captions, self.horizon, self.origin
                 )
@@ -177,15 +194,28 @@ class Review:
     def _of_book(self, rows: Mask) -> Iterator[str]:
         origin, watched = self.origin, self.watched
         exposure, count = (self.outline.columns.get(field) for field in ("exposure", "count"))
-        names, dates, currencies = (
+        names, dates, currencies, sides, tenors = (
             {index: self.cells[index] for index in indices}
-            for indices in (watched.borrowers, watched.dates, watched.currencies)
+            for indices in (
+                watched.borrowers,
+                watched.dates,
+                watched.currencies,
+                watched.sides,
+                watched.tenors,
+            )
         )
         labels = [cells for cells in self.outline.labels if cells not in dates.values()]
         labels = [cells for cells in labels if cells.key.n_unique() > 2] if dates else []
         dated = list(repeats.dates(dates, [*names.values()] or labels[:2], rows, origin))
         single = rows if count is None else rows & ~(count.values > 1)
-        yield from dated or repeats.borrowers(names, single, self.tape, origin)
+        if not self.tape.curves_by:
+            curves = list(repeats.curves(tenors, names, self.outline, single, self.tape, origin))
+            yield from curves or dated or repeats.borrowers(names, single, self.tape, origin)
+        else:
+            yield from dated
+        is_signed = self.tape.shorts or self.tape.defaults.short is not None
+        if not is_signed and "short" not in self.tape.columns.keys() | self.layout.fields:
+            yield from amounts.unread_sides(sides, rows, origin)
         if exposure:
             yield from amounts.currencies(exposure, currencies, rows, origin)
         if exposure and count and not self.tape.exposure_per:
