@@ -37,7 +37,7 @@ def mean_estimand(
         finer = partial(model.sampled.mean, start, dates, work=FULL_WORK / 3)
     else:
         reference = model.integrated.mean(start, dates)
-        error = 0.0 if reference.exact else _engine_error(start, reference, model, dates)
+        error = 0.0 if reference.exact else _engine_error(start, model, dates)
     return _on_points(
         LossMean(
             name, reference, tolerance, model, start, finer, dates=dates, inherited=_charged(error)
@@ -45,19 +45,21 @@ def mean_estimand(
     )
 
 
-def _engine_error(
-    start: Expectation, reference: Valuation, model: UnroundedModel, dates: Dates
-) -> float:
-    """Return the error of the quadrature engine's value for `start`.
+def _engine_error(start: Expectation, model: UnroundedModel, dates: Dates) -> float:
+    """Return the error of an approximate quadrature.
 
-    A ramp over every possible loss has a closed form, against which the error is measured. For any
-    other payoff it is the engine's stated error.
+    A ramp over every loss has a closed form, against which the engine can be measured. One that
+    starts below the mean is that, less a ramp over the few losses before its start.
     """
-    ramp, (least, most) = start.payoff, model.loss_range
-    if dates is None and isinstance(ramp, Ramp) and ramp.low <= least and ramp.high >= most:
-        share = (model.expected_loss - ramp.low) / (ramp.high - ramp.low)
-        return _ENGINE_MARGIN * abs(start.offset + start.scale * share - reference.value)
-    return model.integrated.mean_error(start, dates)
+    ramp, (least, most), engine = start.payoff, model.loss_range, model.integrated
+    if dates or not isinstance(ramp, Ramp) or ramp.high < most or ramp.low > model.expected_loss:
+        return engine.mean_error(start, dates)
+    slope = abs(start.scale) / (ramp.high - ramp.low)
+    error = 2 * slope * abs(engine.law().mean - model.expected_loss)
+    if ramp.low <= least:
+        return error
+    below = Expectation(Ramp(least, ramp.low), slope * (ramp.low - least))
+    return min(error + engine.mean_error(below, None), engine.mean_error(start, None))
 
 
 def quantile_estimand(level: float, tolerance: float, model: UnroundedModel) -> LossQuantile:

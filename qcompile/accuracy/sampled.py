@@ -98,7 +98,8 @@ def sampled_mean(
 
     def half_width_at(size: int) -> float:
         means = [mean_of(expectation, law) for law in replicates.laws(size)]
-        return float(half_width(np.array(means), CONFIDENCE))
+        unseen = mean_of(expectation, replicates.stressed(size)) - np.mean(means)
+        return float(half_width(np.array(means), CONFIDENCE) + abs(unseen))
 
     size = enough(replicates, work, lambda size: half_width_at(size) <= wanted)
     law = replicates.pooled(size)
@@ -112,8 +113,11 @@ def sampled_quantile(
 
     def half_width_at(size: int) -> float:
         law = replicates.pooled(size)
-        ends = quantile_range(replicates.laws(size), law, level, CONFIDENCE)
-        return max(abs(end - law.quantile(level)) for end in ends)
+        ends = [
+            quantile_range(replicates.laws(size), each, level, CONFIDENCE)
+            for each in (law, replicates.stressed(size))
+        ]
+        return float(np.abs(np.subtract(ends, law.quantile(level))).max())
 
     size = enough(replicates, work, lambda size: half_width_at(size) <= wanted)
     law = replicates.pooled(size)

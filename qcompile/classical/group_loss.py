@@ -6,7 +6,7 @@ whose marked thresholds are twisted. So two such laws give it, by any of the eng
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from qcompile.classical.terms import ConditionalMixture, LossSpan, Probabilities
 from qcompile.ir.arrays import Floats
 from qcompile.ir.portfolio.obligors import Obligors
 
-_STEP = 0.01
-"""Theta, times the group's usual spread. The difference errs by about its square."""
+_FINE_STEP, _STEP = 1e-4, 0.01
+"""Theta, times the group's usual spread. The difference errs by about its square, and magnifies the
+laws' own errors by its inverse. So only exact laws take the fine step.
+"""
 
 
 class GroupLossBook(Book):
@@ -45,14 +47,17 @@ class GroupLossBook(Book):
         assert rows.group_loss is not None
         own, self._group_loss = rows.where(touched), rows.group_loss
         levels = replace(own, loss=own.loss * own.marks).levels
-        theta = _STEP / max(np.ptp(rows.group_loss) / 8, float(np.abs(levels).max(initial=0.0)))
-        self._twists = [
-            _Twist.of(own, rows.where(~touched), levels, each) for each in (theta, -theta)
-        ]
+        spread = max(np.ptp(rows.group_loss) / 8, float(np.abs(levels).max(initial=0.0)))
+        self._twists = cache(
+            lambda step: [
+                _Twist.of(own, rows.where(~touched), levels, side * step / spread)
+                for side in (1, -1)
+            ]
+        )
 
     @cached_property
     def work(self) -> float:
-        return 2 * self._twists[0].book.work
+        return 2 * self._twists(_STEP)[0].book.work
 
     @property
     def is_plain(self) -> bool:
@@ -68,14 +73,21 @@ class GroupLossBook(Book):
         span: LossSpan | None = None,
     ) -> LossLaw:
         (low, high), plain = self._group_loss, ConditionalMixture(self.groups, p, weights, ())
-        laws, shares = [], []
-        for twist in self._twists:
-            logs = plain.each(twist.log_normaliser)
-            own = weights * np.exp(np.minimum(logs - twist.theta * low, 50))
-            pds = partial(twist.pds, plain)
-            laws.append(twist.book.law(pds, own / own.sum(), tallies, False, None, span))
-            shares.append(own.sum() / (2 * twist.theta * (high - low)))
-        return replace(with_rest(mixed(laws, shares), 0), exact=False)
+
+        def twisted(twist: _Twist) -> tuple[LossLaw, float]:
+            # To first order, which is all that counts. The exponential's third order would grow
+            # with the distance of the group's loss from `low`, which is great for a hedge.
+            own = weights * np.maximum(1 + plain.each(twist.log_normaliser) - twist.theta * low, 0)
+            law = twist.book.law(partial(twist.pds, plain), own / own.sum(), tallies, span=span)
+            return law, own.sum() / (2 * twist.theta * (high - low))
+
+        may_be_exact = span is None and not self.is_smooth
+        fine = twisted(self._twists(_FINE_STEP)[0]) if may_be_exact else None
+        if fine and fine[0].exact and (other := twisted(self._twists(_FINE_STEP)[1]))[0].exact:
+            laws, shares = zip(fine, other, strict=True)
+        else:
+            laws, shares = zip(*map(twisted, self._twists(_STEP)), strict=True)
+        return with_rest(mixed(laws, shares), 0)
 
 
 @dataclass(frozen=True, eq=False)

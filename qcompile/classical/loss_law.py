@@ -12,15 +12,18 @@ from qcompile.ir.arrays import Floats, Ints
 _TIE = 1e-6
 """A CDF this close to a level, relative to the nearer tail, has reached it."""
 _NEAR_CELLS = 3
+_HEAVY = 20
+"""A level that is in an atom this many times the mass in doubt is seldom that near its edge."""
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Part of an approximate law: `masses` on those multiples of `step` that `points` lists."""
+    """Part of an approximate law: `masses` at `anchor` plus `points` times `step`."""
 
     step: float
     points: Ints
     masses: Floats
+    anchor: float = 0.0
 
     def tail_curve(self) -> tuple[Floats, Floats]:
         """Cell edges from zero upwards, and the mass above each.
@@ -28,9 +31,11 @@ class Lattice:
         Small losses that were rounded to zero stay just above it, so that the mean is kept.
         """
         step, points, masses = self.step, self.points, self.masses
-        edges = (points + 0.5) * step
+        edges = self.anchor + (points + 0.5) * step
         tails = np.append(np.cumsum(masses[:0:-1])[::-1], 0.0)
-        first = int(np.searchsorted(points, 0))
+        first = int(np.searchsorted(edges, step / 128))
+        if self.anchor:
+            return np.append(0.0, edges[first:]), np.append(masses.sum(), tails[first:])
         return (
             np.concatenate([[0.0, step / 256], edges[first:]]),
             np.concatenate([[masses.sum(), tails[first]], tails[first:]]),
@@ -38,7 +43,7 @@ class Lattice:
 
     def near(self, x: float) -> Floats:
         """The masses of the cells around x, with none left out."""
-        wanted = round(x / self.step) + np.arange(-_NEAR_CELLS, _NEAR_CELLS + 1)
+        wanted = round((x - self.anchor) / self.step) + np.arange(-_NEAR_CELLS, _NEAR_CELLS + 1)
         found = np.minimum(np.searchsorted(self.points, wanted), len(self.points) - 1)
         return np.where(self.points[found] == wanted, self.masses[found], 0.0)
 
@@ -51,7 +56,8 @@ class LossLaw:
     answers vary smoothly. `unit` is then the lattice on which the true losses lie, if there is
     one: thresholds take a continuity correction and quantiles are multiples of it. `lattices`
     are the parts that were rounded to a coarser step. All of these are counted from `origin`, the
-    least loss, while the methods take and give whole losses.
+    least loss, while the methods take and give whole losses. A true loss may lie as far as `drift`
+    from the atom that stands for it.
     """
 
     values: Floats
@@ -61,6 +67,7 @@ class LossLaw:
     unit: float | None = None
     lattices: tuple[Lattice, ...] = ()
     origin: float = 0.0
+    drift: float = 0.0
 
     @property
     def losses(self) -> Floats:
@@ -131,25 +138,41 @@ class LossLaw:
         Rounding keeps each loss's mean, so it misplaces mass only where neighbouring cells differ:
         by about their second difference.
         """
-        if not 0 < (x := x - self.origin) < self._tops[-1]:
-            return 0.0
-        return float(sum(np.abs(np.diff(each.near(x), 2)).max() for each in self.lattices))
+        return self._lattice_mass(x) + self._drifting_mass(x)
 
     def blurred_excess(self, x: float) -> float:
         """How far it may have moved `excess(x)`: that mass, over about half a cell."""
-        if not 0 < (x := x - self.origin) < self._tops[-1]:
-            return 0.0
-        return float(
-            sum(each.step / 2 * np.abs(np.diff(each.near(x), 2)).max() for each in self.lattices)
-        )
+        drifted = self.drift and self.drift * self.tail(x - self.drift)
+        pairs = zip(self.lattices, self._kinks(x), strict=True)
+        return float(drifted + sum(each.step / 2 * mass for each, mass in pairs))
 
     def blurred_distance(self, x: float) -> float:
-        """How far that may have moved a quantile found at x: the mass over the density."""
-        mass = self.blurred_mass(x)
-        densities = (
-            float(np.abs(each.near(x - self.origin)).max() / each.step) for each in self.lattices
-        )
-        return mass / sum(densities) if mass else 0.0
+        """How far that may have moved a quantile found at x: the mass over the density.
+
+        A quantile in a far heavier atom, that of the outcome in which nothing happens, stays put.
+        """
+        mass, own = self._lattice_mass(x), x - self.origin
+        if not mass or self._atom_at(x) > _HEAVY * mass:
+            return self.drift
+        densities = (float(np.abs(each.near(own)).max() / each.step) for each in self.lattices)
+        return self.drift + mass / sum(densities)
+
+    def _kinks(self, x: float) -> list[float]:
+        is_inside = 0 < (x := x - self.origin) < self._tops[-1]
+        return [is_inside * float(np.abs(np.diff(own.near(x), 2)).max()) for own in self.lattices]
+
+    def _lattice_mass(self, x: float) -> float:
+        return float(sum(self._kinks(x)))
+
+    def _drifting_mass(self, x: float) -> float:
+        """The mass within `drift` of x. The least loss is never in doubt."""
+        if not self.drift or x + self.drift < self.origin:
+            return 0.0
+        return self.tail(max(x - self.drift, self.origin)) - self.tail(x + self.drift)
+
+    def _atom_at(self, x: float) -> float:
+        reach = 4 * ROUNDING * (abs(x) + abs(self.origin))
+        return self.tail(x - reach) - self.tail(x + reach) if not self.unit else 0.0
 
     def scaled(self, factor: float) -> "LossLaw":
         """The law of factor * L."""
@@ -159,7 +182,11 @@ class LossLaw:
             values=self.values * factor,
             widths=None if self.widths is None else self.widths * factor,
             unit=self.unit and self.unit * factor,
-            lattices=tuple(replace(each, step=each.step * factor) for each in self.lattices),
+            lattices=tuple(
+                replace(each, step=each.step * factor, anchor=each.anchor * factor)
+                for each in self.lattices
+            ),
+            drift=self.drift * factor,
         )
 
     def capped(self, cap: float) -> "LossLaw":

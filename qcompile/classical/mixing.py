@@ -32,7 +32,8 @@ def mixed(laws: Sequence[LossLaw], shares: Sequence[float]) -> LossLaw:
     values, kept = edges[:, None] + widths / 2, masses != 0
     unit = next(law.unit for law in laws if law.widths is not None)
     lattices = _lattices(laws, shares)
-    return LossLaw(values[kept], masses[kept], False, widths[kept], unit, lattices, laws[0].origin)
+    origin, drift = laws[0].origin, max(law.drift for law in laws)
+    return LossLaw(values[kept], masses[kept], False, widths[kept], unit, lattices, origin, drift)
 
 
 def reweighted(law: LossLaw, total: float, upper: bool) -> LossLaw:
@@ -99,8 +100,13 @@ def _summed(places: Sequence[np.ndarray], masses: Sequence[Floats]) -> tuple[np.
 
 
 def _lattices(laws: Sequence[LossLaw], shares: Sequence[float]) -> tuple[Lattice, ...]:
-    by_step: dict[float, list[tuple[np.ndarray, Floats]]] = {}
+    alike: dict[tuple[float, float], list[tuple[np.ndarray, Floats]]] = {}
     for law, share in zip(laws, shares, strict=True):
         for each in law.lattices:
-            by_step.setdefault(each.step, []).append((each.points, share * each.masses))
-    return tuple(Lattice(step, *_summed(*zip(*own, strict=True))) for step, own in by_step.items())
+            alike.setdefault((each.step, each.anchor), []).append(
+                (each.points, share * each.masses)
+            )
+    return tuple(
+        Lattice(step, *_summed(*zip(*own, strict=True)), anchor)
+        for (step, anchor), own in alike.items()
+    )

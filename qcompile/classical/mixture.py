@@ -9,9 +9,13 @@ from qcompile.ir.grouping import totals_by
 
 
 class Mixture:
-    """Collects weighted laws, each on a window of a lattice, and adds them up."""
+    """Collects weighted laws, each on a window of a lattice, and adds them up.
 
-    def __init__(self) -> None:
+    Every lattice is counted from `anchor`, the loss when nothing happens.
+    """
+
+    def __init__(self, anchor: float = 0.0) -> None:
+        self._anchor = anchor
         self._pieces: dict[float, list[tuple[Ints, Floats]]] = {}
         self._none_lost = 0.0
         self.lumpy: set[float] = set()
@@ -22,12 +26,18 @@ class Mixture:
     ) -> None:
         """Add laws whose row s puts masses[s, j] on (starts[s] + j) * step.
 
-        `none_lost` is each row's P[L = 0]: that much of its lowest mass is kept as a true atom.
+        `none_lost` is each row's chance that nothing happens. That much of its mass, the nearest to
+        the anchor, is kept as a true atom.
         """
         if none_lost is not None and (rows := np.flatnonzero(none_lost > 1e-14)).size:
-            lowest = np.minimum(np.cumsum(masses[rows], axis=1), none_lost[rows, None])
-            masses[rows] -= np.diff(lowest, axis=1, prepend=0.0)
-            self._none_lost += float(weights[rows] @ lowest[:, -1])
+            order = np.arange(masses.shape[1])
+            if self._anchor:
+                # The window's circle is read outwards from the anchor: 0, -1, 1, -2 and so on.
+                outwards = (order + 1) // 2 * (1 - order % 2 * 2)
+                order = (outwards - starts[rows, None]) % masses.shape[1]
+            nearest = np.minimum(np.cumsum(masses[rows[:, None], order], 1), none_lost[rows, None])
+            masses[rows[:, None], order] -= np.diff(nearest, axis=1, prepend=0.0)
+            self._none_lost += float(weights[rows] @ nearest[:, -1])
         self._pieces.setdefault(step, []).append(_overlay(starts, masses * weights[:, None]))
 
     def exact_law(self, unit: float) -> LossLaw:
@@ -43,13 +53,16 @@ class Mixture:
         """
         lattices = [self._lattice(step) for step in self._pieces]
         curves = [lattice.tail_curve() for lattice in lattices]
-        edges = np.unique(np.concatenate([edges for edges, _ in curves]))
+        edges = np.unique(np.concatenate([[self._anchor], *(edges for edges, _ in curves)]))
         tails = np.zeros(len(edges))
         for own_edges, own_tails in curves:
             reach = np.searchsorted(edges, own_edges[-1])
             tails[:reach] += np.interp(edges[:reach], own_edges, own_tails)
         widths = np.append(0.0, np.diff(edges))
-        masses = np.append(self._none_lost, -np.diff(_falling(tails, widths)))
+        masses = np.append(0.0, -np.diff(_falling(tails, widths)))
+        after = int(np.searchsorted(edges, self._anchor, "right"))
+        edges, widths = np.insert(edges, after, self._anchor), np.insert(widths, after, 0.0)
+        masses = np.insert(masses, after, self._none_lost)
         kept = masses > 0
         blurred = (self.lumpy if sampled else self._pieces.keys()) - {unit}
         values, rounded = edges - widths / 2, tuple(x for x in lattices if x.step in blurred)
@@ -58,16 +71,18 @@ class Mixture:
     def _lattice(self, step: float) -> Lattice:
         pieces = self._pieces[step]
         if len(pieces) == 1:
-            return Lattice(step, *pieces[0])
+            return Lattice(step, *pieces[0], self._anchor)
         points, masses = (np.concatenate(column) for column in zip(*pieces, strict=True))
         first = points.min()
         if points.max() - first < len(points):
             seen = np.flatnonzero(np.bincount(points - first))
-            return Lattice(step, seen + first, totals_by(points - first, masses)[seen])
+            return Lattice(
+                step, seen + first, totals_by(points - first, masses)[seen], self._anchor
+            )
         order = np.argsort(points, kind="stable")
         points = points[order]
         firsts = np.flatnonzero(np.diff(points, prepend=points[0] - 1))
-        return Lattice(step, points[firsts], np.add.reduceat(masses[order], firsts))
+        return Lattice(step, points[firsts], np.add.reduceat(masses[order], firsts), self._anchor)
 
 
 def _falling(tails: Floats, widths: Floats) -> Floats:

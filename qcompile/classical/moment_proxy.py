@@ -19,6 +19,8 @@ from qcompile.models.factors import FactorModel
 from qcompile.models.score_tables import normal_density
 
 _MOST_CLASSES_BY_RISK, _MOST_CLASSES_BY_EXPOSURE = 1024, 4096
+_STRESS = 4.0
+"""A factor falls this many standard deviations about once in 30,000 years."""
 _GOLDEN = (5**0.5 - 1) / 2
 _KNOTS = np.linspace(-8, 8, 65)
 _MINOR_POINTS = 32
@@ -45,7 +47,11 @@ class MomentProxy:
     @classmethod
     def of(cls, factors: FactorModel, book: Book, time: float | None) -> "MomentProxy":
         """Return the lifted proxy. Many classes are thinned by systematic sampling on risk."""
-        risk = book.risks(factors.pd)
+        # A small sector with a high rho is safe in most years, and makes the tail in its worst.
+        worst = ndtr(factors.intercepts(time) + _STRESS * factors.slopes)
+        risk = np.maximum(
+            book.risks(factors.pd), book.by_class(len(worst)) * worst * (1 - factors.pd)
+        )
         chances = np.minimum(_MOST_CLASSES_BY_RISK * risk / risk.sum(), 1.0)
         if len(risk) <= _MOST_CLASSES_BY_RISK:
             chances = 1.0 * (risk > 0)

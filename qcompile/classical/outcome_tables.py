@@ -11,6 +11,8 @@ from qcompile.ir.grouping import distinct_rows, totals_by
 from qcompile.ir.portfolio.obligors import Obligors
 
 _ORDERS = 6
+_THETAS = np.geomspace(0.25, 256, 16)
+"""The arguments at which Chernoff's bound is tried, times the largest size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,19 +22,25 @@ class OutcomeTables:
     Row r is counts[r] obligors. Each reaches threshold k with the probability shares[r, k] x the PD
     of classes[r, k], and loses levels[r, k] if it has reached k thresholds. The least level is 0.
     Rows are in order of falling size, and are padded with thresholds that are never reached.
+    Row r is most often at its level number usual[r], where that is known.
     """
 
     counts: Floats
     classes: Ints
     shares: Floats
     levels: Floats
+    usual: Ints
 
     def __len__(self) -> int:
         return len(self.counts)
 
     def where(self, rows: np.ndarray | slice) -> "OutcomeTables":
         return OutcomeTables(
-            self.counts[rows], self.classes[rows], self.shares[rows], self.levels[rows]
+            self.counts[rows],
+            self.classes[rows],
+            self.shares[rows],
+            self.levels[rows],
+            self.usual[rows],
         )
 
     def part(self, start: int, stop: int) -> "OutcomeTables":
@@ -44,6 +52,23 @@ class OutcomeTables:
     @cached_property
     def _parts(self) -> "dict[tuple[int, int], OutcomeTables]":
         return {}
+
+    def about(self, p: Floats) -> "OutcomeTables":
+        """Return the tables with the levels that are usual at these class PDs."""
+        reached = p[self.classes] * self.shares
+        usual = np.argmin(np.diff(reached, axis=1, prepend=1.0, append=0.0), axis=1)
+        if (key := usual.tobytes()) not in self._centred:
+            self._centred[key] = replace(self, usual=usual)
+        return self._centred[key]
+
+    @cached_property
+    def _centred(self) -> "dict[bytes, OutcomeTables]":
+        return {}
+
+    @cached_property
+    def centres(self) -> Floats:
+        """Each row's usual level."""
+        return self.levels[np.arange(len(self)), self.usual]
 
     @cached_property
     def sizes(self) -> Floats:
@@ -71,9 +96,9 @@ class OutcomeTables:
 
     @cached_property
     def _powers(self) -> tuple[Floats, Floats]:
-        """For each power of the loss over the row's size, and then for a loss of 0."""
-        relative = self.levels / self.sizes[:, None]
-        values = [*(relative**order for order in range(1, _ORDERS + 1)), 1.0 * (relative == 0)]
+        """For each power of the loss over the row's size, and then for the usual level."""
+        relative, is_usual = self.levels / self.sizes[:, None], self.levels == self.centres[:, None]
+        values = [*(relative**order for order in range(1, _ORDERS + 1)), 1.0 * is_usual]
         first, slopes = zip(*map(self._linear, values), strict=True)
         return np.stack(first, axis=1), np.stack(slopes, axis=2)
 
@@ -93,7 +118,7 @@ class OutcomeTables:
         return np.concatenate(parts, axis=1)
 
     def summary(self, p: Floats, scale: float) -> Floats:
-        """Six cumulants in units of `scale`, and the log of the chance that all levels are 0."""
+        """Six cumulants in units of `scale`, and the log of the chance that all are as usual."""
         result = np.empty((len(p), _ORDERS + 1))
         for rows in chunks(len(p), len(self), 2**14):
             *raw, none_lost = self._raw(p[rows], slice(None))
@@ -102,6 +127,29 @@ class OutcomeTables:
             result[rows, -1] = self.counts @ np.log(np.maximum(none_lost, 1e-300))
         result[:, 1] = np.maximum(result[:, 1], 0)
         return result
+
+    def class_sums(self, values: Floats) -> Floats:
+        """Return w such that w[0] + w[1:] . PDs is the mean total of the [row, level] values."""
+        first, slopes = self._linear(values)
+        sums = totals_by(self.slots[1].ravel(), (slopes * self.counts[:, None]).ravel())
+        return np.append(self.counts @ first, sums)
+
+    @cached_property
+    def _generating(self) -> tuple[Floats, Floats]:
+        thetas = np.append(-_THETAS, _THETAS) / self.sizes[0]
+        moves = self.levels - self.centres[:, None]
+        return thetas, np.column_stack([self.class_sums(np.expm1(x * moves)) for x in thetas])
+
+    def window(self, p: Floats, exponent: float) -> Floats:
+        """Return [scenario, low or high] totals, each passed with a chance below exp(-exponent).
+
+        It is Chernoff's bound with log(1 + x) <= x, which is tight where moves are rare.
+        """
+        thetas, sums = self._generating
+        own = p[:, : len(sums) - 1]
+        noise = 1e-13 * (np.abs(sums[0]) + own @ np.abs(sums[1:]))
+        ends = self.counts @ self.centres + (sums[0] + own @ sums[1:] + noise + exponent) / thetas
+        return np.column_stack([ends[:, thetas < 0].max(axis=1), ends[:, thetas > 0].min(axis=1)])
 
     def renumbered(self, classes: Ints, multiples: Floats) -> "OutcomeTables":
         """Each row so many times over, with `classes` numbered from 0."""
@@ -139,5 +187,6 @@ def outcome_tables_of(rows: Obligors) -> tuple[tuple[OutcomeTables, ...], float]
         classes, shares = rows.kind[index], rows.shares[index] * (threshold < lengths[:, None])
         example, group = distinct_rows(-levels.max(axis=1), *levels.T, *classes.T, *shares.T)
         counts = totals_by(group, 1.0 * rows.count[starts])
-        found.append(OutcomeTables(counts, classes[example], shares[example], levels[example]))
+        own = classes[example], shares[example], levels[example]
+        found.append(OutcomeTables(counts, *own, np.argmin(levels[example], axis=1)))
     return tuple(found), least

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,10 +11,14 @@ from qcompile.classical.outcome_tables import OutcomeTables
 from qcompile.ir.arrays import Floats, Ints, chunks
 
 ORDERS = 6
-"""Cumulants kept. A summary holds them in its first columns, and log P[L = 0] in its last."""
+"""Cumulants kept. A summary holds them in its first columns, and in its last the log of the
+chance that nothing happens: no default, and every outcome table at its usual level.
+"""
 
 _CACHE_ENTRIES = 2**15
 _LEAST_LOG = -745.0
+_EXPONENT = 35.0
+"""A window leaves out a mass of exp(-35), or 6e-16, on each side."""
 
 LossSpan = tuple[float, float]
 Probabilities = Floats | Callable[[slice], Floats]
@@ -186,8 +190,23 @@ class ConditionalMixture:
         return total
 
     @cached_property
+    def anchor(self) -> float:
+        """The loss when nothing happens. It is a point of every lattice, and a true atom."""
+        return sum(float(x.counts @ x.centres) for x in self.outcome_tables)
+
+    def centred(self) -> "ConditionalMixture":
+        """Return the mixture with the usual levels of its tables found, from a few scenarios."""
+        if not self.outcome_tables:
+            return self
+        ranks = (np.arange(16) + 0.5) / 16 * self.weights.sum()
+        rows = np.minimum(np.searchsorted(np.cumsum(self.weights), ranks), len(self) - 1)
+        rows, times = np.unique(rows, return_counts=True)
+        p = times @ self.pds(rows) / times.sum()
+        return replace(self, outcome_tables=[each.about(p) for each in self.outcome_tables])
+
+    @cached_property
     def none_lost(self) -> Floats:
-        """P[L = 0] in each scenario."""
+        """The chance that nothing happens, in each scenario."""
         return np.exp(np.clip(self.summary[:, ORDERS], _LEAST_LOG, 0.0))
 
     @cached_property
@@ -214,7 +233,11 @@ class ConditionalMixture:
             ]
             reach = _bennett(variance, max(x.sizes[0] for x in self.outcome_tables))
             most = sum(float(x.counts @ x.sizes) for x in self.outcome_tables)
-            low, high = low + np.maximum(mean - reach, 0), high + np.minimum(mean + reach, most)
+            least, greatest = self.each(
+                lambda p: np.sum([x.window(p, _EXPONENT) for x in self.outcome_tables], axis=0)
+            ).T
+            low = low + np.maximum(np.maximum(mean - reach, least), 0)
+            high = high + np.minimum(np.minimum(mean + reach, greatest), most)
         for tally in self.tallies:
             least, greatest = tally.support()
             low, high = low + least, high + greatest
@@ -226,7 +249,7 @@ def _bennett(variance: Floats, jump: float) -> Floats:
 
     In units of the jump it solves (v + t) log(1 + t / v) - t = 35, by Newton's steps from above.
     """
-    exponent, variance = 35.0, np.maximum(variance / jump**2, 1e-30)
+    exponent, variance = _EXPONENT, np.maximum(variance / jump**2, 1e-30)
     reach = exponent / 3 + np.sqrt(exponent**2 / 9 + 2 * exponent * variance)
     for _ in range(3):
         slope = np.log1p(reach / variance)

@@ -17,11 +17,17 @@ from pydantic import model_validator
 
 from qcompile.accuracy.budget import CHANCE_SHARE, EXCESS_SHARE
 from qcompile.accuracy.estimand import Estimand
+from qcompile.accuracy.sampled import FULL_WORK
 from qcompile.accuracy.scenarios import book_of
-from qcompile.classical.answer import Answer, Contribution
+from qcompile.classical.answer import Answer, Contribution, missed_parts
 from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.monte_carlo.parts import simulated_parts
+from qcompile.classical.parts.adding_up import added_up
+from qcompile.classical.parts.exact import exact_parts
+from qcompile.classical.parts.grouped_book import GroupedBook
+from qcompile.classical.parts.sampled import sampled_parts
 from qcompile.errors import InputError
+from qcompile.ir.arrays import Floats
 from qcompile.ir.charges import Error
 from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.ir.portfolio.payoffs import Ramp, Step
@@ -116,42 +122,71 @@ class Contributions(Plan):
         return list(self._groups(self._cut, 1 - CHANCE_SHARE))
 
     @cached_property
-    def true_parts(self) -> tuple[Contribution, ...]:
-        values = (
-            each.mean_loss(each.reference_value, self._cut.chance) for each in self._true_groups
+    def _grouped(self) -> GroupedBook:
+        assert isinstance(self.problem.book, Portfolio)
+        return GroupedBook.of(self.problem.book, self.problem.model, self.grouping)
+
+    @property
+    def _region(self) -> LossRegion:
+        return LossRegion(self.measure.threshold, level=self.measure.level or None)
+
+    @cached_property
+    def _group_values(self) -> Floats:
+        """Each group's part, as the compiler values it."""
+        chance = self._cut.chance
+        return np.array(
+            [each.mean_loss(each.reference_value, chance) for each in self._true_groups]
         )
-        return tuple(
-            Contribution(name, x, (x, x))
-            for name, x in zip(self.grouping.names, values, strict=True)
+
+    @cached_property
+    def true_parts(self) -> tuple[Contribution, ...]:
+        values, ranges = self._group_values, self._grouped.ranges
+        return self._named(
+            added_up((self.reference_value, 0.0), values, 0 * values, ranges)[0], 0.0
         )
 
     def reference(self) -> Answer:
-        """What the parts miss of the total is a check on them, and is added to their errors."""
-        total, chance, found = self._total(), self._cut.chance, []
-        for group in self._true_groups:
-            answer = group.reference()
-            low, high = answer.interval or (answer.value, answer.value)
-            found.append((group.mean_loss(answer.value, chance), (high - low) / 2 / chance))
-        values, errors = np.array(found).T
-        errors += abs(values.sum() - total.value) * np.abs(values) / (np.abs(values).sum() or 1.0)
-        rows = zip(self.grouping.names, values.tolist(), errors.tolist(), strict=True)
-        return replace(
-            total, parts=tuple(Contribution(name, x, (x - e, x + e)) for name, x, e in rows)
+        total = self._total()
+        parts = self._named(*self._classical_parts(total))
+        missed = missed_parts(parts, self.measure.accuracy.tolerance(total.value))
+        return replace(total, parts=parts, warnings=total.warnings + missed)
+
+    def _classical_parts(self, total: Answer) -> tuple[Floats, Floats]:
+        """Return the parts and their errors: exactly if the total is exact, or from shared paths.
+
+        A tail that paths seldom reach falls back on valuing each group's circuit in turn.
+        """
+        level, accuracy, model = self.measure.level, self.measure.accuracy, self.whole.unrounded
+        grouped, tolerance = self._grouped.merged(), accuracy.tolerance(total.value)
+        if not len(grouped.rows):
+            return grouped.bases, 0 * grouped.bases
+        edge = self.whole.law.quantile(level) if level else self.measure.threshold
+        values = exact_parts(grouped, edge, 1 - level if level else None) if total.exact else None
+        if values is not None:
+            return added_up((total.value, 0.0), values, 0 * values, grouped.ranges)[0], 0 * values
+        known = total.value, _reach(total)
+        found = sampled_parts(
+            grouped, self._region, edge, known, tolerance, accuracy.confidence, FULL_WORK
         )
+        if found and (found[1].max() <= tolerance or model.is_sampled):
+            return found
+        chance, answers = self._cut.chance, [each.reference() for each in self._true_groups]
+        values = np.array(
+            [x.mean_loss(y.value, chance) for x, y in zip(self._true_groups, answers, strict=True)]
+        )
+        errors = np.array([_reach(each) / chance for each in answers])
+        values, errors = added_up(known, values, errors, grouped.ranges)
+        return found if found and found[1].max() < errors.max() else (values, errors)
+
+    def _named(self, values: Floats, errors: Floats | float) -> tuple[Contribution, ...]:
+        """Return the parts, with intervals cut to the losses that each group can have."""
+        ends = values - errors, values + errors
+        values, lows, highs = np.clip([values, *ends], *self._grouped.ranges).tolist()
+        return tuple(map(Contribution, self.grouping.names, values, zip(lows, highs, strict=True)))
 
     def simulated(self, paths: int, seed: int, importance: bool) -> Answer:
-        problem, measure, book = self.problem, self.measure, self.problem.book
-        assert isinstance(book, Portfolio)
-        region = LossRegion(measure.threshold, level=measure.level or None)
         total, *parts = simulated_parts(
-            book,
-            problem.model,
-            self.grouping,
-            region,
-            measure.accuracy.confidence,
-            paths,
-            seed,
-            importance,
+            self._grouped, self._region, self.measure.accuracy.confidence, paths, seed, importance
         )
         named = (
             Contribution(name, x, (x - e, x + e))
@@ -176,18 +211,18 @@ class Contributions(Plan):
         chances: Sequence[float],
     ) -> tuple[Contribution, ...]:
         found = []
-        for index, (name, group) in enumerate(zip(self.grouping.names, groups, strict=True), 1):
+        for index, group in enumerate(groups, 1):
             corners = [
                 group.mean_loss(end, each) for end in ends[f"part{index}"] for each in chances
             ]
             found.append(
-                Contribution(
-                    name,
-                    group.mean_loss(answers[f"part{index}"], chance),
-                    (min(corners), max(corners)),
-                )
+                (group.mean_loss(answers[f"part{index}"], chance), min(corners), max(corners))
             )
-        return tuple(found)
+        values, lows, highs = np.array(found).T
+        total = float(np.clip(self.value(answers), *self.bounds))
+        known = total, _reach(Answer(total, self.interval(ends)))
+        errors = np.maximum(values - lows, highs - values)
+        return self._named(*added_up(known, values, errors, self._grouped.ranges))
 
     def _chance(self, name: str, threshold: float, share: float) -> Estimand:
         """To the precision that leaves the largest part a `share` of the tolerance."""
@@ -196,6 +231,10 @@ class Contributions(Plan):
         return self.whole.mean(
             name, Expectation(Step(threshold, True)), relative * self._cut.chance
         )
+
+
+def _reach(answer: Answer) -> float:
+    return max((abs(end - answer.value) for end in answer.interval or ()), default=0.0)
 
 
 class BeyondThreshold(Contributions):
@@ -215,6 +254,10 @@ class BeyondThreshold(Contributions):
                 f"{self.problem.source}, measure {self.measure.name}: no loss is above "
                 f"{self.measure.threshold:.6g}, so there is no mean to share.\nLower the threshold."
             )
+        least, book = self.whole.unrounded.loss_range[0], book_of(self.whole.unrounded.obligors)
+        if self.measure.threshold < least:
+            # A group's law cannot be read below the least loss. A sure coin lifts every loss.
+            return Cut(least + book.groups.scale / 2, 1.0, book.groups.scale, 1.0)
         return Cut(self.measure.threshold, self._tail.reference_value)
 
     @cached_property
@@ -343,8 +386,7 @@ class OfShortfall(Contributions):
             smear = (ends[1] - ends[0]) * abs(answers["below"] - answers["above"]) / 8
             biases = [max(slips) * abs(part) + smear for part in parts]
         else:
-            pairs = zip(parts, self.true_parts, strict=True)
-            biases = [tail * abs(part - true.value) for part, true in pairs]
+            biases = (tail * np.abs(parts - self._group_values)).tolist()
         yield from self._part_estimands(groups, biases)
 
     def value(self, answers: Answers) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from qcompile.classical.answer import Contribution
+from qcompile.classical.answer import Contribution, missed_parts
 from qcompile.results import Part
 
 
@@ -12,12 +12,5 @@ def parts_of(found: Sequence[Contribution]) -> tuple[Part, ...] | None:
 
 def wide_parts(name: str, parts: Sequence[Part], tolerance: float) -> list[str]:
     """A warning if any part is known less well than its total should be."""
-    reaches = {each.name: max(abs(end - each.value) for end in each.interval) for each in parts}
-    wide = [part for part, reach in reaches.items() if reach > tolerance * (1 + 1e-6)]
-    if not wide:
-        return []
-    worst = max(wide, key=reaches.__getitem__)
-    return [
-        f"{name}: {len(wide):,} of its parts miss the tolerance of {tolerance:.3g}. That of "
-        f"{worst} is known to within {reaches[worst]:.3g}."
-    ]
+    found = [Contribution(each.name, each.value, each.interval) for each in parts]
+    return [f"{name}: {text}" for text in missed_parts(found, tolerance)]

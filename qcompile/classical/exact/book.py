@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qcompile.classical.exact.enumeration import enumerated_law, outcomes_of
+from qcompile.classical.exact.enumeration import Outcomes, enumerated_law, outcomes_of
 from qcompile.classical.exact.fourier import add_exactly
 from qcompile.classical.exact.method_choice import (
     add_approximately,
@@ -16,6 +16,7 @@ from qcompile.classical.exact.method_choice import (
 )
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.mixture import Mixture
+from qcompile.classical.near_unit import near_unit
 from qcompile.classical.outcome_tables import OutcomeTables, outcome_tables_of
 from qcompile.classical.terms import ConditionalMixture, Groups, LossSpan, Probabilities, Tally
 from qcompile.ir.arrays import Floats, Ints
@@ -26,6 +27,8 @@ __all__ = ["Book", "LossLaw", "Tally", "common_unit"]
 
 _FEW_OUTCOMES = 160
 """Outcomes in the two halves together up to which listing them beats every other method."""
+_FINE_UNIT = 2**20
+"""A unit of which the book holds more than this is too fine for any lattice."""
 
 
 class Book:
@@ -75,6 +78,29 @@ class Book:
     def unit(self) -> float | None:
         amounts = [self.groups.losses, *(each.levels.ravel() for each in self.outcome_tables)]
         return None if self.is_smooth else common_unit(np.concatenate(amounts))
+
+    @cached_property
+    def snapped(self) -> "tuple[Book, float] | None":
+        """Return the book on a unit that its losses all but share, and the most that moves a loss."""
+        groups, tables = self.groups, self.outcome_tables
+        if self.is_smooth or (self.unit and self.total < _FINE_UNIT * self.unit):
+            return None
+        amounts = np.concatenate([groups.losses, *(each.levels.ravel() for each in tables)])
+        counts = [groups.counts, *(each.counts.repeat(each.levels.shape[1]) for each in tables)]
+        unit = near_unit(amounts, np.concatenate(counts))
+        if not unit or (self.unit and unit < 2 * self.unit):
+            return None
+
+        def rounded(own: Floats) -> Floats:
+            return np.rint(own / unit) * unit
+
+        drift = groups.counts @ np.abs(groups.losses - rounded(groups.losses))
+        drift += sum(x.counts @ np.abs(x.levels - rounded(x.levels)).max(axis=1) for x in tables)
+        origin = float(rounded(np.array(self.origin)))
+        origin = origin if abs(origin - self.origin) <= drift else self.origin
+        tables = [replace(each, levels=rounded(each.levels)) for each in tables]
+        book = Book(rounded(groups.losses), groups.counts, groups.classes, tables, origin)
+        return book, float(drift) + abs(origin - self.origin)
 
     @cached_property
     def obligors(self) -> float:
@@ -174,34 +200,36 @@ class Book:
         `span`, the scenarios are a sample, and the law is at its best between those losses.
         """
         tallies = [tally for tally in tallies if tally.loss > 0]
-        weights, span = (
-            np.asarray(weights, dtype=float),
-            span and (span[0] - self.origin, span[1] - self.origin),
-        )
         scenarios = ConditionalMixture(
             self.groups,
             p,
-            weights,
+            np.asarray(weights, dtype=float),
             tallies,
             summary,
             coarse,
             self.outcome_tables,
             self.is_smooth,
-            span,
+            span and (span[0] - self.origin, span[1] - self.origin),
         )
-        return replace(self._law(scenarios), origin=self.origin)
-
-    def _law(self, scenarios: ConditionalMixture) -> LossLaw:
         outcomes = outcomes_of(scenarios)
+        if outcomes and not _listing_is_affordable(len(scenarios), *outcomes.half_sizes):
+            outcomes = outcomes if sum(outcomes.half_sizes) <= _FEW_OUTCOMES else None
+        if self.snapped and not (outcomes or tallies):
+            book, drift = self.snapped
+            return replace(book.law(p, weights, (), coarse, None, span), exact=False, drift=drift)
+        return replace(self._law(scenarios, outcomes), origin=self.origin)
+
+    def _law(self, scenarios: ConditionalMixture, outcomes: Outcomes | None) -> LossLaw:
         if outcomes and sum(outcomes.half_sizes) <= _FEW_OUTCOMES:
             return enumerated_law(scenarios, outcomes)
-        unit = self._unit_with(scenarios.tallies)
-        mixture = Mixture()
+        unit, scenarios = self._unit_with(scenarios.tallies), scenarios.centred()
         if unit and exact_is_affordable(scenarios, unit):
+            mixture = Mixture()
             add_exactly(mixture, scenarios, unit)
             return mixture.exact_law(unit).capped(scenarios.largest)
-        if outcomes and _listing_is_affordable(len(scenarios), *outcomes.half_sizes):
+        if outcomes:
             return enumerated_law(scenarios, outcomes)
+        mixture = Mixture(scenarios.anchor)
         add_approximately(mixture, scenarios, unit)
         return mixture.approximate_law(unit, scenarios.span is not None).capped(scenarios.largest)
 

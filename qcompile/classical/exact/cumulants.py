@@ -91,6 +91,8 @@ def add_by_cumulants(
     high = np.minimum(mean + reach + np.maximum(lean, 0), scenarios.largest)
     is_read = (high >= scenarios.span[0]) & (low <= scenarios.span[1]) if scenarios.span else True
     steps = lattice_steps(low, high, np.where(is_read, cells - 3, 45), unit, scale)
+    low, high = low - scenarios.anchor, high - scenarios.anchor
+    summary[:, 0] -= scenarios.anchor / scale
     for step in np.unique(steps):
         level = np.flatnonzero(steps == step)
         for part in chunks(len(level), cells, 2**15):

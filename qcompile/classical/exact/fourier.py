@@ -32,6 +32,8 @@ _FEW_DEFAULTS, _LIKELY = 8.0, 0.04
 _MARGIN_CELLS = 12
 _OUTCOME_TABLE_PAIRS = 2**15
 """About this many pairs of a scenario and an outcome table go on a lattice."""
+_NO_ATOM = 1e-3
+"""Where nothing happens less often than this, taking variance off leaves no ripple that matters."""
 _FEW_SMALL = 64
 """Obligors smaller than two steps, up to which they are placed like the others."""
 
@@ -78,7 +80,8 @@ def add_exactly(mixture: Mixture, scenarios: ConditionalMixture, unit: float) ->
         rows = np.flatnonzero(bands == band)
         lattice = _Lattice(unit, next_fast_len(int(needed[rows].max()) + 1, real=True), True)
         for part in _batches(scenarios, rows, lattice, len(scenarios.groups)):
-            masses = _masses(scenarios, part, lattice, starts[part], len(scenarios.groups))
+            own = starts[part] - round(scenarios.anchor / unit)
+            masses = _masses(scenarios, part, lattice, own, len(scenarios.groups))
             mixture.add(unit, starts[part], masses, scenarios.weights[part], None)
 
 
@@ -98,7 +101,8 @@ def add_on_lattices(
         all_placed = lattice.exact or groups.counts[large:].sum() <= _FEW_SMALL
         placed = max(min(len(groups) if all_placed else large, plan.placed), plan.giants)
         for part in _batches(scenarios, rows[level], lattice, placed):
-            starts = np.floor(scenarios.windows[0][part] / step).astype(np.int64) - _MARGIN_CELLS
+            lowest = scenarios.windows[0][part] - scenarios.anchor
+            starts = np.floor(lowest / step).astype(np.int64) - _MARGIN_CELLS
             masses = _masses(scenarios, part, lattice, starts, placed, plan.giants)
             none_lost = None if plan.giants else scenarios.none_lost[part]
             mixture.add(step, starts, masses, scenarios.weights[part], none_lost)
@@ -122,7 +126,7 @@ def _masses(
     placed: int,
     giants: int = 0,
 ) -> Floats:
-    """(rows, size) masses of the points from each start upwards."""
+    """(rows, size) masses of the points from each start upwards, counted from the anchor."""
     pds, whole = scenarios.pds(rows), scenarios.groups
     groups, rest = whole.part(0, placed), whole.part(placed, len(whole))
     p = pds[:, groups.classes]
@@ -133,8 +137,15 @@ def _masses(
     spectrum = np.zeros_like(logs)
     alive = np.flatnonzero(logs.real.max(axis=0) > _DEAD)
     logs = logs[:, alive]
-    if excess.max() > 2:
-        logs += _sharpening(excess, 2 * np.pi / lattice.size * alive.astype(float))
+    count = placed_outcome_tables(scenarios)
+    tables = [each.part(0, count) for each in scenarios.outcome_tables]
+    if not lattice.exact:
+        excess += sum(_added_variance(each, pds, lattice) for each in tables)
+        is_smooth = excess > 2
+        if tables or scenarios.span is not None:
+            is_smooth |= scenarios.none_lost[rows] < _NO_ATOM
+        if is_smooth.any():
+            logs += _sharpening(excess * is_smooth, 2 * np.pi / lattice.size * alive.astype(float))
     spectrum[:, alive] = np.exp(logs)
     _multiply_directly(spectrum, alive, groups, np.where(direct, p, 0.0), lattice)
     if giants:
@@ -143,19 +154,14 @@ def _masses(
         spectrum *= factor - largest.survival(pds)[:, None]
     for tally in scenarios.tallies:
         spectrum *= rfft(_tally_masses(tally, rows, lattice))
-    small = []
-    for outcome_tables in scenarios.outcome_tables:
-        count = placed_outcome_tables(scenarios)
-        shifts = shifts + _multiply_outcome_tables(
-            spectrum, outcome_tables.part(0, count), pds, lattice
-        )
-        if count < len(outcome_tables):
-            small.append(outcome_tables.part(count, len(outcome_tables)))
+    for each in tables:
+        _multiply_outcome_tables(spectrum, each, pds, lattice)
+    small = [x.part(count, len(x)) for x in scenarios.outcome_tables if count < len(x)]
     if len(rest) or small:
         summary = rest.summary(pds) + sum(each.summary(pds, whole.scale) for each in small)
         step = lattice.step / whole.scale
         # Sharing a fractional shift between two points would blur; cumulants carry it exactly.
-        summary[:, 0] += shifts * step
+        summary[:, 0] += shifts * step - sum(x.counts @ x.centres for x in small) / whole.scale
         least = -np.inf if scenarios.outcome_tables else -_MARGIN_CELLS
         first = np.maximum(np.floor(summary[:, 0] / step) - lattice.size // 2, least)
         spectrum *= rfft(cell_masses(summary, step, first.astype(np.int64), lattice.size))
@@ -217,7 +223,7 @@ def _sharpening(excess: Floats, angles: Floats) -> Floats:
 
     It fades smoothly at high frequencies, where it would only amplify the lattice's own error.
     """
-    gain = np.outer(excess * (excess > 2), 1 - np.cos(angles))
+    gain = np.outer(excess, 1 - np.cos(angles))
     return gain * np.exp(-np.square(2 * gain))
 
 
@@ -257,37 +263,45 @@ def placed_outcome_tables(scenarios: ConditionalMixture) -> int:
     return min(max(_OUTCOME_TABLE_PAIRS // len(scenarios), 24), 256)
 
 
+def _added_variance(tables: OutcomeTables, p: Floats, lattice: _Lattice) -> Floats:
+    """Return the variance, in squared steps, that sharing the tables' levels between points adds."""
+    _, shares = lattice.place(tables.levels - tables.centres[:, None])
+    sums = tables.class_sums(shares * (1 - shares))
+    return np.asarray(sums[0] + p[:, : len(sums) - 1] @ sums[1:])
+
+
 def _multiply_outcome_tables(
-    spectrum: np.ndarray, outcome_tables: OutcomeTables, p: Floats, lattice: _Lattice
-) -> float:
-    """Multiply by each row's transform about its likeliest level, and return those levels' sum.
+    spectrum: np.ndarray, tables: OutcomeTables, p: Floats, lattice: _Lattice
+) -> None:
+    """Multiply by each row's transform about its usual level.
 
     Only the rarer outcomes are then shared between two points.
     """
-    (slot, classes), size, shift = outcome_tables.slots, lattice.size, 0.0
+    (slot, classes), size = tables.slots, lattice.size
     alive = np.flatnonzero(np.abs(spectrum).max(axis=0) > np.exp(_DEAD))
-    live, usual = spectrum[:, alive], p.mean(axis=0, keepdims=True)
-    for row, count in enumerate(outcome_tables.counts.tolist()):
-        centre = outcome_tables.levels[row, np.argmax(outcome_tables.chances(row, usual))]
-        points, shares = lattice.place(outcome_tables.levels[row] - centre)
-        masses = np.zeros((classes.shape[1] + 1) * size)
-        rows, rises = size * np.append(0, slot[row] + 1), np.append(1.0, outcome_tables.shares[row])
-        for side, share in ((0, 1 - shares), (1, shares)):
-            places = (points + side) % size
-            np.add.at(masses, rows + places, rises * share)
-            np.subtract.at(masses, rows[1:] + places[:-1], rises[1:] * share[:-1])
-        parts = rfft(masses.reshape(-1, size))[:, alive]
-        factor = (p[:, classes[row]] @ np.ascontiguousarray(parts[1:]).view(float)).view(
-            complex
-        ) + parts[0]
-        live *= factor if count == 1 else factor**count
-        shift += count * (round(centre / lattice.step) if lattice.exact else centre / lattice.step)
-        if row % 16 == 15 or count > 16:
-            kept = np.abs(live).max(axis=0) > np.exp(_DEAD)
-            live, alive = live[:, kept], alive[kept]
+    live, width = spectrum.take(alive, axis=1), classes.shape[1] + 1
+    points, shares = lattice.place(tables.levels - tables.centres[:, None])
+    rises = np.pad(tables.shares, [(0, 0), (1, 0)], constant_values=1.0)
+    lines = size * np.pad(slot + 1, [(0, 0), (1, 0)])
+    reached = np.ones((len(tables), len(p), width))
+    reached[..., 1:] = p[:, classes].swapaxes(0, 1)
+    for rows in chunks(len(tables), max(size * width, 2**13), 2**17):
+        counts = tables.counts[rows]
+        own = lines[rows] + size * width * np.arange(len(counts))[:, None]
+        masses = np.zeros(len(counts) * width * size)
+        for side, share in ((0, 1 - shares[rows]), (1, shares[rows])):
+            places = (points[rows] + side) % size
+            np.add.at(masses, (own + places).ravel(), (rises[rows] * share).ravel())
+            leaving = rises[rows, 1:] * share[:, :-1]
+            np.subtract.at(masses, (own[:, 1:] + places[:, :-1]).ravel(), leaving.ravel())
+        parts = rfft(masses.reshape(-1, width, size)).take(alive, axis=2).view(float)
+        for count, chances, part in zip(counts.tolist(), reached[rows], parts, strict=True):
+            factor = (chances @ part).view(complex)
+            live *= factor if count == 1 else factor**count
+        kept = np.abs(live).max(axis=0) > np.exp(_DEAD)
+        live, alive = live.compress(kept, axis=1), alive[kept]
     spectrum[:] = 0
     spectrum[:, alive] = live
-    return shift
 
 
 def _roots_of_unity(size: int) -> np.ndarray:

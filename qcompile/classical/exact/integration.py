@@ -13,7 +13,7 @@ from qcompile.classical.exact.quadrature import (
 )
 from qcompile.classical.exact.sharpening import sharpened
 from qcompile.classical.loss_region import LossRegion
-from qcompile.classical.terms import ORDERS, ConditionalMixture
+from qcompile.classical.terms import ORDERS, ConditionalMixture, Probabilities
 from qcompile.ir.arrays import Floats
 from qcompile.models.factors import FactorModel
 
@@ -57,6 +57,17 @@ def true_law(
         p = factors.default_probabilities(np.zeros((1, len(factors.loadings))), time)
         return book.law(p, np.ones(1), coarse=coarse)
     return _law_on(_grid(factors, book, time), factors, book, time, coarse)
+
+
+def converged_nodes(factors: FactorModel, book: Book) -> ConditionalMixture | None:
+    """Return the nodes of `true_law` at the horizon, or None if they leave an error."""
+    p: Probabilities = factors.default_probabilities(np.zeros((1, len(factors.loadings))))
+    weights = np.ones(1)
+    if factors.axes:
+        if not (grid := _grid(factors, book, None)).resolved:
+            return None
+        p, weights = _scenarios(grid.minor, grid.main, factors, book, None).p, grid.weights.ravel()
+    return ConditionalMixture(book.groups, p, weights, (), outcome_tables=book.outcome_tables)
 
 
 def sharpened_law(

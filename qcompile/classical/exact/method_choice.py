@@ -50,14 +50,17 @@ def add_approximately(mixture: Mixture, scenarios: ConditionalMixture, unit: flo
 def _giants(scenarios: ConditionalMixture) -> int:
     """How many of the largest groups dwarf both the other losses and their sum in a bad year."""
     groups, means = scenarios.groups, scenarios.summary[:, 0]
-    if not len(groups) or scenarios.outcome_tables:
+    tables = scenarios.outcome_tables
+    if not len(groups) or any(each.sizes[0] > groups.losses[0] / 8 for each in tables):
         return 0
     giants = int(np.searchsorted(-groups.losses, -groups.losses[0] / 8))
-    if giants > _MOST_GIANTS or (giants == len(groups) and not scenarios.tallies):
+    if giants > _MOST_GIANTS or (giants == len(groups) and not (scenarios.tallies or tables)):
         return 0
     bad = np.argmin(np.abs(_weight_up_to(means, scenarios.weights) - 0.9 * scenarios.weights.sum()))
     own = groups.part(0, giants).summary(scenarios.pds(np.array([bad])))[0, 0]
-    return giants if (means[bad] - own) * groups.scale < groups.losses[0] / 8 else 0
+    return (
+        giants if (means[bad] - own) * groups.scale - scenarios.anchor < groups.losses[0] / 8 else 0
+    )
 
 
 def sampled_cells(obligors: float) -> int:

@@ -29,7 +29,10 @@ def sharpened(
     capped at its argument. A region with no top needs nothing, since rounding keeps means.
     """
     x = region.top if region.level is None or region.high else law.quantile(region.level)
-    if not 0 < x < largest or (blur := law.blurred_distance(x)) <= AMOUNT_ERROR * x:
+    if (
+        not (law.lattices and 0 < x < largest)
+        or (blur := law.blurred_distance(x)) <= AMOUNT_ERROR * x
+    ):
         return law
     cut = _HEADROOM * x + 2 * blur
     cap = math.ceil(_HEADROOM * cut / law.unit) * law.unit if law.unit else _HEADROOM * cut

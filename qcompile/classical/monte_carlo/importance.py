@@ -135,7 +135,7 @@ def _shift_towards(
     """Return, for any model, the factors' mean towards the design point that dominates, if any."""
     if not factors.axes:
         return None
-    proposal, placed = proposal_for(
+    proposal, placed, _ = proposal_for(
         MomentProxy.of(factors, book, time), LossRegion(region.low, level=region.level)
     )
     main = np.argmax(proposal.shares)

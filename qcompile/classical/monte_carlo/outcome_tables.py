@@ -15,7 +15,9 @@ def outcome_table_losses(tables: OutcomeTables, p: Floats, rng: np.random.Genera
     edges, counts = np.arange(len(tables) + 1) * tables.shares.shape[1], tables.counts
     before, after = tables.levels[:, :-1].ravel(), tables.levels[:, 1:].ravel()
     losses = np.full(len(p), counts @ tables.levels[:, 0])
-    for path, first, last, count in _walk(edges, counts, classes, shares, p, rng, bisect=True):
+    for path, first, last, count in passed_thresholds(
+        edges, counts, classes, shares, p, rng, bisect=True
+    ):
         losses += np.bincount(path, count * (after[last] - before[first]), len(p))
     return losses
 
@@ -26,12 +28,14 @@ def group_losses(
     """Draw the [path, group] losses, given each threshold's group and the [path, class] PDs."""
     edges, counts = np.append(rows.starts, len(rows.loss)), rows.count[rows.starts]
     losses = np.zeros(len(p) * groups)
-    for path, row, _, count in _walk(edges, counts, rows.kind, rows.shares, p, rng, bisect=False):
+    for path, row, _, count in passed_thresholds(
+        edges, counts, rows.kind, rows.shares, p, rng, bisect=False
+    ):
         losses += np.bincount(path * groups + group_of[row], count * rows.loss[row], len(losses))
     return losses.reshape(len(p), groups)
 
 
-def _walk(
+def passed_thresholds(
     edges: Ints,
     counts: Floats | Ints,
     classes: Ints,

@@ -34,7 +34,7 @@ def crossing_replicates(
     groups, (design_point, *others) = book.groups, sampling_plan.proposal.directions
     if others or sampling_plan.dates or not factors.is_gaussian or not book.is_plain:
         return None
-    if not _OBLIGORS.start <= groups.counts.sum() < _OBLIGORS.stop:
+    if book.snapped or not _OBLIGORS.start <= groups.counts.sum() < _OBLIGORS.stop:
         return None
     rows = np.repeat(np.arange(len(groups)), groups.counts.astype(int))
     classes, losses = groups.classes[rows], groups.losses[rows]
@@ -70,4 +70,4 @@ def crossing_replicates(
         )
         return mixture.approximate_law(book.unit, sampled=True)
 
-    return Replicates(law_of, 7e-8 * len(losses))
+    return Replicates(law_of, 7e-8 * len(losses), sampling_plan.with_unseen)

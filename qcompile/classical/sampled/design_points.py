@@ -13,12 +13,15 @@ import numpy as np
 from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.moment_proxy import MomentProxy, spline_of
 from qcompile.classical.sampled.proposal import CELLS, Points, Proposal, across
+from qcompile.classical.sampled.survey import NEGLIGIBLE, OUTLIER, Outliers, Survey
 from qcompile.ir.arrays import Floats
 from qcompile.models.score_tables import normal_density
 
 _KNOTS = np.linspace(-8, 8, 25)
 _NOMINAL = normal_density(CELLS) / normal_density(CELLS).sum()
-_MOST_DESIGN_POINTS, _MOST_AWAY = 64, 12
+_FIRST_STARTS, _MOST_AWAY = 32, 12
+_MOST_DESIGN_POINTS = 192
+"""These limit only the work. The survey looks along every direction, and states what is left."""
 _PILOT_POINTS = 2048
 _PILOT_PAIRS = 2**20
 """The pilot sample evaluates about this many pairs of a point and a class at most."""
@@ -29,32 +32,37 @@ _FAINT = 1e-3
 _TINY = 1e-300
 
 
-def proposal_for(proxy: MomentProxy, region: LossRegion) -> tuple[Proposal, LossRegion]:
-    """Return the proposal, and the region with its rare side and its quantile filled in.
+def proposal_for(proxy: MomentProxy, region: LossRegion) -> tuple[Proposal, LossRegion, Outliers]:
+    """Return the proposal, the region with its rare side and quantile, and what is still missed.
 
-    Up to three pilot samples of the moment proxy each add the design points that were missed.
+    The search starts from the riskiest drivers. Then up to three times, a pilot sample of the
+    moment proxy and a survey of all the drivers and axes add the design points that were missed.
     """
     growth = _climbed(proxy, replace(region, upper=True), np.zeros((1, proxy.factors.axes)), 1)
-    starts = np.vstack([growth, _each_alone(proxy)])
     plain = Proposal(growth, np.ones((1, len(CELLS))) * _wide(), np.ones(1))
-    region = _placed(proxy, region, _pilot(proxy, plain, 0))
-    if not region.upper:
-        starts = -growth
+    points = _pilot(proxy, plain, 0)
+    region = _placed(proxy, region, points, proxy.at(points.scores))
+    side = 1 if region.upper else -1
+    starts = np.vstack([growth, _each_alone(proxy, _FIRST_STARTS)]) if region.upper else -growth
     design_points = _followed(proxy, region, starts)
+    survey = Survey.along(side * _distinct(_each_alone(proxy), most=None), side * growth)
+    surveyed = proxy.at(survey.points.scores)
     for turn in range(1, 4):
         proposal = _fitted(proxy, region, design_points)
         points = _pilot(proxy, proposal, turn)
-        before, region = region, _placed(proxy, region, points)
-        values = proxy.poisson_payoff(region, *proxy.at(points.scores))
-        proposal = _reshared(proposal, points, values)
-        missed = np.vstack([_outliers(points, values), _unseen(proxy, region, points)])
+        moments = proxy.at(points.scores)
+        before, region = region, _placed(proxy, region, points, moments)
+        values = proxy.poisson_payoff(region, *moments)
+        mean = float(np.mean(values * points.weights)) + 1e-100
+        payoffs = proxy.poisson_payoff(region, *surveyed) / mean
+        proposal = _reshared(proposal, points, values, survey, payoffs)
+        outliers, missed = survey.outliers(proposal, payoffs), _outliers(points, values)
         has_moved = abs(region.low - before.low) > 0.1 * abs(before.low + proxy.lift)
-        if not len(missed) and not has_moved:
+        if turn == 3 or not (len(missed) or len(outliers.missed()) or has_moved):
             break
-        design_points = _distinct(
-            np.vstack([proposal.directions, _followed(proxy, region, missed), missed])
-        )
-    return proposal, region
+        found = proposal.directions, _followed(proxy, region, missed), outliers.missed(), missed
+        design_points = _distinct(np.vstack(found))
+    return proposal, region, outliers
 
 
 def _wide() -> Floats:
@@ -69,9 +77,9 @@ def _pilot(proxy: MomentProxy, proposal: Proposal, turn: int) -> Points:
     return proposal.points((0, turn), 0, 2 ** int(np.log2(count)))
 
 
-def _placed(proxy: MomentProxy, region: LossRegion, points: Points) -> LossRegion:
+def _placed(proxy: MomentProxy, region: LossRegion, points: Points, moments: Floats) -> LossRegion:
     """Return the region with its rare side and any quantile, as these points estimate them."""
-    moments, weights = proxy.at(points.scores), points.weights / len(points.weights)
+    weights = points.weights / len(points.weights)
     if region.level is None:
         is_rare = weights @ proxy.poisson_payoff(LossRegion(region.low), *moments) < 0.7
         return replace(region, upper=bool(region.high is not None or is_rare))
@@ -79,16 +87,17 @@ def _placed(proxy: MomentProxy, region: LossRegion, points: Points) -> LossRegio
     return replace(region, low=low, upper=region.high is not None or region.level > 0.3)
 
 
-def _each_alone(proxy: MomentProxy) -> Floats:
-    """Return starting directions: the riskiest drivers, and each axis if tails are heavy."""
+def _each_alone(proxy: MomentProxy, drivers: int | None = None) -> Floats:
+    """Return the directions of so many of the riskiest drivers, or of every driver and axis.
+
+    Heavy tails always add the axes.
+    """
     factors = proxy.factors
     risks = np.bincount(factors.driver, proxy.book.risks(factors.pd) * (factors.rho > 0))
-    starts = factors.harmful_directions()[
-        np.argsort(-risks, kind="stable")[: _MOST_DESIGN_POINTS // 2]
-    ]
+    starts = factors.harmful_directions()[np.argsort(-risks, kind="stable")[:drivers]]
     if proxy.book.outcome_tables:
         starts = np.vstack([starts, -starts])
-    if not factors.is_gaussian:
+    if drivers is None or not factors.is_gaussian:
         starts = np.vstack([starts, np.eye(factors.axes), -np.eye(factors.axes)])
     return _unit(starts)
 
@@ -133,10 +142,10 @@ def _unit(rows: Floats) -> Floats:
     return np.where(lengths > 0, rows / np.maximum(lengths, _TINY), -np.eye(1, rows.shape[1]))
 
 
-def _distinct(directions: Floats) -> Floats:
+def _distinct(directions: Floats, most: int | None = _MOST_DESIGN_POINTS) -> Floats:
     kept: list[int] = []
     for index, direction in enumerate(directions):
-        if len(kept) < _MOST_DESIGN_POINTS and not (directions[kept] @ direction > _ALIKE).any():
+        if len(kept) != most and not (directions[kept] @ direction > _ALIKE).any():
             kept.append(index)
     return directions[kept]
 
@@ -165,11 +174,14 @@ def _fitted(proxy: MomentProxy, region: LossRegion, design_points: Floats) -> Pr
     return Proposal(design_points, masses, shares / shares.sum())
 
 
-def _reshared(proposal: Proposal, points: Points, values: Floats) -> Proposal:
+def _reshared(
+    proposal: Proposal, points: Points, values: Floats, survey: Survey, payoffs: Floats
+) -> Proposal:
     """Return the proposal with the fewest components that give about the least variance.
 
     The shares minimise the pilot's second moment. Components are dropped because Sobol points gain
-    less over random ones when they are split among many.
+    less over random ones when they are split among many, but none is whose loss would leave
+    the survey's `payoffs` to outliers.
     """
     ratios = proposal.ratios(points.scores)
     squares = np.square(values / (values.max() + _TINY)) * points.weights + _TINY
@@ -183,35 +195,26 @@ def _reshared(proposal: Proposal, points: Points, values: Floats) -> Proposal:
 
     shares, least = best(np.arange(len(proposal.shares)), proposal.shares)
     order = np.argsort(-shares, kind="stable")
-    for count in range(1, len(order) + 1):
+    bearable = survey.outliers(proposal, payoffs).unseen(0) + NEGLIGIBLE
+    count = 0
+    while True:
+        count += 1 + count // 8
         kept = order[:count]
         own, moment = best(kept, shares[kept])
-        if moment <= 1.08 * least:
-            break
-    return Proposal(proposal.directions[kept], proposal.masses[kept], 0.9 * own + 0.1 / count)
+        fewer = Proposal(
+            proposal.directions[kept], proposal.masses[kept], 0.9 * own + 0.1 / len(kept)
+        )
+        if count >= len(order) or (
+            moment <= 1.08 * least and survey.outliers(fewer, payoffs).unseen(0) <= bearable
+        ):
+            return fewer
 
 
 def _outliers(points: Points, values: Floats) -> Floats:
     """Return the directions of the points whose weighted payoff is far above the mean."""
     carried = values * points.weights
     worst = np.argsort(-carried, kind="stable")[:12]
-    return _unit(points.scores[worst[carried[worst] > 25 * carried.mean()]])
-
-
-def _unseen(proxy: MomentProxy, region: LossRegion, points: Points) -> Floats:
-    """Return the directions of the drivers whose classes default too rarely in the sample.
-
-    Each class's PD is known in closed form, so this finds design points that no point has come
-    near. Only drivers with enough exposure to matter in the region count.
-    """
-    factors = proxy.factors
-    if not region.upper:
-        return points.scores[:0]
-    pds = factors.conditional_pds(factors.levels(points.scores), proxy.time)
-    seen, known = points.weights @ pds / len(pds), factors.unconditional_pd(proxy.time)
-    missed = np.bincount(factors.driver, proxy.book.by_class(len(known)) * (seen < known / 2))
-    worst = np.argsort(-missed, kind="stable")[:12]
-    return _unit(factors.harmful_directions()[worst[missed[worst] > max(region.low / 4, 0)]])
+    return _unit(points.scores[worst[carried[worst] > OUTLIER * carried.mean()]])
 
 
 def away_from(proxy: MomentProxy, region: LossRegion, proposal: Proposal, axis: int) -> Proposal:
@@ -220,7 +223,9 @@ def away_from(proxy: MomentProxy, region: LossRegion, proposal: Proposal, axis: 
     design_points = _unit(
         main * np.where(np.arange(len(main)) == axis, [[0.5], [0.3], [0.15]], 1.0)
     )
-    design_points = _distinct(np.vstack([design_points, _each_alone(proxy)[:_MOST_AWAY]]))
+    design_points = _distinct(
+        np.vstack([design_points, _each_alone(proxy, _FIRST_STARTS)[:_MOST_AWAY]])
+    )
     return Proposal(
         np.vstack([proposal.directions, design_points]),
         np.vstack([proposal.masses, _fitted(proxy, region, design_points).masses]),

@@ -38,11 +38,16 @@ class Replicates:
 
     `law_of(replicate, start, stop)` gives an unbiased law from those points of one replicate.
     `cost` is about the seconds that a point takes. It comes from counting operations, so that no
-    result depends on a clock.
+    result depends on a clock. `with_unseen(law, points)` adds what so many points may not reach.
     """
 
-    def __init__(self, law_of: Callable[[int, int, int], LossLaw], cost: float) -> None:
-        self._law_of, self.cost = law_of, cost
+    def __init__(
+        self,
+        law_of: Callable[[int, int, int], LossLaw],
+        cost: float,
+        with_unseen: Callable[[LossLaw, int], LossLaw] = lambda law, points: law,
+    ) -> None:
+        self._law_of, self.cost, self._with_unseen = law_of, cost, with_unseen
         self._laws: dict[int, list[LossLaw]] = {}
         self._pooled: dict[int, LossLaw] = {}
 
@@ -68,6 +73,10 @@ class Replicates:
         if size not in self._pooled:
             self._pooled[size] = mixed(self.laws(size), [1 / REPLICATES] * REPLICATES)
         return self._pooled[size]
+
+    def stressed(self, size: int) -> LossLaw:
+        """Return the pooled law with the mass that its points may have missed. Intervals span both."""
+        return self._with_unseen(self.pooled(size), REPLICATES * size)
 
     def _grown(
         self, replicate: int, known: int, size: int, advance: Callable[[float], None]

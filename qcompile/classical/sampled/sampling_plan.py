@@ -15,6 +15,7 @@ from qcompile.classical.moment_proxy import MomentProxy
 from qcompile.classical.sampled.design_points import proposal_for
 from qcompile.classical.sampled.proposal import Points, Proposal
 from qcompile.classical.sampled.replicates import Replicates
+from qcompile.classical.sampled.survey import Outliers
 from qcompile.classical.terms import LossSpan
 from qcompile.ir.arrays import Floats
 from qcompile.models.factors import FactorModel
@@ -36,6 +37,7 @@ class SamplingPlan:
 
     proposal: Proposal
     region: LossRegion
+    outliers: Outliers
     dates: Dates
     proxy: MomentProxy
 
@@ -110,7 +112,12 @@ class SamplingPlan:
                 lambda shares: law_at(factors, book, levels, times, shares, self.span),
             )
 
-        return Replicates(law_of, book.work)
+        return Replicates(law_of, book.work, self.with_unseen)
+
+    def with_unseen(self, law: LossLaw, points: int) -> LossLaw:
+        """Return a sampled law with its rare side raised by what so many points may not reach."""
+        share = self.outliers.unseen(points)
+        return reweighted(law, 1 + share, self.region.upper) if share else law
 
 
 def law_at(

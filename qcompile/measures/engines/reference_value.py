@@ -95,7 +95,10 @@ def by_points(plan: Readable) -> ReferenceValue:
 
     def found(size: int) -> tuple[Found, Range]:
         pooled = [each.pooled(size) for each in sources]
-        return plan.from_laws(pooled), plan.spread(pooled, [each.laws(size) for each in sources])
+        stressed = [each.stressed(size) for each in sources]
+        replicates = [each.laws(size) for each in sources]
+        ends = [*plan.spread(pooled, replicates), *plan.spread(stressed, replicates)]
+        return plan.from_laws(pooled), (min(ends), max(ends))
 
     def size_for(share: float, work: float) -> int:
         def will_do(size: int) -> bool:

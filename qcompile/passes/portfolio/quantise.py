@@ -10,12 +10,13 @@ import numpy as np
 from qcompile import limits
 from qcompile.accuracy.budget import COARSE_LOSSES_MULTIPLE, COARSE_LOSSES_TOTAL
 from qcompile.accuracy.loss_estimands import LossQuantile
+from qcompile.accuracy.scenarios import book_of
 from qcompile.errors import InputError
 from qcompile.ir.grouping import common_unit
 from qcompile.ir.portfolio.expectation import Expectation, Sum
 from qcompile.ir.portfolio.obligors import Obligors
 from qcompile.ir.portfolio.payoffs import Step
-from qcompile.passes.acceptance import coarsest
+from qcompile.passes.acceptance import coarsest, overspend
 from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.portfolio.rounding import LARGE_ROW, carried, in_units
 
@@ -65,10 +66,21 @@ class _Rounding:
             yield self._pinned()
         elif self.divisor and self._is_small(self.divisor):
             yield self._exact(self.divisor)
+        elif snapped := self._snapped():
+            yield snapped
         else:
             yield from self._search(keep_rows=False)
             if self.rows.count.max() >= LARGE_ROW and len(self.rows.count) > 1:
                 yield from self._search(keep_rows=True)
+
+    def _snapped(self) -> PortfolioCandidate | None:
+        """Return the losses in a large unit that they share but for noise, if that will do."""
+        snapped = book_of(self.candidate.expectation.obligors).snapped
+        unit = snapped[0].unit if snapped else None
+        if not unit or np.median(np.abs(self.rows.loss)) > _SMALL_LOSS * unit:
+            return None
+        change = self._rounded(unit, keep_rows=False)
+        return change if overspend(self.candidate, change) <= 1 else None
 
     def _is_small(self, divisor: float) -> bool:
         few = (

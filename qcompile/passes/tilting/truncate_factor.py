@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from qcompile.accuracy.budget import TRUNCATION_AIM, TRUNCATION_MULTIPLE, TRUNCATION_TOTAL
-from qcompile.accuracy.loss_estimands import LossQuantile
 from qcompile.accuracy.scenarios import guessed_payoffs, model_pds
 from qcompile.accuracy.valuation import SampledFigures
 from qcompile.classical.sampled.design_points import away_from
@@ -73,12 +72,12 @@ def truncate_factor(candidate: PortfolioCandidate) -> PortfolioCandidate | None:
 
 
 def _at_least(change: PortfolioCandidate, aimed: float) -> PortfolioCandidate:
-    """Return the change with the sampled error of a mean raised to at least `aimed`.
+    """Return the change with its sampled error raised to at least `aimed`.
 
     A sample may have no point among the dropped nodes, and would then show no error at all.
     """
     *others, own = change.budget.errors
-    if not change.valuation.is_sampled or isinstance(change.estimand, LossQuantile):
+    if not change.valuation.is_sampled:
         return change
     errors = (*others, own._replace(size=max(own.size, aimed)))
     return replace(change, budget=replace(change.budget, errors=errors))
