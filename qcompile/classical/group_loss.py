@@ -81,7 +81,7 @@ class GroupLossBook(Book):
             law = twist.book.law(partial(twist.pds, plain), own / own.sum(), tallies, span=span)
             return law, own.sum() / (2 * twist.theta * (high - low))
 
-        may_be_exact = span is None and not self.is_smooth
+        may_be_exact = span is None and self.may_be_exact(p, weights, tallies)
         fine = twisted(self._twists(_FINE_STEP)[0]) if may_be_exact else None
         if fine and fine[0].exact and (other := twisted(self._twists(_FINE_STEP)[1]))[0].exact:
             laws, shares = zip(fine, other, strict=True)

@@ -130,22 +130,21 @@ class Contributions(Plan):
     def _region(self) -> LossRegion:
         return LossRegion(self.measure.threshold, level=self.measure.level or None)
 
-    @cached_property
-    def _group_values(self) -> Floats:
-        """Each group's part, as the compiler values it."""
-        chance = self._cut.chance
-        return np.array(
-            [each.mean_loss(each.reference_value, chance) for each in self._true_groups]
-        )
-
-    @cached_property
+    @property
     def true_parts(self) -> tuple[Contribution, ...]:
-        values, ranges = self._group_values, self._grouped.ranges
-        return self._named(
-            added_up((self.reference_value, 0.0), values, 0 * values, ranges)[0], 0.0
-        )
+        values, errors = self._part_values, np.ptp([x.interval for x in self._answer.parts], axis=1)
+        values, _ = added_up((self.reference_value, 0.0), values, errors, self._grouped.ranges)
+        return self._named(values, 0.0)
+
+    @property
+    def _part_values(self) -> Floats:
+        return np.array([each.value for each in self._answer.parts])
 
     def reference(self) -> Answer:
+        return self._answer
+
+    @cached_property
+    def _answer(self) -> Answer:
         total = self._total()
         parts = self._named(*self._classical_parts(total))
         missed = missed_parts(parts, self.measure.accuracy.tolerance(total.value))
@@ -224,9 +223,8 @@ class Contributions(Plan):
         errors = np.maximum(values - lows, highs - values)
         return self._named(*added_up(known, values, errors, self._grouped.ranges))
 
-    def _chance(self, name: str, threshold: float, share: float) -> Estimand:
-        """To the precision that leaves the largest part a `share` of the tolerance."""
-        largest = max(each.reference_value for each in self._true_groups) / self._cut.chance
+    def _chance(self, name: str, threshold: float, share: float, largest: float) -> Estimand:
+        """To the precision that leaves a part as great as `largest` a `share` of the tolerance."""
         relative = min(share * self.tolerance / max(largest, 1e-300), 0.1)
         return self.whole.mean(
             name, Expectation(Step(threshold, True)), relative * self._cut.chance
@@ -291,10 +289,9 @@ class BeyondThreshold(Contributions):
             self._cut.chance,
             self.whole.unrounded.loss_range[1],
         )
-        first, slope = (
-            self._chance("chance", x, 0.95 * CHANCE_SHARE),
-            (self.reference_value - x) / chance,
-        )
+        largest = max(each.reference_value for each in self._true_groups) / chance
+        first = self._chance("chance", x, 0.95 * CHANCE_SHARE, largest)
+        slope = (self.reference_value - x) / chance
         yield replace(
             first,
             sensitivity=slope,
@@ -373,20 +370,26 @@ class OfShortfall(Contributions):
     def estimands(self, answers: Answers) -> Iterator[Estimand]:
         yield replace(self.whole.quantile(self._reach), sensitivity=0.0)
         yield self.whole.excess_over(answers["search"])
+        # A circuit pays a group's loss from its `low`, which only gains take far from the base.
+        has_gains = (self._grouped.rows.loss < 0).any() or self._grouped.bases.any()
+        lows = [each.low for each in self._true_groups] if has_gains else 0.0
+        largest = float(np.abs(self._part_values - lows).max())
         ends, slips = self._around(answers["search"], self._reach), []
         for name, threshold in zip(("below", "above"), ends, strict=True):
-            chance = self._chance(name, threshold, CHANCE_SHARE)
+            chance = self._chance(name, threshold, CHANCE_SHARE, largest)
             slips.append(chance.tolerance + sum(error.size for error in chance.inherited))
             yield replace(chance, sensitivity=0.0)
         groups, tail = self._found(answers), 1 - self.measure.level
         parts = [each.mean_loss(each.reference_value, tail) for each in groups]
-        if self.whole.unrounded.is_sampled:
+        if any(low < high for _, _, (low, high) in self._answer.parts):
             # Two sampled values would differ by their noise. The coin misses the tail's chance by
             # at most a slip, and takes outcomes from the whole gap in place of its upper part.
             smear = (ends[1] - ends[0]) * abs(answers["below"] - answers["above"]) / 8
-            biases = [max(slips) * abs(part) + smear for part in parts]
+            biases = [
+                max(slips) * abs(x - y.low) + smear for x, y in zip(parts, groups, strict=True)
+            ]
         else:
-            biases = (tail * np.abs(parts - self._group_values)).tolist()
+            biases = (tail * np.abs(parts - self._part_values)).tolist()
         yield from self._part_estimands(groups, biases)
 
     def value(self, answers: Answers) -> float:

@@ -14,12 +14,14 @@ from qcompile.ir.arrays import NO_WIRES, Bits, Floats, Ints
 from qcompile.ir.grouping import distinct_rows, totals_by
 from qcompile.ir.portfolio.obligors import Obligors
 from qcompile.ir.problem import Portfolio
-from qcompile.models.random_lgd import beta_outcomes, summed_outcomes
+from qcompile.models.random_lgd import beta_outcomes, fewer_outcomes, summed_outcomes
 
 _LGD_OUTCOMES = 2**15
 """For all of a book's random LGDs together, within the two limits that follow."""
 _FEWEST_OUTCOMES, _MOST_OUTCOMES = 5, 4096
 _CONVOLVED_FROM = 32
+_WIDEST = 32
+"""So many of the largest borrowers are always convolved, since their LGD's shape makes the tail."""
 
 
 class Thresholds(NamedTuple):
@@ -163,13 +165,14 @@ class _Borrowers:
             each[shape] for each in beta_outcomes(centre[example], spread[example], count)
         )
         values = low[:, None] + width[:, None] * values
-        for index in np.flatnonzero(
-            (facilities > 1) & (facilities <= count / _CONVOLVED_FROM)
-        ).tolist():
+        is_convolved = (facilities > 1) & (facilities <= count / _CONVOLVED_FROM)
+        widest = np.argsort(-width, kind="stable")[:_WIDEST]
+        is_convolved[widest] |= (facilities[widest] > 1) & (facilities[widest] <= _WIDEST)
+        for index in np.flatnonzero(is_convolved).tolist():
             own = np.repeat(np.flatnonzero(place == index), copies[place == index].astype(int))
-            values[index], masses[index] = summed_outcomes(
-                amounts[own], mean[own], deviation[own], count
-            )
+            steps = max(count, _CONVOLVED_FROM * len(own))
+            summed = summed_outcomes(amounts[own], mean[own], deviation[own], steps)
+            values[index], masses[index] = fewer_outcomes(*summed, count)
         return (
             rows[owners],
             values[:, 0],

@@ -4,9 +4,9 @@ import numpy as np
 
 from qcompile.deferred import betainc
 from qcompile.ir.arrays import Floats
-from qcompile.models.gauss_rules import golub_welsch
+from qcompile.models.gauss_rules import discrete_rules, golub_welsch
 
-_GAUSS_UP_TO = 16
+_GAUSS_UP_TO = 32
 
 
 def beta_outcomes(mean: Floats, deviation: Floats, count: int) -> tuple[Floats, Floats]:
@@ -31,6 +31,21 @@ def _jacobi(a: Floats, b: Floats, count: int) -> tuple[Floats, Floats]:
     ratio = np.where(k == 1, 1.0, (a + b + k - 2) / np.where(k == 1, 1.0, s - 3))
     beside = np.sqrt(k * (a + k - 1) * (b + k - 1) * ratio / ((s - 2) ** 2 * (s - 1)))
     return golub_welsch(diagonal, beside)
+
+
+def fewer_outcomes(values: Floats, masses: Floats, count: int) -> tuple[Floats, Floats]:
+    """Return a law on even steps as `count` outcomes, chosen as `beta_outcomes` chooses them."""
+    if count == len(values):
+        return values, masses
+    low, width = values[0], np.ptp(values)
+    scaled = (values - low) / width
+    if count <= _GAUSS_UP_TO:
+        (nodes,), (weights,) = discrete_rules(scaled[None], masses[None], count, True)
+        return low + width * nodes, weights
+    bins = np.minimum(scaled * count, count - 1).astype(int)
+    weights = np.bincount(bins, masses, count).astype(float)
+    means = np.bincount(bins, masses * scaled, count) / np.maximum(weights, 1e-300)
+    return low + width * np.maximum(means, np.arange(count) / count), weights
 
 
 def summed_outcomes(

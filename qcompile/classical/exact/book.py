@@ -12,6 +12,7 @@ from qcompile.classical.exact.fourier import add_exactly
 from qcompile.classical.exact.method_choice import (
     add_approximately,
     exact_is_affordable,
+    fineness,
     sampled_cells,
 )
 from qcompile.classical.loss_law import LossLaw
@@ -174,6 +175,15 @@ class Book:
         cumulants = 4e-8 * groups.power_sums.shape[1] + 2e-7 * outcome_tables
         return cumulants + on_lattice * (1 if self.obligors < 500 else 0.1)
 
+    def fineness(self, p: Floats, span: LossSpan) -> int:
+        """Return how many times `work` a sample like these (S, C) PDs takes, if read in `span`."""
+        if self.snapped or (
+            self.unit and self.total < 2 * sampled_cells(self.obligors) * self.unit
+        ):
+            return 1
+        scenarios = self._scenarios(p, np.ones(len(p)), (), span=span)
+        return fineness(scenarios.centred(), self.obligors)
+
     def moments(self, p: Floats) -> tuple[Floats, Floats]:
         """The mean, less `origin`, and the variance of the loss in each scenario of (S, C) PDs."""
         sums, scale = self.groups.power_sums, self.groups.scale
@@ -200,17 +210,7 @@ class Book:
         `span`, the scenarios are a sample, and the law is at its best between those losses.
         """
         tallies = [tally for tally in tallies if tally.loss > 0]
-        scenarios = ConditionalMixture(
-            self.groups,
-            p,
-            np.asarray(weights, dtype=float),
-            tallies,
-            summary,
-            coarse,
-            self.outcome_tables,
-            self.is_smooth,
-            span and (span[0] - self.origin, span[1] - self.origin),
-        )
+        scenarios = self._scenarios(p, weights, tallies, coarse, summary, span)
         outcomes = outcomes_of(scenarios)
         if outcomes and not _listing_is_affordable(len(scenarios), *outcomes.half_sizes):
             outcomes = outcomes if sum(outcomes.half_sizes) <= _FEW_OUTCOMES else None
@@ -218,6 +218,21 @@ class Book:
             book, drift = self.snapped
             return replace(book.law(p, weights, (), coarse, None, span), exact=False, drift=drift)
         return replace(self._law(scenarios, outcomes), origin=self.origin)
+
+    def _scenarios(
+        self,
+        p: Probabilities,
+        weights: Floats,
+        tallies: Sequence[Tally],
+        coarse: bool = False,
+        summary: Floats | None = None,
+        span: LossSpan | None = None,
+    ) -> ConditionalMixture:
+        weights, tables = np.asarray(weights, dtype=float), self.outcome_tables
+        span = span and (span[0] - self.origin, span[1] - self.origin)
+        return ConditionalMixture(
+            self.groups, p, weights, tallies, summary, coarse, tables, self.is_smooth, span
+        )
 
     def _law(self, scenarios: ConditionalMixture, outcomes: Outcomes | None) -> LossLaw:
         if outcomes and sum(outcomes.half_sizes) <= _FEW_OUTCOMES:
@@ -232,6 +247,11 @@ class Book:
         mixture = Mixture(scenarios.anchor)
         add_approximately(mixture, scenarios, unit)
         return mixture.approximate_law(unit, scenarios.span is not None).capped(scenarios.largest)
+
+    def may_be_exact(self, p: Probabilities, weights: Floats, tallies: Sequence[Tally]) -> bool:
+        """Return whether `law` has an exact method for these scenarios, without running it."""
+        scenarios, unit = self._scenarios(p, weights, tallies), self._unit_with(tallies)
+        return bool(outcomes_of(scenarios) or (unit and exact_is_affordable(scenarios, unit)))
 
     def _unit_with(self, tallies: Sequence[Tally]) -> float | None:
         if not tallies or (self.obligors and not self.unit):

@@ -15,9 +15,7 @@ def outcome_table_losses(tables: OutcomeTables, p: Floats, rng: np.random.Genera
     edges, counts = np.arange(len(tables) + 1) * tables.shares.shape[1], tables.counts
     before, after = tables.levels[:, :-1].ravel(), tables.levels[:, 1:].ravel()
     losses = np.full(len(p), counts @ tables.levels[:, 0])
-    for path, first, last, count in passed_thresholds(
-        edges, counts, classes, shares, p, rng, bisect=True
-    ):
+    for path, first, last, count in _walk(edges, counts, classes, shares, p, rng, bisect=True):
         losses += np.bincount(path, count * (after[last] - before[first]), len(p))
     return losses
 
@@ -28,14 +26,12 @@ def group_losses(
     """Draw the [path, group] losses, given each threshold's group and the [path, class] PDs."""
     edges, counts = np.append(rows.starts, len(rows.loss)), rows.count[rows.starts]
     losses = np.zeros(len(p) * groups)
-    for path, row, _, count in passed_thresholds(
-        edges, counts, rows.kind, rows.shares, p, rng, bisect=False
-    ):
+    for path, row, _, count in _walk(edges, counts, rows.kind, rows.shares, p, rng, bisect=False):
         losses += np.bincount(path * groups + group_of[row], count * rows.loss[row], len(losses))
     return losses.reshape(len(p), groups)
 
 
-def passed_thresholds(
+def _walk(
     edges: Ints,
     counts: Floats | Ints,
     classes: Ints,
@@ -54,11 +50,26 @@ def passed_thresholds(
     chances = np.minimum(shares[edges[:-1]] * p.take(classes[edges[:-1]], axis=1), 1.0)
     passed = rng.binomial(counts.astype(np.int64), chances)
     path, table = np.nonzero(passed)
-    low, high, count = edges[table], edges[table + 1], passed[path, table]
+    first = path, table, passed[path, table], chances[path, table]
+    return onwards(first, edges, classes, shares, p, rng, bisect)
+
+
+def onwards(
+    first: tuple[Ints, Ints, Ints, Floats],
+    edges: Ints,
+    classes: Ints,
+    shares: Floats,
+    p: Floats,
+    rng: np.random.Generator,
+    bisect: bool,
+) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
+    """Yield the same, given the (path, table, count, chance) of those that pass a first threshold."""
+    path, table, count, top = first
+    low, high = edges[table], edges[table + 1]
     yield path, low, low, count
     # These obligors have passed every threshold before `low`, and have not reached `high`.
     # `top` is the chance of the former, and `bottom` that of reaching `high`.
-    sets = [path, low + 1, high, count, chances[path, table], np.zeros(len(path))]
+    sets = [path, low + 1, high, count, top, np.zeros(len(path))]
     while len(going := ((sets[1] < sets[2]) & (sets[3] > 0)).nonzero()[0]):
         path, low, high, count, top, bottom = [each[going] for each in sets]
         at = (low + high - 1) // 2 if bisect else low

@@ -19,7 +19,7 @@ FEWEST_HITS = 20
 _FIRST_PATHS, _FIRST_WORK = 2**16, 1.5
 """The first look takes this many paths, or about these seconds if that is fewer."""
 _MOST_ENTRIES = 2**25
-_OWN_SHARE = 0.35
+_OWN_SHARE = 0.55
 """Of the tolerance, for the paths' own noise. The total's error may take the rest."""
 
 

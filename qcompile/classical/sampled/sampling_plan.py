@@ -94,6 +94,14 @@ class SamplingPlan:
         )
         return (low + lift) / stretch - lift, stretch * ((top or 0.0) + lift) - lift
 
+    @cached_property
+    def fineness(self) -> int:
+        """Return how many times the usual work a point takes, for a lattice that suits the span."""
+        proxy = self.proxy
+        p = proxy.factors.conditional_pds(proxy.factors.levels(self.points(0, 0, 0, 32).scores))
+        start = proxy.shift - proxy.lift
+        return proxy.book.fineness(p, (self.span[0] - start, self.span[1] - start))
+
     def weighted(self, weights: Floats, law_of: Callable[[Floats], LossLaw]) -> LossLaw:
         """Return the unbiased law of points with these likelihood ratios.
 
@@ -112,7 +120,7 @@ class SamplingPlan:
                 lambda shares: law_at(factors, book, levels, times, shares, self.span),
             )
 
-        return Replicates(law_of, book.work, self.with_unseen)
+        return Replicates(law_of, book.work * self.fineness, self.with_unseen)
 
     def with_unseen(self, law: LossLaw, points: int) -> LossLaw:
         """Return a sampled law with its rare side raised by what so many points may not reach."""
