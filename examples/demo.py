@@ -1,8 +1,9 @@
-"""Price a small CDO on Aer beside its exact value, then compile and cost a real book."""
+"""Price a small CDO on Aer beside its exact value, cost a real book, and fit it to machines."""
 
 from pathlib import Path
 
 import qcompile
+from qcompile.cli.commands.readiness import print_readiness
 
 CASES = Path(__file__).parent / "cases"
 
@@ -40,6 +41,16 @@ def cost_a_book(folder: Path) -> None:
     print(tolerant.crossover.verdict)
 
 
+def fit_to_machines(folder: Path) -> None:
+    print("\nWhich announced machine could run these, and when\n")
+    specs = [CASES / f"{name}.yaml" for name in ("family-125", "australian-banks")]
+    result = qcompile.readiness(specs)
+    print_readiness(result)
+    result.write_html(folder / "readiness.html")
+    print(f"\nWrote {folder / 'readiness.html'}.")
+
+
 if __name__ == "__main__":
     price_a_cdo()
     cost_a_book(Path("build"))
+    fit_to_machines(Path("build"))

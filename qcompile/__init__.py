@@ -7,7 +7,7 @@ first use, so that importing the package is instant.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from qcompile.errors import InputError, QcompileError, RunError
+from qcompile.errors import DoesNotFit, InputError, QcompileError, RunError
 from qcompile.version import __version__
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from qcompile.api.estimate import estimate
     from qcompile.api.explain import explain
     from qcompile.api.init import init
+    from qcompile.api.readiness import readiness
     from qcompile.api.reference import reference
     from qcompile.api.run import run
     from qcompile.api.verify import verify
@@ -29,6 +30,7 @@ _HOMES = {
     "estimate": "api.estimate",
     "explain": "api.explain",
     "init": "api.init",
+    "readiness": "api.readiness",
     "reference": "api.reference",
     "run": "api.run",
     "schema": "spec",
@@ -40,6 +42,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "DoesNotFit",
     "InputError",
     "QcompileError",
     "RunError",
@@ -51,6 +54,7 @@ __all__ = [
     "explain",
     "init",
     "plot",
+    "readiness",
     "reference",
     "run",
     "schema",

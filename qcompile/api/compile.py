@@ -11,6 +11,7 @@ from qcompile.api.inputs import (
     Overrides,
     Path,
     Spec,
+    begin,
     capped,
     goal_of,
     heading,
@@ -24,7 +25,7 @@ from qcompile.errors import InputError
 from qcompile.files import Output
 from qcompile.ir.kernel.file import SUFFIX
 from qcompile.measures.planner import Planner
-from qcompile.pricing.programs import KERNEL_FORMAT, listings_of, paths_of, write_files
+from qcompile.pricing.programs import KERNEL_FORMAT, Wanted, listings_of, paths_of, write_files
 from qcompile.results import Compiled
 
 
@@ -51,7 +52,8 @@ def compile(
 
     Where the measure has several circuits, `circuit` names one, or is `all`: each then goes to
     `output` with its name before the suffix. `threshold` sets the loss that a cdf, a tail, a step
-    of a quantile's search or a shortfall compares with. `canonical` writes all of phase estimation,
+    of a quantile's search or a shortfall compares with. With the `circuit` named `search`, that
+    is always the step that `estimate` counts. `canonical` writes all of phase estimation,
     and `window` the longest shot of the window estimator. `format` is qasm3, qasm2, braket or
     qir; or kernel, for the IR that the circuit is lowered from.
     """
@@ -73,7 +75,9 @@ def compile(
     problem = capped(problem_of(spec, overrides, measure), max_qubits, max_gates)
     place = output if isinstance(output, str | os.PathLike) else None
     check_outputs(problem, Output("--output", place))
-    listings, usual, warnings = listings_of(Planner(problem), goal, threshold, power, method)
+    begin(problem, goal)
+    request = Wanted(circuit, threshold, power, method)
+    listings, usual, warnings = listings_of(Planner(problem), goal, request)
     first, *others = (each.name for each in problem.measures)
     if others:
         warnings.append(f"Compiled {first}. Choose another with --measure: {', '.join(others)}.")
@@ -81,6 +85,8 @@ def compile(
     if wanted == "all" and len(listings) > 1 and place is None:
         raise InputError("--circuit all writes several files.\nName them with --output.")
     chosen = {name: each for name, each in listings.items() if wanted in (name, "all")}
+    for each in chosen.values():
+        each.check_caps()
     texts = {name: each.lines(flat, format) for name, each in chosen.items()}
     warnings += {text for each in chosen.values() for text in losses(each.program, flat, format)}
     if place and os.fspath(place).lower().endswith(SUFFIX) and format != KERNEL_FORMAT:

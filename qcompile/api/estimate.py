@@ -5,7 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 from qcompile import machines
-from qcompile.api.inputs import Overrides, Path, Spec, capped, goal_of, heading, problem_of
+from qcompile.api.inputs import (
+    Overrides,
+    Path,
+    Spec,
+    begin,
+    capped,
+    fitted,
+    goal_of,
+    heading,
+    problem_of,
+)
 from qcompile.api.outputs import check_outputs, machine_files
 from qcompile.errors import InputError
 from qcompile.measures.planner import Planner
@@ -38,10 +48,14 @@ def estimate(
     The target is `nisq`, or `ft` if a fault-tolerant option is given. `optimizers` adds the counts
     after Qiskit's and pytket's optimisers. `crossover` times the classical methods on this computer
     and compiles at several tolerances. `second_opinion` asks qdk's estimator too.
-    `all_machines` projects the same job onto every preset as well.
+    `all_machines` projects the same job onto every preset as well. `max_qubits` caps the
+    logical qubits, and `max_gates` the T gates of a shot, as the size of an announced machine does.
     """
     needs_ft = machine is not None or crossover or second_opinion or all_machines
-    goal = goal_of(target or ("ft" if needs_ft else "nisq"), optimize, seed)
+    problem = capped(problem_of(spec, overrides, measure), max_qubits, max_gates)
+    goal = goal_of(
+        target or ("ft" if needs_ft or problem.pins.max_gates else "nisq"), optimize, seed
+    )
     if needs_ft and goal.target != "ft":
         raise InputError(
             "--machine, --all-machines, --crossover and --second-opinion are for the "
@@ -52,10 +66,10 @@ def estimate(
             "--device is for the nisq target.\nLeave out --target ft and the options that need it."
         )
     computer = machines.machine_of(machine or machines.DEFAULT_MACHINE)
-    problem = capped(problem_of(spec, overrides, measure), max_qubits, max_gates)
-    problem = replace(problem, files=(*problem.files, *machine_files(machine)))
+    problem = replace(fitted(problem, computer), files=(*problem.files, *machine_files(machine)))
     check_outputs(problem)
     router = None if device is None else router_for(device)
+    begin(problem, goal)
     extras = Extras(computer, router, optimizers, crossover, second_opinion, all_machines)
     measures, warnings = costs_of(Planner(problem), problem.measures, goal, extras)
     return Estimate(

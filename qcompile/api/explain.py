@@ -1,11 +1,13 @@
 """`explain`: the IR after each pass, and why each choice was made."""
 
-from qcompile.api.inputs import Overrides, Spec, capped, goal_of, heading, problem_of
+from qcompile import progress
+from qcompile.api.inputs import Overrides, Spec, begin, capped, goal_of, heading, problem_of
 from qcompile.api.outputs import check_outputs
 from qcompile.measures.planner import Planner
 from qcompile.passes.pipeline import compile_plan
 from qcompile.passes.trace import PassRecord
 from qcompile.pricing.errors import budget_warnings, measure_errors
+from qcompile.pricing.estimation import check_circuits
 from qcompile.results import ExplainedCircuit, Explanation, PassStep
 
 _LOWERING = "Q undoes A, reflects about the random qubits alone, and does A again."
@@ -26,9 +28,11 @@ def explain(
     goal = goal_of(target, optimize, seed)
     problem = capped(problem_of(spec, overrides, measure), max_qubits, max_gates)
     check_outputs(problem)
+    begin(problem, goal)
     circuits, warnings = [], []
     for plan in Planner(problem).plans():
         compilations = compile_plan(plan, goal)
+        check_circuits(plan, compilations, problem.estimator)
         warnings += budget_warnings(plan, compilations, problem.estimator)
         for compiled in compilations:
             history = (*compiled.trace.history, PassRecord("lower", _LOWERING, compiled.circuit))
@@ -39,6 +43,7 @@ def explain(
             circuits.append(
                 ExplainedCircuit(plan.measure.name, compiled.estimand.name, steps, errors)
             )
+            progress.report(circuits[-1])
     return Explanation(
         **heading(problem, warnings),
         target=goal.target,

@@ -5,12 +5,13 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
-from qcompile import limits
+from qcompile import limits, progress
 from qcompile.api.presenter import Presenter
 from qcompile.errors import InputError
 from qcompile.ir.gates import Target
 from qcompile.ir.kernel.file import KernelFile
 from qcompile.ir.problem import NettingSet, Problem
+from qcompile.machines import Machine
 from qcompile.passes.goal import Aim, Goal
 from qcompile.results import BookSummary
 from qcompile.spec import load
@@ -23,6 +24,8 @@ Path = str | os.PathLike[str]
 
 AIMS = {"nisq": ("two-qubit", "width"), "ft": ("t-count", "t-depth", "width")}
 """What each target can be optimised for, the default first."""
+CAPS = {"max_qubits": limits.MAX_QUBITS, "max_gates": limits.MAX_GATES}
+"""The greatest value of each cap."""
 
 
 def one_of(option: str, value: str, choices: Collection[str]) -> str:
@@ -65,16 +68,34 @@ def capped(problem: Problem, max_qubits: float | None, max_gates: float | None) 
     """Return the problem with any caps that were given in place of its own."""
     pins = problem.pins
     if max_qubits is not None:
-        pins = replace(pins, max_qubits=_cap("--max-qubits", max_qubits, limits.MAX_QUBITS))
+        pins = replace(pins, max_qubits=checked_cap("max_qubits", max_qubits))
     if max_gates is not None:
-        pins = replace(pins, max_gates=_cap("--max-gates", max_gates, limits.MAX_GATES))
+        pins = replace(pins, max_gates=checked_cap("max_gates", max_gates))
     return replace(problem, pins=pins)
 
 
-def _cap(option: str, value: Any, limit: int) -> int:
+def fitted(problem: Problem, machine: Machine) -> Problem:
+    """Return the problem with the lesser of its own caps and a machine's logical size."""
+    pins = problem.pins
+    pairs = (pins.max_qubits, machine.logical_qubits), (pins.max_gates, machine.max_gates)
+    return capped(problem, *(min(filter(None, pair), default=None) for pair in pairs))
+
+
+def begin(problem: Problem, goal: Goal | None = None) -> None:
+    """Check that the caps suit the target, and report what was read. The long work comes next."""
+    if goal and goal.target != "ft" and problem.pins.max_gates is not None:
+        raise InputError(
+            "--max-gates, or circuit.max_gates, counts T gates, and a nisq circuit has free "
+            "rotations in their place.\nAdd --target ft. On a device, the noise sets the longest "
+            "shot, so leave the cap out."
+        )
+    progress.report(_summary(problem))
+
+
+def checked_cap(key: str, value: Any) -> int:
     """A whole number may be written as 1e8."""
     is_whole = isinstance(value, float) and value.is_integer()
-    return within(option, int(value) if is_whole else value, 1, limit)
+    return within(f"--{key.replace('_', '-')}", int(value) if is_whole else value, 1, CAPS[key])
 
 
 def goal_of(target: str, optimize: str | None, seed: int) -> Goal:

@@ -9,7 +9,7 @@ from pathlib import Path
 from qcompile.errors import InputError
 from qcompile.files import Output, keep_apart
 from qcompile.ir.problem import Problem
-from qcompile.machines import PRESETS
+from qcompile.machines import NAMED
 
 _announced: ContextVar[tuple[Output, ...]] = ContextVar("announced", default=())
 
@@ -26,7 +26,7 @@ def announced(*outputs: Output) -> Iterator[None]:
 
 def machine_files(machine: object) -> tuple[str, ...]:
     """The file that a `--machine` names, unless it is a preset or a mapping."""
-    is_preset = isinstance(machine, str) and machine.lower() in PRESETS
+    is_preset = isinstance(machine, str) and machine.lower() in NAMED
     if is_preset or not machine or not isinstance(machine, str | os.PathLike):
         return ()
     return (str(Path(machine).absolute()),)

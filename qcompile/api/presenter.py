@@ -3,8 +3,8 @@
 import os
 
 from qcompile.api.outputs import check_outputs
-from qcompile.files import Output, replacing
-from qcompile.results import Result, Run
+from qcompile.files import Output, keep_apart, replacing
+from qcompile.results import Readiness, Result, Run
 
 
 class Presenter:
@@ -27,6 +27,18 @@ class Presenter:
 
         _check(result, Output("--parts", path))
         write_parts(result, path)
+
+    def readiness_html(self, result: Readiness) -> str:
+        from qcompile.reports.readiness import readiness_notebook_html
+
+        return readiness_notebook_html(result)
+
+    def write_readiness(self, result: Readiness, path: str | os.PathLike[str]) -> None:
+        from qcompile.reports.readiness import readiness_html
+
+        keep_apart(result._inputs, [Output("--html", path)])
+        with replacing(path) as stream:
+            stream.write(readiness_html(result))
 
 
 def _check(result: Result, output: Output) -> None:

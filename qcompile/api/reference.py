@@ -1,10 +1,11 @@
 """`reference`: the classical answer."""
 
-from qcompile import limits
+from qcompile import limits, progress
 from qcompile.api.inputs import (
     Overrides,
     Path,
     Spec,
+    begin,
     checked_seed,
     heading,
     one_of,
@@ -16,7 +17,9 @@ from qcompile.classical.answer import Answer
 from qcompile.errors import InputError
 from qcompile.files import Output
 from qcompile.ir.problem import Measure, Portfolio
-from qcompile.measures.engines.answers import exact_answers, monte_carlo_answers, with_exposures
+from qcompile.measures.engines.answers import monte_carlo_answers, with_exposures
+from qcompile.measures.plan import Plan
+from qcompile.measures.planner import Planner
 from qcompile.pricing.parts import parts_of
 from qcompile.results import ClassicalValue, Reference
 
@@ -51,11 +54,13 @@ def reference(
     check_outputs(problem, Output("--qubo", qubo or None))
     measures, warnings = problem.measures, list[str]()
     if method == "exact":
-        answers = exact_answers(problem)
+        begin(problem)
+        answers = tuple(map(_exact, Planner.unpinned(problem).plans()))
     else:
         rows = len(problem.book.count) if isinstance(problem.book, Portfolio) else 1
         usual = min(_PATHS[method], max(_DRAWS // rows, 10_000))
         paths = within("--paths", usual if paths is None else paths, 2, limits.SHOTS)
+        begin(problem)
         if method == "evt":
             from qcompile.measures.engines.fitted import fitted_answers
 
@@ -66,6 +71,12 @@ def reference(
     warnings += [f"{each.name}: {text}" for each, answer in pairs for text in answer.warnings]
     values = tuple(_value(*pair) for pair in pairs)
     return Reference(**heading(problem, warnings), method=method, paths=paths, measures=values)
+
+
+def _exact(plan: Plan) -> Answer:
+    answer = plan.reference()
+    progress.report(_value(plan.measure, answer))
+    return answer
 
 
 def _value(measure: Measure, answer: Answer) -> ClassicalValue:

@@ -6,6 +6,7 @@ from qcompile.api.inputs import (
     Overrides,
     Path,
     Spec,
+    begin,
     capped,
     goal_of,
     heading,
@@ -60,6 +61,7 @@ def run(
     whole = capped(problem_of(spec, overrides), max_qubits, max_gates)
     problem = problem_of(whole, measure=measure)
     check_outputs(problem, Output("--journal", journal))
+    begin(problem, goal)
     if is_device:
         from qcompile.pricing.devices.start import run_on_device
 

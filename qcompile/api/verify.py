@@ -1,12 +1,14 @@
 """`verify`: the emitted gates of every circuit, checked against its kernel and the model."""
 
-from qcompile.api.inputs import Overrides, Spec, capped, goal_of, heading, problem_of, within
+from qcompile import progress
+from qcompile.api.inputs import Overrides, Spec, begin, capped, goal_of, heading, problem_of, within
 from qcompile.api.outputs import check_outputs
 from qcompile.estimators import WINDOW
 from qcompile.measures.planner import Planner
 from qcompile.passes.pipeline import compile_plan
 from qcompile.pricing.emulated_cost import emulated_cost
 from qcompile.pricing.errors import budget_warnings
+from qcompile.pricing.estimation import check_circuits
 from qcompile.pricing.verified import verified
 from qcompile.results import Verification
 from qcompile.verification.checks import FEWEST_PATHS, MOST_PATHS
@@ -36,9 +38,11 @@ def verify(
         within("--paths", paths, FEWEST_PATHS, MOST_PATHS)
     problem = capped(problem_of(spec, overrides, measure), max_qubits, max_gates)
     check_outputs(problem)
+    begin(problem, goal)
     circuits, warnings = [], []
     for plan in Planner(problem).plans():
         compilations = compile_plan(plan, goal)
+        check_circuits(plan, compilations, problem.estimator)
         warnings += budget_warnings(plan, compilations, problem.estimator)
         for compiled in compilations:
             checked = verified(plan.measure.name, compiled, paths, seed)
@@ -47,6 +51,7 @@ def verify(
             if shot.estimation.method == WINDOW and shot.program:
                 checked = with_window(checked, compiled.circuit, shot.window, shot.program, seed)
             circuits.append(checked)
+            progress.report(checked)
     return Verification(
         **heading(problem, warnings),
         target=goal.target,

@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from qcompile.progress import Advance, Watcher
+from qcompile.progress import Advance, Watcher, listening
 
 if TYPE_CHECKING:
-    from qcompile.results import BookSummary, Part, Result
+    from qcompile.results import BookSummary, Part, Readiness, Result
 
-R = TypeVar("R", bound="Result")
+R = TypeVar("R", bound="Result | Readiness")
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _PATIENCE_S = 1.0
@@ -48,16 +48,23 @@ def number(value: float) -> str:
     return f"{round(value):,}" if is_long else f"{value:,.6g}"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "") -> None:
-    """Columns that line up: the first to the left, and the others to the right."""
+def table(
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    indent: str = "",
+    left: Sequence[int] = (0,),
+) -> None:
+    """Columns that line up: those in `left` to the left, and the others to the right."""
     cells = [
         [number(cell) if isinstance(cell, int | float) else inert(str(cell)) for cell in row]
         for row in [header, *rows]
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for first, *others in cells:
-        right = (cell.rjust(width) for cell, width in zip(others, widths[1:], strict=True))
-        say(f"{indent}{'  '.join([first.ljust(widths[0]), *right])}".rstrip())
+    for row in cells:
+        padded = (
+            x.ljust(widths[i]) if i in left else x.rjust(widths[i]) for i, x in enumerate(row)
+        )
+        say(f"{indent}{'  '.join(padded)}".rstrip())
 
 
 def print_parts(measure: str, parts: "Sequence[Part] | None") -> None:
@@ -74,10 +81,47 @@ def print_json(document: Any) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
+@contextmanager
+def live(as_json: bool, show: Callable[[Any], None] | None = None) -> Iterator[None]:
+    """Show what was read at once, and each measure as it ends, wherever the output goes.
+
+    `show` prints a measure's own text. Where there is none, as a table or JSON must wait for the
+    last measure, a line on stderr stands in, except before a quick result on a terminal.
+    """
+    from qcompile.results import BookSummary
+
+    started = time.monotonic()
+
+    def listener(finding: Any) -> None:
+        if isinstance(finding, BookSummary):
+            for line in _book_lines(finding):
+                note(inert(line))
+        elif show and not as_json:
+            show(finding)
+            sys.stdout.flush()
+        elif not sys.stdout.isatty() or time.monotonic() - started > _PATIENCE_S:
+            note(inert(_finished(finding)))
+        sys.stderr.flush()
+
+    with listening(listener):
+        yield
+
+
+def _finished(finding: Any) -> str:
+    from qcompile.results import ClassicalValue, MeasureCost, Price, ReadinessRow
+
+    if isinstance(finding, ClassicalValue | Price):
+        return f"Finished {finding.name}: {number(finding.value)}."
+    if isinstance(finding, MeasureCost):
+        return f"Finished {finding.name}: {finding.qubits:,} qubits."
+    if isinstance(finding, ReadinessRow):
+        outcome = "fits" if finding.fits else "does not fit"
+        return f"Finished {finding.measure}: it {outcome} {finding.machine}."
+    return f"Finished {finding.measure}, circuit {finding.circuit}."
+
+
 def present(result: R, as_json: bool, as_text: Callable[[R], None]) -> None:
-    """Show what was read, then the result, then its warnings."""
-    for line in _book_lines(result.book):
-        note(inert(line))
+    """Show the result, or what `live` has not shown of it, and then its warnings."""
     if as_json:
         print_json(result.to_dict())
     else:

@@ -13,29 +13,31 @@ if TYPE_CHECKING:
 _HEADER = ["", "two-qubit", "depth", "T", "T-depth", "Toffolis", "rotations"]
 
 
-def print_estimate(result: "Estimate") -> None:
-    for measure in result.measures:
-        about = "" if measure.circuit_value_exact else "about "
-        title = f"== {measure.name} ({measure.type})"
-        say(f"{title} on {measure.qubits:,} qubits, target {result.target}")
-        say(
-            f"The circuit encodes {about}{number(measure.circuit_value)}; the model gives "
-            f"{number(measure.reference_value)}; the tolerance is {measure.tolerance:,.3g}."
-        )
-        for circuit in measure.circuits:
-            _print_circuit(circuit, is_named=len(measure.circuits) > 1)
-        if len(measure.circuits) > 1:
-            table(_HEADER, [_row("all circuits", measure.total)], "  ")
-        errors = measure.error_budget.items()
-        rows = ([name, f"{size:,.3g}", measure.error_kinds[name]] for name, size in errors)
-        say()
-        table(["error", "size", "known as"], rows, "  ")
-        print_parts(measure.name, measure.parts)
-        for line in _machine_lines(measure):
-            say(line)
-        if measure.machines:
-            _print_machines(measure.machines)
-        say()
+def print_measure(measure: "MeasureCost") -> None:
+    about = "" if measure.circuit_value_exact else "about "
+    title = f"== {measure.name} ({measure.type})"
+    say(f"{title} on {measure.qubits:,} qubits, target {measure._target}")
+    say(
+        f"The circuit encodes {about}{number(measure.circuit_value)}; the model gives "
+        f"{number(measure.reference_value)}; the tolerance is {measure.tolerance:,.3g}."
+    )
+    for circuit in measure.circuits:
+        _print_circuit(circuit, measure._target, is_named=len(measure.circuits) > 1)
+    if len(measure.circuits) > 1:
+        table(_HEADER, [_row("all circuits", measure.total)], "  ")
+    errors = measure.error_budget.items()
+    rows = ([name, f"{size:,.3g}", measure.error_kinds[name]] for name, size in errors)
+    say()
+    table(["error", "size", "known as"], rows, "  ")
+    print_parts(measure.name, measure.parts)
+    for line in _machine_lines(measure):
+        say(line)
+    if measure.machines:
+        _print_machines(measure.machines)
+    say()
+
+
+def print_closing(result: "Estimate") -> None:
     say(f"Iterates and shots are means over emulated runs of the {result.estimator} estimator.")
     if result.target == "ft" and not any(measure.crossover for measure in result.measures):
         say("Add --crossover to compare with the classical methods on this computer.")
@@ -55,7 +57,7 @@ def _row(name: str, counts: "Counts") -> list[object]:
     ]
 
 
-def _print_circuit(circuit: "CircuitCost", is_named: bool) -> None:
+def _print_circuit(circuit: "CircuitCost", target: str, is_named: bool) -> None:
     say()
     if is_named:
         say(f"  circuit {circuit.name}, {circuit.qubits:,} qubits")
@@ -69,6 +71,8 @@ def _print_circuit(circuit: "CircuitCost", is_named: bool) -> None:
         f"  The total is {circuit.iterates:,} iterates in {circuit.shots:,} shots, "
         f"up to the power {circuit.deepest_power:,}."
     )
+    if target == "ft":
+        say(f"  The longest shot takes {circuit.longest_shot_t_count:,} T gates.")
     for tool, after in (circuit.optimizers or {}).items():
         if after.prepare and after.iterate:
             say(
@@ -149,6 +153,11 @@ def _machine_lines(measure: "MeasureCost") -> Iterator[str]:
         )
     else:
         yield f"  Machine {code.machine}: {code.explanation}"
+    if enough := code.sufficient:
+        yield (
+            f"  At distance {enough.code_distance} it would run on {enough.physical_qubits:,} "
+            f"physical qubits, in {duration(enough.runtime_s)}."
+        )
     if code.feasible and (shot := code.longest_shot):
         yield (
             f"  The longest shot has a T-depth of {shot.t_depth:,}, takes "

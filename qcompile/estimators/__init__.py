@@ -6,6 +6,7 @@ from qcompile.estimators.amplitude import (
     reachable,
 )
 from qcompile.estimators.emulator import Emulator
+from qcompile.estimators.goal import NO_LIMIT, ShotLimit
 from qcompile.estimators.methods.canonical import phase_bits, phase_shots
 from qcompile.estimators.methods.registry import DEFAULT_METHOD, METHODS, WINDOW
 from qcompile.estimators.noise.rounds import Forecast
@@ -17,6 +18,7 @@ from qcompile.estimators.windows import shots_for
 __all__ = [
     "DEFAULT_METHOD",
     "METHODS",
+    "NO_LIMIT",
     "WINDOW",
     "AmplitudeEstimate",
     "Calibration",
@@ -27,6 +29,7 @@ __all__ = [
     "QuantileEstimate",
     "Request",
     "Sampler",
+    "ShotLimit",
     "Usage",
     "estimate_amplitude",
     "phase_bits",

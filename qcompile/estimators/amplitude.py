@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from qcompile import limits, progress
 from qcompile.errors import InputError
-from qcompile.estimators.goal import Interval, StoppingRule
+from qcompile.estimators.goal import NO_LIMIT, Interval, ShotLimit, StoppingRule
 from qcompile.estimators.methods.registry import METHODS, start
 from qcompile.estimators.noise.rounds import Forecast
 from qcompile.estimators.sampler import Exhausted, Noise, Sampler
@@ -33,6 +33,7 @@ def estimate_amplitude(
     alpha: float,
     method: str | None = None,
     shots: int | None = None,
+    limit: ShotLimit = NO_LIMIT,
 ) -> AmplitudeEstimate:
     """Estimate the sampler's amplitude to within `epsilon`, with confidence 1 - alpha.
 
@@ -46,7 +47,8 @@ def estimate_amplitude(
         )
     check_settings(alpha, method, shots)
     with progress.task("Estimating the amplitude", 1.0) as advance:
-        return pursue(sampler, StoppingRule(min(epsilon, 0.5), alpha), method, shots, advance)
+        goal = StoppingRule(min(epsilon, 0.5), alpha, limit=limit)
+        return pursue(sampler, goal, method, shots, advance)
 
 
 def reachable(

@@ -1,9 +1,34 @@
 """Intervals on an amplitude, and when an estimator may stop."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from qcompile.estimators.response import RIGHT_ANGLE, angle_of
+from qcompile.ir.window import Window
+
+
+@dataclass(frozen=True)
+class ShotLimit:
+    """The longest shots that a machine can run. An estimator then takes more, and shorter, ones.
+
+    `power` is the most iterates after A, and `phase_bits` the most evaluation qubits of canonical
+    phase estimation. `admits` says whether a window's shot fits.
+    """
+
+    power: int = 2**62
+    phase_bits: int = 62
+    admits: Callable[[Window], bool] = lambda window: True
+
+    def __and__(self, other: "ShotLimit") -> "ShotLimit":
+        return ShotLimit(
+            min(self.power, other.power),
+            min(self.phase_bits, other.phase_bits),
+            lambda window: self.admits(window) and other.admits(window),
+        )
+
+
+NO_LIMIT = ShotLimit()
 
 
 @dataclass(frozen=True)
@@ -41,6 +66,7 @@ class StoppingRule:
     epsilon: float
     alpha: float
     boundary: float | None = None
+    limit: ShotLimit = NO_LIMIT
 
     @property
     def drop(self) -> float:

@@ -16,17 +16,22 @@ class Usage:
     shots: int = 0
     deepest: int = 0
     window: Window | None = None
-    """The window of the longest shot, if it had one."""
+    """The longest window, if any shot had one."""
+    window_shots: int = 0
 
     @staticmethod
     def of(power: int, shots: int, window: Window | None = None) -> "Usage":
-        return Usage(power * shots, shots, power, window)
+        return Usage(power * shots, shots, power, window, shots if window else 0)
 
     def then(self, other: "Usage") -> "Usage":
         """Return the usage of this estimate and another together."""
-        longer = other if other.deepest > self.deepest else self
+        windows = filter(None, (self.window, other.window))
         return Usage(
-            self.iterates + other.iterates, self.shots + other.shots, longer.deepest, longer.window
+            self.iterates + other.iterates,
+            self.shots + other.shots,
+            max(self.deepest, other.deepest),
+            max(windows, key=lambda window: window.length, default=None),
+            self.window_shots + other.window_shots,
         )
 
 

@@ -23,10 +23,10 @@ _CANONICAL_PRECISION = 1e-9
 
 def canonical_program(circuit: Circuit, bits: int) -> Program:
     """Brassard et al. Only the reflections take the control: the rest of Q cancels without them."""
-    readout, body = circuit.width + np.arange(bits), circuit.body
+    readout, body = circuit.wires + np.arange(bits), circuit.body
     parts = [Repeat([*circuit.prepare, *(Gate("h", (wire,)) for wire in readout.tolist())])]
     for bit, wire in enumerate(readout.tolist()):
-        oracle, reflection = circuit.controlled_reflections(wire, circuit.width + bits)
+        oracle, reflection = circuit.controlled_reflections(wire, circuit.wires + bits)
         ops = [oracle, *inverted(body), reflection, Gate("z", (wire,)), *body]
         parts.append(Repeat(ops, 2 ** (bits - 1 - bit)))
     precision = _CANONICAL_PRECISION if circuit.target == "ft" else None
@@ -42,11 +42,11 @@ def window_program(circuit: Circuit, window: Window) -> Program:
     takes whatever power makes up the length, and the position is put into plain binary afterwards.
     The parts are A, the loading, signs and powers in turn, that renumbering, and the transform.
     """
-    readout = circuit.width + np.arange(window.bits)
+    readout = _window_readout(circuit, window)
     padding, position = np.split(readout, [window.padding_bits])
     coarse, wires = position[: window.coarse_bits], position[::-1].tolist()
     precision = rotation_precision(window) if circuit.target == "ft" else None
-    signs = [circuit.controlled_reflections(wire, int(readout[-1]) + 1)[0] for wire in wires]
+    signs = [_sign(circuit, wire, readout) for wire in wires]
     powers = [2**bit for bit in range(len(wires) - 2)]
     powers.append(window.iterates - sum(powers))
     parts = [Repeat(circuit.prepare), Repeat(_loading(window, position, precision))]
@@ -58,15 +58,57 @@ def window_program(circuit: Circuit, window: Window) -> Program:
     return _program(circuit, [*parts, Repeat(_inverse_fourier(readout, precision))], readout)
 
 
+def window_width(circuit: Circuit, window: Window) -> int:
+    """Return the qubits of a window's shot, without building it."""
+    readout = _window_readout(circuit, window)
+    return max(int(readout.max()) + 1, reach([_sign(circuit, int(readout[-1]), readout)]))
+
+
+def window_t_bound(circuit: Circuit, window: Window) -> int:
+    """Return at most how many T gates a window's shot adds to A and Q, without synthesising it.
+
+    They are those of its rotations, of two signs for each wire of the position, and of the ANDs
+    that renumber it.
+    """
+    signs = 2 * (window.fine_bits + window.coarse_bits) * 2 * len(circuit.objective)
+    rotations = _rotations(window) * rotation_t_bound(rotation_precision(window))
+    return rotations + 4 * (signs + window.coarse_bits**2)
+
+
+def rotation_t_bound(precision: float) -> int:
+    """Return a bound on a rotation's T gates. Synthesis takes 3 log2(1 / precision) and a few."""
+    return math.ceil(3.5 * math.log2(1 / precision)) + 12
+
+
 def rotation_precision(window: Window) -> float:
     """Each rotation's share of the synthesis error, as a power of two that shots can share."""
-    rotations = 2**window.coarse_bits + window.bits * (window.bits + 1) // 2
-    return window.synthesis_error / 2 ** rotations.bit_length()
+    return window.synthesis_error / 2 ** _rotations(window).bit_length()
+
+
+def _rotations(window: Window) -> int:
+    return 2**window.coarse_bits + window.bits * (window.bits + 1) // 2
+
+
+def _window_readout(circuit: Circuit, window: Window) -> Ints:
+    """Return the wires of the padding and then of the position.
+
+    The padding is not touched until the last iterate is over, so it borrows work qubits that are
+    back at zero by then. Only the position needs qubits of its own.
+    """
+    position = circuit.width + np.arange(window.bits - window.padding_bits)
+    spare = [circuit.idle, np.arange(circuit.wires, circuit.width)]
+    spare.append(position[-1] + 1 + np.arange(window.padding_bits))
+    return np.append(np.concatenate(spare)[: window.padding_bits], position)
+
+
+def _sign(circuit: Circuit, control: int, readout: Ints) -> Call:
+    """Return the sign on the good outcome, under a control. It may work on the padding."""
+    return circuit.controlled_reflections(control, int(readout[-1]) + 1)[0]
 
 
 def _program(circuit: Circuit, parts: list[Repeat], readout: Ints) -> Program:
     calls = [op for ops, _ in parts for op in ops if isinstance(op, Call)]
-    width = max(int(readout[-1]) + 1, reach(calls))
+    width = max(int(readout.max()) + 1, reach(calls))
     return Program(circuit.target, width, tuple(parts), circuit.named | {READOUT: readout}, READOUT)
 
 

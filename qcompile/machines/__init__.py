@@ -7,14 +7,16 @@ from typing import Any
 from qcompile.machines.crossover import Contest, Crossover, Point, Rival, crossover
 from qcompile.machines.layouts import Footprint
 from qcompile.machines.model import Machine
-from qcompile.machines.presets import DEFAULT_MACHINE, MODELS, PRESETS
+from qcompile.machines.presets import ANNOUNCED, DEFAULT_MACHINE, MODELS, NAMED, PRESETS
 from qcompile.machines.projection import Projection, project
 from qcompile.machines.second_opinion import SecondOpinion, second_opinion
 from qcompile.machines.workload import Workload
 
 __all__ = [
+    "ANNOUNCED",
     "DEFAULT_MACHINE",
     "MODELS",
+    "NAMED",
     "PRESETS",
     "Contest",
     "Crossover",
@@ -40,8 +42,8 @@ def machine_of(
     >>> machine_of("alcazar").code_distance
     18
     """
-    if isinstance(name_or_path, str) and name_or_path.lower() in PRESETS:
-        return PRESETS[name_or_path.lower()]
+    if isinstance(name_or_path, str) and name_or_path.lower() in NAMED:
+        return NAMED[name_or_path.lower()]
     from qcompile.machines.machine_file import read_machine  # A preset needs no YAML reader.
 
     return read_machine(name_or_path)

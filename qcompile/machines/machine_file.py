@@ -9,10 +9,10 @@ from typing import Annotated, Any
 from qcompile import limits
 from qcompile.errors import InputError
 from qcompile.machines.model import DISTANCES, THRESHOLD, Machine
-from qcompile.machines.presets import DEFAULT_MACHINE, MODELS, PRESETS
+from qcompile.machines.presets import DEFAULT_MACHINE, MODELS, NAMED, PRESETS
 from qcompile.parsing.document import Document, parse_yaml
 from qcompile.parsing.faults import printable, quoted, suggest
-from qcompile.parsing.section import Section
+from qcompile.parsing.section import Label, Section
 from qcompile.parsing.text import read_bytes, to_utf8
 from qcompile.parsing.validation import validated
 from qcompile.parsing.values import Number, choice, whole
@@ -42,6 +42,10 @@ class _Keys(Section):
     code_distance: Annotated[int | None, whole("a distance", DISTANCES[0], DISTANCES[-1])] = None
     max_qubits: Annotated[int | None, whole("a number of qubits", 1, 10**15)] = None
     failure_budget: Annotated[float | None, _BUDGET] = None
+    logical_qubits: Annotated[int | None, whole("a number of qubits", 1, limits.MAX_QUBITS)] = None
+    max_gates: Annotated[int | None, whole("a number of T gates", 1, limits.MAX_GATES)] = None
+    year: Annotated[int | None, whole("a year", 1900, 2999)] = None
+    source: Label | None = None
 
 
 def read_machine(source: str | os.PathLike[str] | Mapping[str, Any]) -> Machine:
@@ -74,7 +78,7 @@ def _read(source: str | os.PathLike[str]) -> Document:
         content = read_bytes(path, limits.SPEC_BYTES, "machine file")
     except InputError:
         if isinstance(source, str) and path.stem == source:
-            offer = suggest(source, PRESETS, "The presets are")
+            offer = suggest(source, NAMED, "The presets are")
             raise InputError(
                 f"machine: {quoted(source)} is not a preset or a machine file. {offer}"
             ) from None

@@ -16,7 +16,11 @@ DISTANCES = range(3, 256, 2)
 
 @dataclass(frozen=True)
 class Machine:
-    """An error-corrected machine. `failure_budget` bounds the chance of any error in a job."""
+    """An error-corrected machine. `failure_budget` bounds the chance of any error in a job.
+
+    One that was announced by its logical size has `logical_qubits`, and `max_gates` in one shot.
+    It is promised for `year`, by `source`. `max_qubits` counts physical qubits.
+    """
 
     name: str
     model: str
@@ -26,6 +30,10 @@ class Machine:
     code_distance: int | None = None
     max_qubits: int | None = None
     failure_budget: float = 0.01
+    logical_qubits: int | None = None
+    max_gates: int | None = None
+    year: int | None = None
+    source: str | None = None
 
     @property
     def allowed_errors(self) -> float:

@@ -1,5 +1,7 @@
 """The models and the machines that are known by name."""
 
+from dataclasses import replace
+
 from qcompile.machines.beverland import Beverland
 from qcompile.machines.bicycle import Bicycle
 from qcompile.machines.cultivation import Cultivation
@@ -26,5 +28,24 @@ PRESETS = {
         Machine("alcazar", "beverland", code_distance=18),
     )
 }
+
+_IBM = "IBM's roadmap of 10 June 2025, as reported by MIT Technology Review and Live Science"
+ANNOUNCED = {
+    name: replace(
+        PRESETS["bicycle"],
+        name=name,
+        logical_qubits=qubits,
+        max_gates=gates,
+        year=year,
+        source=_IBM,
+    )
+    for name, qubits, gates, year in (
+        ("starling", 200, 10**8, 2029),
+        ("blue-jay", 2000, 10**9, 2033),
+    )
+}
+"""Machines that are known by their logical size. The physical figures are our own assumption."""
+
+NAMED = PRESETS | ANNOUNCED
 
 DEFAULT_MACHINE = "beverland"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from qcompile.machines.layouts import Footprint, fastest, pareto_front
 from qcompile.machines.model import Machine
 from qcompile.machines.presets import MODELS
-from qcompile.machines.shortfall import over_budget, over_cap
+from qcompile.machines.shortfall import at_sufficient_distance, over_budget, over_cap
 from qcompile.machines.workload import Workload
 
 _MAX_COUNT = 10**100
@@ -33,7 +33,8 @@ class Projection:
     Where `feasible` is false, `explanation` says why, and the figures are those of the nearest
     miss: over the qubit cap, or over the failure budget. They are None where there is not even
     that. `logical_clock_hz` is the T gates and Toffolis done in a second. `published` is the
-    layout by the paper's own model, which charges only for those, if that finds one.
+    layout by the paper's own model, which charges only for those, if that finds one. Where the
+    machine fixes too small a distance, `sufficient` is its layout at the least that works.
     """
 
     machine: str
@@ -51,6 +52,7 @@ class Projection:
     longest_shot: Shot | None = None
     error_rate: float | None = None
     cycle_time_us: float | None = None
+    sufficient: Footprint | None = None
 
 
 class _Choice(NamedTuple):
@@ -77,6 +79,7 @@ def project(workload: Workload, machine: Machine, longest: Workload | None = Non
         published=None if published.explanation else published.layout,
         error_rate=machine.error_rate,
         cycle_time_us=machine.cycle_time_us,
+        sufficient=None if front else _sufficient(workload, machine),
     )
     if layout is None:
         return projection
@@ -106,6 +109,15 @@ def _choose(workload: Workload, machine: Machine) -> _Choice:
     if not fitting:
         return _Choice(front[0], over_cap(machine, front[0]), front)
     return _Choice(fitting[-1], None, front)
+
+
+def _sufficient(workload: Workload, machine: Machine) -> Footprint | None:
+    is_modelled = machine.error_rate <= MODELS[machine.model].max_error_rate
+    if max(astuple(workload)) > _MAX_COUNT or not is_modelled:
+        return None
+    enough = at_sufficient_distance(workload, machine)
+    found = _choose(workload, enough) if enough else None
+    return found.layout if found and not found.explanation else None
 
 
 def _usual(layouts: list[Footprint], machine: Machine) -> Footprint:

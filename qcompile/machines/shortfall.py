@@ -20,19 +20,29 @@ def over_cap(machine: Machine, smallest: Footprint) -> str:
     )
 
 
+def at_sufficient_distance(workload: Workload, machine: Machine) -> Machine | None:
+    """Return the machine at the least greater distance that can do a job which its own cannot."""
+    model, fixed = MODELS[machine.model], machine.code_distance
+    unpinned = model.layouts(workload, replace(machine, code_distance=None)) if fixed else []
+    if not (fixed and unpinned):
+        return None
+    least = min(layout.code_distance for layout in unpinned)
+    greater = (d for d in range(least, DISTANCES.stop, 2) if d > fixed)
+    machines = (replace(machine, code_distance=distance) for distance in greater)
+    return next((each for each in machines if model.layouts(workload, each)), None)
+
+
 def over_budget(workload: Workload, machine: Machine) -> tuple[Footprint | None, str]:
     """Explain that no layout keeps to the failure budget, with the nearest miss if there is one."""
     model, free = MODELS[machine.model], replace(machine, code_distance=None)
-    unpinned = model.layouts(workload, free)
-    if machine.code_distance and unpinned:
-        least = min(layout.code_distance for layout in unpinned)
-        return _distance_too_small(workload, machine, machine.code_distance, least)
+    if machine.code_distance and model.layouts(workload, free):
+        return _distance_too_small(workload, machine, machine.code_distance)
     cause = model.obstacle(workload, free)
     return None, f"{cause} for {_budget(machine)}. {_better_machine(workload, free)}"
 
 
 def _distance_too_small(
-    workload: Workload, machine: Machine, distance: int, least: int
+    workload: Workload, machine: Machine, distance: int
 ) -> tuple[Footprint | None, str]:
     text = f"Code distance {distance} is too small for {_budget(machine)}"
     model = MODELS[machine.model]
@@ -42,11 +52,12 @@ def _distance_too_small(
         chance = miss.failure_probability
         odds = "almost surely" if chance > 0.99 else f"with probability {chance:.3g}"
         text += f": even at full speed, the job fails {odds}"
-    for enough in (d for d in range(least, DISTANCES.stop, 2) if d > distance):
-        if sound := model.layouts(workload, replace(machine, code_distance=enough)):
-            qubits = pareto_front(sound)[0].physical_qubits
-            text += f". It would take distance {enough} and at least {qubits:,} physical qubits"
-            break
+    if enough := at_sufficient_distance(workload, machine):
+        qubits = pareto_front(model.layouts(workload, enough))[0].physical_qubits
+        text += (
+            f". It would take distance {enough.code_distance} and at least {qubits:,} physical "
+            "qubits"
+        )
     return miss, f"{text}."
 
 

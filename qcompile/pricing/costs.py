@@ -11,6 +11,7 @@ from qcompile.ir.problem import EstimatorSettings
 from qcompile.measures import plan_class
 from qcompile.measures.plan import Plan
 from qcompile.passes.compilation import Compilation
+from qcompile.pricing.caps import check_caps
 from qcompile.pricing.emulated_cost import EmulatedCost, emulated_cost, methods_named
 from qcompile.pricing.errors import measure_errors
 from qcompile.pricing.parts import parts_of
@@ -21,6 +22,8 @@ def circuit_cost(plan: Plan, compiled: Compilation, settings: EstimatorSettings)
     emulated = emulated_cost(plan, compiled, settings)
     circuit, meter = compiled.circuit, emulated.meter
     iterate, prepare = (meter(ops, circuit.width) for ops in (circuit.iterate, circuit.prepare))
+    longest = emulated.longest_shot
+    check_caps(plan.pins, plan.measure.name, "its longest shot", emulated.qubits, longest.t_count)
     stages = {"setup": circuit.setup} if circuit.setup else {}
     return CircuitCost(
         name=compiled.estimand.name,
@@ -32,6 +35,7 @@ def circuit_cost(plan: Plan, compiled: Compilation, settings: EstimatorSettings)
         iterates=emulated.iterates,
         shots=emulated.shots,
         deepest_power=emulated.deepest,
+        longest_shot_t_count=longest.t_count,
         total=emulated.total,
         circuit_value=compiled.valuation.value,
         circuit_value_exact=compiled.valuation.exact,
@@ -43,6 +47,7 @@ def circuit_cost(plan: Plan, compiled: Compilation, settings: EstimatorSettings)
             **_window_figures(emulated),
         }
         or None,
+        _longest_shot=longest,
     )
 
 
@@ -56,18 +61,21 @@ def _half_widths(compiled: Compilation) -> dict[str, float]:
 
 
 def _window_figures(emulated: EmulatedCost) -> dict[str, Any]:
+    """The window's size and, where a cap cuts it short, the plain shots that take over."""
     if emulated.estimation.method != WINDOW:
         return {}
-    return {
-        "estimator": {WINDOW: {"length": emulated.window.length, "qubits": emulated.window.bits}}
+    figures = {
+        WINDOW: {"length": emulated.window.length, "qubits": emulated.window.bits},
+        DEFAULT_METHOD: {"deepest_power": emulated.deepest},
     }
+    return {"estimator": {method: figures[method] for method in sorted(emulated.methods)}}
 
 
 def estimator_of(costs: Iterable[MeasureCost], settings: EstimatorSettings) -> str:
     """The estimators that these measures' circuits were costed with."""
     figures = [circuit.diagnostics or {} for cost in costs for circuit in cost.circuits]
-    usual = settings.method or DEFAULT_METHOD
-    return methods_named(WINDOW if "estimator" in each else usual for each in figures)
+    usual = [settings.method or DEFAULT_METHOD]
+    return methods_named(method for each in figures for method in each.get("estimator", usual))
 
 
 def _register_sizes(compiled: Compilation) -> dict[str, int]:
@@ -88,6 +96,7 @@ def measure_cost(
 ) -> MeasureCost:
     is_ft = compilations[0].goal.target == "ft"
     dearest = max(costs, key=lambda c: c.iterate.t_count if is_ft else c.iterate.two_qubit_gates)
+    longest = max(costs, key=lambda cost: cost.longest_shot_t_count)
     errors = measure_errors(compilations, settings)
     shared: dict[str, Any] = {f.name: getattr(dearest, f.name) for f in fields(CircuitCost)}
     shared |= {
@@ -96,6 +105,8 @@ def measure_cost(
         "iterates": sum(cost.iterates for cost in costs),
         "shots": sum(cost.shots for cost in costs),
         "deepest_power": max(cost.deepest_power for cost in costs),
+        "longest_shot_t_count": longest.longest_shot_t_count,
+        "_longest_shot": longest._longest_shot,
         "total": reduce(Counts.then, (cost.total for cost in costs)),
         "circuit_value": plan.value({cost.name: cost.circuit_value for cost in costs}),
         "circuit_value_exact": all(cost.circuit_value_exact for cost in costs),
@@ -111,5 +122,6 @@ def measure_cost(
         error_kinds={error.source: error.kind for error in errors},
         circuits=tuple(costs),
         parts=parts_of(plan.true_parts),
+        _target=compilations[0].goal.target,
         _unit=plan_class(plan.measure).unit,
     )

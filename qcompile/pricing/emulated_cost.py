@@ -5,16 +5,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from qcompile import limits
 from qcompile.backends.backend import EmulatorBackend
 from qcompile.estimators import DEFAULT_METHOD, WINDOW, Usage, phase_bits, shots_for
 from qcompile.ir.block import Op
 from qcompile.ir.circuit import Program
 from qcompile.ir.counts import Counts, Meter
-from qcompile.ir.phase_estimation import canonical_program, window_program
+from qcompile.ir.phase_estimation import canonical_program, window_program, window_width
 from qcompile.ir.problem import EstimatorSettings
 from qcompile.ir.window import Window
 from qcompile.measures.plan import Plan
 from qcompile.passes.compilation import Compilation
+from qcompile.pricing.caps import check_caps
 from qcompile.pricing.estimation import Estimation
 
 _RUNS, _WINDOW_RUNS = 8, 32
@@ -34,7 +36,8 @@ class EmulatedCost:
     @cached_property
     def runs(self) -> list[Usage]:
         emulator, usual = EmulatorBackend(self.seed), _WINDOW_RUNS if self._is_window else _RUNS
-        return [self.estimation.ask(emulator).usage for _ in range(self.times or usual)]
+        ask = self.estimation.ask
+        return [ask(emulator, is_rehearsal=True).usage for _ in range(self.times or usual)]
 
     @property
     def iterates(self) -> int:
@@ -46,23 +49,34 @@ class EmulatedCost:
 
     @property
     def deepest(self) -> int:
-        return self.window.iterates if self._is_window and self.shots else self._longest[-1].deepest
+        is_window = self._is_window and self.shots and not self.is_handed_over
+        return self.window.iterates if is_window else self._longest[-1].deepest
+
+    @property
+    def is_handed_over(self) -> bool:
+        """Whether a cap makes the median run of the window estimator end in plain shots."""
+        return self._is_window and self._median.shots > self._median.window_shots
+
+    @property
+    def methods(self) -> set[str]:
+        """The estimators of the median run."""
+        return methods_of(self.estimation.method, self._median)
 
     @property
     def window(self) -> Window:
         """That of the median run's longest shot, or the shortest where nothing is sampled."""
-        return self._longest[len(self.runs) // 2].window or shots_for(1.0, 0.025).window
+        return self._median.window or shots_for(1.0, 0.025).window
 
     @cached_property
     def program(self) -> Program | None:
         """The whole circuit, where the estimator is a phase estimation."""
         circuit = self.estimation.compiled.circuit
         if self._is_window:
-            return window_program(circuit, self.window)
+            has_none = self.is_handed_over and not self._median.window
+            return None if has_none else window_program(circuit, self.window)
         if self.estimation.method != "canonical":
             return None
-        epsilon = min(self.estimation.encoded.epsilon, 0.5)
-        return canonical_program(circuit, phase_bits(epsilon, self.estimation.alpha))
+        return canonical_program(circuit, self._phase_bits)
 
     @property
     def qubits(self) -> int:
@@ -75,21 +89,53 @@ class EmulatedCost:
         """The counts of `program`."""
         if not (self.shots and self.program):
             return None
-        once, repeated = self._counts
+        first, once, repeated = self._counts
         powers = sum(part.times for part in self.program.parts[1:-1])
-        return once.then(repeated, self.window.iterates if self._is_window else powers)
+        return first.then(once).then(repeated, self.window.iterates if self._is_window else powers)
+
+    @property
+    def longest_shot(self) -> Counts:
+        """The counts of `program` or of the deepest power, whichever has more T gates."""
+        if not self.shots:
+            return Counts()
+        first, _, repeated = self._counts
+        shots = filter(None, [self.whole, first.then(repeated, self.deepest)])
+        return max(shots, key=lambda shot: shot.t_count)
 
     @property
     def total(self) -> Counts:
         """A pilot is charged the loading and the transform of the longest shot."""
-        once, repeated = self._counts
-        return Counts().then(once, self.shots).then(repeated, self.iterates)
+        first, once, repeated = self._counts
+        plain = self.shots - self._window_shots
+        shots = Counts().then(first.then(once), self._window_shots).then(first, plain)
+        return shots.then(repeated, self.iterates)
 
     @property
     def t_count(self) -> int:
         """That of `total`, without the time that depths take."""
         first, once, repeated = (self.meter.gates(ops).t_count for ops in self._parts)
-        return (first + once) * self.shots + repeated * self.iterates
+        return first * self.shots + once * self._window_shots + repeated * self.iterates
+
+    @property
+    def widest_step(self) -> int:
+        """The qubits of a phase estimation's `program` on the widest circuit that is sized."""
+        sizers = self.estimation.sizers
+        if not self._is_window:
+            return max(each.of_canonical(self._phase_bits)[0] for each in sizers)
+        return max(window_width(each.circuit, self.window) for each in sizers)
+
+    @property
+    def _phase_bits(self) -> int:
+        epsilon = min(self.estimation.encoded.epsilon, 0.5)
+        return min(phase_bits(epsilon, self.estimation.alpha), self.estimation.limit.phase_bits)
+
+    @property
+    def _window_shots(self) -> int:
+        return math.ceil(sum(run.window_shots for run in self.runs) / len(self.runs))
+
+    @property
+    def _median(self) -> Usage:
+        return self._longest[len(self.runs) // 2]
 
     @property
     def _is_window(self) -> bool:
@@ -112,16 +158,16 @@ class EmulatedCost:
         return [*first.ops, *last.ops], (), controlled.ops
 
     @cached_property
-    def _counts(self) -> tuple[Counts, Counts]:
-        first, once, repeated = (self.meter(ops, self.qubits) for ops in self._parts)
-        return first.then(once), repeated
+    def _counts(self) -> tuple[Counts, ...]:
+        return tuple(self.meter(ops, self.qubits) for ops in self._parts)
 
 
 def emulated_cost(plan: Plan, compiled: Compilation, settings: EstimatorSettings) -> EmulatedCost:
     """Under the named estimator or else the default, which on `ft` is the cheaper of two.
 
     The choice takes no seed, so that every command makes the same one. A window adds qubits, so
-    it is not the default where they are what is dear.
+    it is not the default where they are what is dear, nor where a cap cuts it short. A named
+    phase estimation that is too wide is refused.
     """
     goal, meter = compiled.goal, Meter(compiled.goal.target)
 
@@ -133,12 +179,34 @@ def emulated_cost(plan: Plan, compiled: Compilation, settings: EstimatorSettings
     def cost(emulated: EmulatedCost) -> int:
         return emulated.total.t_depth if goal.aim == "t-depth" else emulated.t_count
 
+    if settings.method in (WINDOW, "canonical") and plan.pins.max_qubits:
+        _check_width(plan, compiled, settings, meter)
     if settings.method or goal.target != "ft" or goal.narrow or goal.price:
         return under(settings.method or DEFAULT_METHOD, goal.seed)
     best, rival = under(WINDOW, 0), under(DEFAULT_METHOD, 0)
-    if cost(best) >= _CLEARLY_CHEAPER * cost(replace(rival, times=_FIRST_RUNS)):
+    if best.is_handed_over:
+        best = rival
+    elif cost(best) >= _CLEARLY_CHEAPER * cost(replace(rival, times=_FIRST_RUNS)):
         best = min(rival, best, key=cost)
     return replace(best, seed=goal.seed) if goal.seed else best
+
+
+def _check_width(
+    plan: Plan, compiled: Compilation, settings: EstimatorSettings, meter: Meter
+) -> None:
+    """Raise DoesNotFit unless the estimator's circuit fits the qubits without being cut."""
+    roomy = replace(plan, pins=replace(plan.pins, max_qubits=limits.MAX_QUBITS))
+    free = EmulatedCost(Estimation(roomy, compiled, settings), meter, compiled.goal.seed)
+    if free.shots and free.program:
+        what = f"the circuit of the {settings.method} estimator"
+        check_caps(plan.pins, plan.measure.name, what, free.widest_step, 0)
+
+
+def methods_of(method: str, usage: Usage) -> set[str]:
+    """Return the estimators that a run used. Under a cap, the window may hand over to another."""
+    if method != WINDOW or usage.window_shots == usage.shots:
+        return {method}
+    return {WINDOW, DEFAULT_METHOD} if usage.window_shots else {DEFAULT_METHOD}
 
 
 def methods_named(methods: Iterable[str]) -> str:

@@ -9,7 +9,11 @@ from qcompile.ir.problem import EstimatorSettings
 from qcompile.measures.kernel_value import KernelValue
 from qcompile.measures.plan import Plan
 from qcompile.passes.compilation import Compilation, CompiledSearch
-from qcompile.results import Price
+from qcompile.results import Interval, Price
+
+_STRAY = 2.0
+"""Tolerances between a search's interval and its circuit's quantile. A search that misses by
+chance is nearly always nearer than this."""
 
 
 def amplitude_epsilon(compiled: Compilation, settings: EstimatorSettings) -> float:
@@ -80,6 +84,24 @@ def budget_warnings(
         f"tolerance of {plan.tolerance:.3g}. The circuit encodes {encoded:.6g} where the model "
         f"gives {plan.reference_value:.6g}, a bias of {encoded - plan.reference_value:+.3g}. "
         f"{summary}",
+    ]
+
+
+def stray_warnings(name: str, compiled: Compilation, interval: Interval) -> list[str]:
+    """Return a warning if a search ended far from the quantile that its circuit was made for.
+
+    A mean has one circuit, whatever is read from it. A search's steps have had their errors
+    measured only near the model's quantile, and a tilt may have cut off what lies far below it.
+    """
+    if not isinstance(compiled, CompiledSearch) or compiled.estimand.is_rough:
+        return []
+    (low, high), expected = interval, compiled.valuation.value
+    if max(low - expected, expected - high) <= _STRAY * compiled.budget.tolerance:
+        return []
+    return [
+        f"{name}: the back end puts the quantile between {low:.6g} and {high:.6g}, where the "
+        f"circuit should give {expected:.6g}. The circuit's errors were measured there, so the "
+        "interval may be too narrow. Check the back end, and the gates with verify."
     ]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from qcompile import machines
+from qcompile import machines, progress
 from qcompile.backends.devices.routing import Router
 from qcompile.backends.optimizers import optimized
 from qcompile.ir.problem import EstimatorSettings, Measure
@@ -16,6 +16,7 @@ from qcompile.pricing.costs import circuit_cost, measure_cost
 from qcompile.pricing.crossover import crossover_of
 from qcompile.pricing.devices.cost import device_cost, with_worst_explanation
 from qcompile.pricing.errors import budget_warnings
+from qcompile.pricing.estimation import check_circuits
 from qcompile.pricing.workload import MachineJob
 from qcompile.results import CircuitCost, MeasureCost
 
@@ -42,6 +43,7 @@ def costs_of(
     for plan in map(planner.plan, measures):
         compilations = compile_plan(plan, goal)
         warnings += budget_warnings(plan, compilations, settings)
+        check_circuits(plan, compilations, settings)
         circuits = [_circuit(plan, compiled, settings, extras) for compiled in compilations]
         cost = with_worst_explanation(measure_cost(plan, compilations, circuits, settings))
         if cost.shots and cost.device and cost.device.explanation:
@@ -56,6 +58,7 @@ def costs_of(
             doubts = crossover.warnings if crossover else [_NO_CROSSOVER]
             warnings += [f"{cost.name}: {each}" for each in doubts]
         costs.append(cost)
+        progress.report(cost)
     return costs, warnings
 
 

@@ -1,26 +1,58 @@
 """Answer one compiled estimand on a back end: by amplitude estimation, or by a search."""
 
+import operator
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, cached_property, partial, reduce
 from typing import NamedTuple
 
 from qcompile.accuracy.estimand import Estimand
 from qcompile.accuracy.loss_estimands import LossQuantile
 from qcompile.backends.backend import Backend, Encoded, EncodedStep
-from qcompile.estimators import DEFAULT_METHOD, WINDOW, Usage, estimate_amplitude, search_quantile
-from qcompile.ir.problem import EstimatorSettings
+from qcompile.estimators import (
+    DEFAULT_METHOD,
+    NO_LIMIT,
+    WINDOW,
+    QuantileEstimate,
+    ShotLimit,
+    Usage,
+    estimate_amplitude,
+    search_quantile,
+)
+from qcompile.ir.circuit import Circuit
+from qcompile.ir.problem import EstimatorSettings, Pins
 from qcompile.measures.plan import Plan
 from qcompile.passes.compilation import Compilation, CompiledSearch
+from qcompile.passes.goal import Goal
+from qcompile.pricing.caps import ShotSizer, check_caps, is_capped
 from qcompile.pricing.errors import amplitude_epsilon
 
 _ROUGH = 0.25
+_OVERSHOOT = 1.5
+"""A search seldom tries a threshold beyond this many times the quantile, from the least loss."""
+
+Compiler = Callable[[Estimand, Pins, Goal], Compilation]
 
 
 class SampledAnswer(NamedTuple):
-    """`low` and `high` are the sampling interval, before any compile-time error is added."""
+    """`low` and `high` are the sampling interval, before any compile-time error is added.
+
+    Those errors are in `compiled`, the last that was sampled. `uses` has what each one took.
+    """
 
     value: float
     low: float
     high: float
-    usage: Usage = Usage()
+    uses: tuple[tuple[Compilation, Usage], ...]
+
+    @property
+    def compiled(self) -> Compilation:
+        return self.uses[-1][0]
+
+    @property
+    def usage(self) -> Usage:
+        return reduce(Usage.then, (usage for _, usage in self.uses))
 
 
 def failure_chance(plan: Plan, estimand: Estimand, method: str) -> float:
@@ -38,51 +70,138 @@ def failure_chance(plan: Plan, estimand: Estimand, method: str) -> float:
     return alpha / max(plan.circuits - is_placed, 1)
 
 
+def aimed_lower(search: CompiledSearch, pins: Pins, compiler: Compiler) -> CompiledSearch:
+    """Return the search compiled again, for a quantile that is at or below its floor.
+
+    Only a twist can be aimed lower. Any other tilt is cut to the model's own quantile, which has
+    just been shown not to hold, so no tilt is better than that.
+    """
+    name = search.estimand.name + ".lower"
+    goal = replace(search.goal, search_ceiling=search.steps.floor)
+    found = compiler(replace(search.estimand, name=name), pins, goal)
+    assert isinstance(found, CompiledSearch)
+    if found.steps.floor is None and "tilt" in found.trace.diagnostics:
+        untilted = replace(search.estimand, name=name + ".untilted")
+        found = compiler(untilted, replace(pins, tilt="none"), goal)
+        assert isinstance(found, CompiledSearch)
+    return found
+
+
+def check_circuits(
+    plan: Plan, compilations: Sequence[Compilation], settings: EstimatorSettings
+) -> None:
+    """Raise DoesNotFit, with the least caps for them all, if any circuit has no shot that fits."""
+    estimations = (Estimation(plan, each, settings) for each in compilations)
+    _check_shortest(plan, [sizer for each in estimations for sizer in each.sizers])
+
+
+def _check_shortest(plan: Plan, sizers: Sequence[ShotSizer]) -> None:
+    if sizers:
+        qubits, t_count = map(max, zip(*(each.shortest for each in sizers), strict=True))
+        check_caps(plan.pins, plan.measure.name, "its shortest shot", qubits, t_count)
+
+
 class Estimation:
     """Holds what an estimand needs for sampling, so that it can be asked more than once."""
 
     def __init__(self, plan: Plan, compiled: Compilation, settings: EstimatorSettings) -> None:
         self.compiled, self.method = compiled, settings.method or DEFAULT_METHOD
         self.alpha = failure_chance(plan, compiled.estimand, self.method)
-        self._name, self._settings = plan.measure.name, settings
+        self.plan, self.settings, self._name = plan, settings, plan.measure.name
+        self._lower: Estimation | None = None
 
     @property
     def encoded(self) -> Encoded:
         """The amplitude to sample; for a search, the one at the compiled quantile."""
-        return Encoded(self._name, self.compiled, amplitude_epsilon(self.compiled, self._settings))
+        return Encoded(self._name, self.compiled, amplitude_epsilon(self.compiled, self.settings))
 
-    def ask(self, backend: Backend) -> SampledAnswer:
+    @cached_property
+    def sizers(self) -> list[ShotSizer]:
+        """One for each circuit that the caps are judged on, or none if there is no cap.
+
+        A comparison takes more gates at an even threshold, and a sum more at a higher one. So a
+        search is judged on neighbouring steps, at its quantile and above it.
+        """
+        compiled = self.compiled
+        if not is_capped(self.plan.pins):
+            return []
+        circuits = [compiled.circuit]
+        if isinstance(compiled, CompiledSearch):
+            losses, at = compiled.search_range().thresholds, compiled.threshold
+            far = losses[0] + _OVERSHOOT * (at - losses[0])
+            near, beyond = (bisect_left(losses, each) for each in (at, far))
+            places = {min(each, len(losses) - 1) for each in (near, near + 1, beyond, beyond + 1)}
+            circuits += [compiled.circuit_at(losses[each]) for each in sorted(places)]
+        return list(map(self._sizer, circuits))
+
+    @cached_property
+    def limit(self) -> ShotLimit:
+        """The longest shots that fit the caps. Raises DoesNotFit if not even the shortest does."""
+        return self._limit_of(self.sizers)
+
+    def ask(self, backend: Backend, is_rehearsal: bool = False) -> SampledAnswer:
+        """A rehearsal executes nothing, and so does not size each step of a search anew."""
         compiled = self.compiled
         if compiled.is_certain:
             value = compiled.valuation.value
-            return SampledAnswer(value, value, value)
+            return SampledAnswer(value, value, value, ((compiled, Usage()),))
         if isinstance(compiled, CompiledSearch):
-            return self._search(backend, compiled)
+            return self._quantile(backend, self.alpha, is_rehearsal)
         return self._mean(backend)
 
+    def _sizer(self, circuit: Circuit) -> ShotSizer:
+        return ShotSizer(circuit, self.plan.pins, self.method)
+
+    def _limit_of(self, sizers: list[ShotSizer]) -> ShotLimit:
+        _check_shortest(self.plan, sizers)
+        return reduce(operator.and_, (each.limit for each in sizers), NO_LIMIT)
+
     def _mean(self, backend: Backend) -> SampledAnswer:
-        settings, encoded = self._settings, self.encoded
+        encoded, shots, limit = self.encoded, self.settings.shots, self.limit
         found = estimate_amplitude(
-            backend.sampler(encoded), encoded.epsilon, self.alpha, self.method, settings.shots
+            backend.sampler(encoded), encoded.epsilon, self.alpha, self.method, shots, limit
         )
         value, *ends = map(self.compiled.kernel.value_at, (found.value, found.low, found.high))
-        return SampledAnswer(value, min(ends), max(ends), found)
+        return SampledAnswer(value, min(ends), max(ends), ((self.compiled, found),))
 
-    def _search(self, backend: Backend, search: CompiledSearch) -> SampledAnswer:
+    def _quantile(self, backend: Backend, alpha: float, is_rehearsal: bool) -> SampledAnswer:
+        """A search that ends at its floor is followed by one that is aimed lower."""
+        search = self.compiled
+        assert isinstance(search, CompiledSearch)
+        found = self._search(backend, search, alpha, is_rehearsal)
+        if not found.is_floored:
+            return SampledAnswer(found.value, found.low, found.high, ((search, found),))
+        if self._lower is None or not is_rehearsal:
+            lower = aimed_lower(search, self.plan.pins, partial(backend.compiled, self._name))
+            self._lower = Estimation(self.plan, lower, self.settings)
+        again = self._lower._quantile(backend, found.unspent, is_rehearsal)
+        return again._replace(uses=((search, found), *again.uses))
+
+    def _search(
+        self, backend: Backend, search: CompiledSearch, alpha: float, is_rehearsal: bool
+    ) -> QuantileEstimate:
         epsilon, (thresholds, first, slope) = self.encoded.epsilon, search.search_range()
-        found = search_quantile(
+
+        @cache
+        def limit_at(index: int) -> ShotLimit:
+            if is_rehearsal or not self.sizers:
+                return self.limit
+            return self._limit_of([*self.sizers, self._sizer(search.circuit_at(thresholds[index]))])
+
+        return search_quantile(
             lambda index: backend.sampler(
                 EncodedStep(self._name, search, epsilon, thresholds[index])
             ),
             thresholds,
             search.estimand.level,
-            self.compiled.budget.sampling_tolerance,
-            self.alpha,
+            search.budget.sampling_tolerance,
+            alpha,
             first,
             self.method,
-            self._settings.shots,
-            offset=self.compiled.kernel.offset,
-            scale=self.compiled.kernel.scale,
+            self.settings.shots,
+            offset=search.kernel.offset,
+            scale=search.kernel.scale,
             slope=slope,
+            floor=search.steps.floor,
+            limit_at=limit_at,
         )
-        return SampledAnswer(found.value, found.low, found.high, found)

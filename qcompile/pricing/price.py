@@ -2,16 +2,19 @@
 
 from typing import NamedTuple
 
+from qcompile import progress
 from qcompile.backends.backend import Backend
-from qcompile.ir.phase_estimation import window_program
+from qcompile.estimators import Usage
+from qcompile.ir.phase_estimation import window_width
 from qcompile.ir.problem import EstimatorSettings, Problem
 from qcompile.measures import plan_class
 from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
 from qcompile.passes.compilation import Compilation
 from qcompile.passes.goal import Goal
-from qcompile.pricing.emulated_cost import emulated_cost, methods_named
-from qcompile.pricing.errors import budget_warnings, measure_errors, too_wide
+from qcompile.pricing.caps import check_caps
+from qcompile.pricing.emulated_cost import emulated_cost, methods_named, methods_of
+from qcompile.pricing.errors import budget_warnings, measure_errors, stray_warnings, too_wide
 from qcompile.pricing.estimation import SampledAnswer
 from qcompile.pricing.parts import parts_of, wide_parts
 from qcompile.results import DeviceUse, Price
@@ -31,6 +34,7 @@ def run_without_noise(problem: Problem, goal: Goal, backend: Backend) -> Outcome
     for plan in Planner(problem).plans():
         price, own, used = _priced(goal, problem.estimator, plan, backend)
         prices.append(price)
+        progress.report(price)
         methods += used
         warnings += own
         if not price.reached and not own:
@@ -54,10 +58,11 @@ def _priced(
 
     answers: dict[str, float] = {}
     for estimand in plan.estimands(answers):
-        compilations.append(backend.compiled(plan.measure.name, estimand, plan.pins, goal))
-        estimation = emulated_cost(plan, compilations[-1], settings).estimation
-        methods.append(estimation.method)
+        compiled = backend.compiled(plan.measure.name, estimand, plan.pins, goal)
+        estimation = emulated_cost(plan, compiled, settings).estimation
         found.append(estimation.ask(backend))
+        compilations.append(found[-1].compiled)
+        methods += methods_of(estimation.method, found[-1].usage)
         answers[estimand.name] = found[-1].value
     least, most = plan.bounds
     widened = [
@@ -87,17 +92,19 @@ def _priced(
         iterates=sum(each.usage.iterates for each in found),
         shots=sum(each.usage.shots for each in found),
         deepest_power=max(each.usage.deepest for each in found),
-        qubits=max(map(_width, compilations, found)),
+        qubits=max(_width(*use) for each in found for use in each.uses),
         backend=backend.name,
         error_budget={error.source: error.size for error in measure_errors(compilations, settings)},
         extras=plan.extras(answers),
         parts=parts_of(plan.parts(answers, dict(zip(answers, widened, strict=True)))),
         _unit=plan_class(plan.measure).unit,
     )
-    wide = wide_parts(price.name, price.parts or (), plan.tolerance)
-    return price, budget_warnings(plan, compilations, settings) + wide, methods
+    check_caps(plan.pins, price.name, "its widest shot", price.qubits, 0)
+    warnings = budget_warnings(plan, compilations, settings)
+    for compiled, interval in zip(compilations, widened, strict=True):
+        warnings += stray_warnings(price.name, compiled, interval)
+    return price, warnings + wide_parts(price.name, price.parts or (), plan.tolerance), methods
 
 
-def _width(compiled: Compilation, found: SampledAnswer) -> int:
-    window = found.usage.window
-    return (window_program(compiled.circuit, window) if window else compiled.circuit).width
+def _width(compiled: Compilation, usage: Usage) -> int:
+    return window_width(compiled.circuit, usage.window) if usage.window else compiled.circuit.width

@@ -34,11 +34,7 @@ class MachineJob:
     @property
     def longest_shot(self) -> Workload | None:
         """Phase estimation's one circuit, or else A and then Q to the deepest power."""
-        shots = (
-            _workload(c.qubits, c.canonical or c.prepare.then(c.iterate, c.deepest_power), 1)
-            for c in self.cost.circuits
-            if c.shots
-        )
+        shots = (_workload(c.qubits, c._longest_shot, 1) for c in self.cost.circuits if c.shots)
         return max(shots, key=lambda shot: shot.logical_gates, default=None)
 
 

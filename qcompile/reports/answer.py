@@ -158,11 +158,13 @@ def _cost_cells(cost: MeasureCost, target: str) -> Iterator[tuple[str, str]]:
     yield "Iterates", spoken(cost.iterates)
     yield f"{gates} in all", spoken(main_count(cost.total, target))
     if code := cost.surface_code:
+        layout = code if code.feasible else code.sufficient
+        at = f" at distance {code.sufficient.code_distance}" if code.sufficient else ""
         yield (
             "Physical qubits",
-            spoken(code.physical_qubits or 0) if code.feasible else "infeasible",
+            spoken(layout.physical_qubits or 0) + at if layout else "infeasible",
         )
-        yield "Runtime", duration(code.runtime_s or 0.0) if code.feasible else "infeasible"
+        yield "Runtime", duration(layout.runtime_s or 0.0) if layout else "infeasible"
 
 
 def _price_cells(price: Price) -> Iterator[tuple[str, str]]:

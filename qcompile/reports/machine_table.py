@@ -23,12 +23,15 @@ def machine_table(codes: Sequence[Projection]) -> Table:
 
 
 def _row(code: Projection) -> tuple[str, ...]:
+    distance = str(code.code_distance or "-")
+    if code.sufficient:
+        distance = f"needs {code.sufficient.code_distance}"
     return (
         code.machine,
         f"{code.error_rate:g}",
         duration((code.cycle_time_us or 0.0) / 1e6),
-        str(code.code_distance or "-"),
-        *_cells(code if code.feasible else None),
+        distance,
+        *_cells(code if code.feasible else code.sufficient),
         *_cells(code.published),
     )
 

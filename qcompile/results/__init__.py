@@ -17,12 +17,14 @@ from qcompile.results.costs import (
     Optimized,
     OptimizedCounts,
 )
+from qcompile.results.readiness import AnnouncedMachine, Needs, Readiness, ReadinessRow
 from qcompile.results.runs import DeviceCircuit, DeviceUse, Price, Run
 from qcompile.results.values import ClassicalValue, Part, Reference
 from qcompile.results.verified import Check, VerifiedCircuit
 
 __all__ = [
     "FORMAT_VERSION",
+    "AnnouncedMachine",
     "BookSummary",
     "Check",
     "CircuitCost",
@@ -38,11 +40,14 @@ __all__ = [
     "Explanation",
     "Interval",
     "MeasureCost",
+    "Needs",
     "Optimized",
     "OptimizedCounts",
     "Part",
     "PassStep",
     "Price",
+    "Readiness",
+    "ReadinessRow",
     "Reference",
     "Reportable",
     "Result",

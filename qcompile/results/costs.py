@@ -67,6 +67,7 @@ class CircuitCost:
     iterates: int
     shots: int
     deepest_power: int
+    longest_shot_t_count: int
     total: "Counts"
     circuit_value: float
     circuit_value_exact: bool
@@ -76,13 +77,15 @@ class CircuitCost:
     optimizers: dict[str, Optimized] | None = None
     device: DeviceCost | None = None
     diagnostics: dict[str, Any] | None = None
+    _longest_shot: "Counts" = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class MeasureCost(CircuitCost):
     """`iterates`, `shots` and `total` cover all `circuits`, and `qubits` is the widest's.
 
-    The other counts are those of `circuit`, the one with the dearest iterate.
+    `longest_shot_t_count` is the greatest of theirs. The other counts are those of `circuit`,
+    the one with the dearest iterate.
     """
 
     type: str
@@ -100,6 +103,7 @@ class MeasureCost(CircuitCost):
     crossover: "Crossover | None" = None
     parts: tuple[Part, ...] | None = None
     """The model's own contributions, where the measure has them."""
+    _target: str = field(default="nisq", repr=False, compare=False)
     _unit: str = field(default="money", repr=False, compare=False)
 
 

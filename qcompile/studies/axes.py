@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qcompile import limits, machines
-from qcompile.api.inputs import AIMS, checked_seed, one_of, within
+from qcompile.api.inputs import AIMS, CAPS, checked_cap, checked_seed, one_of, within
 from qcompile.api.outputs import machine_files
 from qcompile.errors import InputError
 from qcompile.parsing.faults import printable, quoted, suggest
@@ -24,8 +24,8 @@ from qcompile.studies.table import cell
 _MULTIPLIER = Number("a multiplier of 0 or more", 0, fraction=True)
 _OBLIGORS = whole("a number of obligors", 1, limits.OBLIGORS)
 _OPTIONS = {
-    "estimate": ("target", "optimize", "machine", "seed"),
-    "run": ("target", "backend", "seed"),
+    "estimate": ("target", "optimize", "machine", "max_qubits", "max_gates", "seed"),
+    "run": ("target", "backend", "max_qubits", "max_gates", "seed"),
     "reference": ("method", "paths", "seed"),
 }
 
@@ -121,12 +121,16 @@ def _choice(key: str, value: Any, place: int) -> Choice:
             value = int(_OBLIGORS.parse(value)) if key == "obligors" else _MULTIPLIER.parse(value)
         except ValueError as error:
             raise InputError(f"--vary {key}: {error}") from None
+    if key in CAPS:
+        value = checked_cap(key, value)
     label = label_of_value(value, place)
     files = machine_files(value) if key == "machine" else ()
     return Choice(label, _option(key, value) if key in OPTION_KEYS else value, files)
 
 
 def _option(key: str, value: Any) -> Any:
+    if key in CAPS:
+        return value
     if key == "seed":
         return checked_seed(value)
     if key == "paths":

@@ -9,7 +9,17 @@ Cells = dict[str, str]
 """A row as text. An empty cell is left out."""
 
 BOOK_KEYS = ("obligors", "pd_multiplier", "rho_multiplier")
-OPTION_KEYS = ("target", "optimize", "machine", "backend", "method", "paths", "seed")
+OPTION_KEYS = (
+    "target",
+    "optimize",
+    "machine",
+    "max_qubits",
+    "max_gates",
+    "backend",
+    "method",
+    "paths",
+    "seed",
+)
 ORIGIN = ("spec", "set")
 """These say where a point came from, and do not tell it from another."""
 
@@ -55,6 +65,7 @@ _COSTS = {
     "shots": "Shots",
     "samples": "Iterates and shots, or Monte Carlo paths",
     "deepest_power": "Deepest Grover power (iterates)",
+    "longest_shot_t_count": "Longest shot: T-count (gates)",
     "physical_qubits": "Physical qubits",
     "code_distance": "Code distance",
     "runtime_s": "Runtime (s)",
@@ -68,6 +79,10 @@ _SETTING_LABELS = {
     "pd_multiplier": "PDs (multiple of those stated)",
     "rho_multiplier": "Correlations (multiple of those stated)",
     "paths": "Monte Carlo paths",
+    "max_qubits": "Cap on the width (logical qubits)",
+    "max_gates": "Cap on a shot's T-count (gates)",
+    "circuit.max_qubits": "Cap on the width (logical qubits)",
+    "circuit.max_gates": "Cap on a shot's T-count (gates)",
     "horizon": "Horizon (years)",
     "accuracy.relative": "Relative tolerance (share of the value)",
     "accuracy.absolute": f"Absolute tolerance ({MEASURE_UNIT})",

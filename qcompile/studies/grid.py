@@ -177,10 +177,11 @@ class Grid:
         chosen = {key: Choice(str(value), value) for key, value in usual.items()} | chosen
         if self._command == "reference" and chosen["method"].value == "exact":
             chosen = self._without(chosen, "paths", "method", "monte-carlo")
-        return self._with_goal(chosen) if self._command == "estimate" else chosen
+        return self._with_goal(chosen, problem) if self._command == "estimate" else chosen
 
-    def _with_goal(self, chosen: dict[str, Choice]) -> dict[str, Choice]:
-        usual = "ft" if "machine" in chosen else "nisq"
+    def _with_goal(self, chosen: dict[str, Choice], problem: Problem) -> dict[str, Choice]:
+        needs_ft = "machine" in chosen or "max_gates" in chosen or problem.pins.max_gates
+        usual = "ft" if needs_ft else "nisq"
         target, aim = (chosen[key].value if key in chosen else None for key in OPTION_KEYS[:2])
         goal = goal_of(target or usual, aim, 0)
         chosen = chosen | {
@@ -188,6 +189,7 @@ class Grid:
             "optimize": Choice(goal.aim, goal.aim),
         }
         if goal.target == "nisq":
+            chosen = self._without(chosen, "max_gates", "target", "ft")
             return self._without(chosen, "machine", "target", "ft")
         name = machines.DEFAULT_MACHINE
         return {"machine": Choice(name, machine_keys(name))} | chosen
@@ -198,6 +200,7 @@ class Grid:
         """Drop an option that this point has no use for, provided that other points have."""
         if option in chosen and len(self._axes[switch]) == 1:
             raise InputError(
-                f"--{option}: does not apply to {chosen[switch].label}.\nUse --{switch} {needed}."
+                f"--{option.replace('_', '-')}: does not apply to {chosen[switch].label}.\n"
+                f"Use --{switch} {needed}."
             )
         return {key: choice for key, choice in chosen.items() if key != option}

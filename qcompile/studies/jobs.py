@@ -153,6 +153,7 @@ def _sampling(found: Price | MeasureCost) -> dict[str, Any]:
 
 def _cost(cost: MeasureCost) -> dict[str, Any]:
     row = _sampling(cost) | {"value": cost.circuit_value, "reference_value": cost.reference_value}
+    row["longest_shot_t_count"] = cost.longest_shot_t_count
     row |= {column: cost.registers.get(register) for column, register in _REGISTERS.items()}
     wholes = {name: getattr(cost, name) for name in ("prepare", "iterate", "total", "reflections")}
     for part, counts in (cost.stages | wholes).items():

@@ -52,6 +52,8 @@ def sweep(
     target: str | None = None,
     optimize: str | None = None,
     machine: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    max_qubits: int | None = None,
+    max_gates: float | None = None,
     backend: str | None = None,
     method: str | None = None,
     paths: int | None = None,
@@ -70,8 +72,9 @@ def sweep(
     if scheduler is not None and not scheduler.strip():
         raise InputError("--scheduler: is empty.\nGive the address that `dask scheduler` prints.")
     workers = within("--workers", cores() if workers is None else workers, 1, _MOST_WORKERS)
-    options = {"target": target, "optimize": optimize, "machine": machine, "backend": backend}
-    options |= {"method": method, "paths": paths, "seed": seed}  # type: ignore[dict-item]
+    options: dict[str, Any] = {"target": target, "optimize": optimize, "machine": machine}
+    options |= {"max_qubits": max_qubits, "max_gates": max_gates, "backend": backend}
+    options |= {"method": method, "paths": paths, "seed": seed}
     grid = Grid(spec, overrides, measure, command, axes_of(vary, command, options))
     if output is not None:
         keep_apart(grid.files(), [Output("--output", output)])

@@ -8,7 +8,7 @@ from typer import Option
 
 import qcompile
 from qcompile.cli import options
-from qcompile.cli.console import inert, note, number, present, say
+from qcompile.cli.console import inert, live, note, number, present, say
 
 if TYPE_CHECKING:
     from qcompile.results import Compiled
@@ -47,24 +47,25 @@ def compile(
     json: options.Json = False,
 ) -> None:
     """Write a measure's circuit, Q^K A, as OpenQASM or QIR, or its kernel."""
-    result = qcompile.compile(
-        spec,
-        overrides=options.overrides(sets),
-        measure=measure,
-        output=output or (None if json else sys.stdout),
-        target=target,
-        optimize=optimize,
-        power=power,
-        threshold=threshold,
-        flat=flat,
-        circuit=circuit,
-        canonical=canonical,
-        window=window,
-        format=format,
-        max_qubits=max_qubits,
-        max_gates=max_gates,
-        seed=seed,
-    )
+    with live(json):
+        result = qcompile.compile(
+            spec,
+            overrides=options.overrides(sets),
+            measure=measure,
+            output=output or (None if json else sys.stdout),
+            target=target,
+            optimize=optimize,
+            power=power,
+            threshold=threshold,
+            flat=flat,
+            circuit=circuit,
+            canonical=canonical,
+            window=window,
+            format=format,
+            max_qubits=max_qubits,
+            max_gates=max_gates,
+            seed=seed,
+        )
     present(result, json, _summarise)
 
 

@@ -6,8 +6,8 @@ from typer import Option
 
 import qcompile
 from qcompile.cli import options
-from qcompile.cli.console import present
-from qcompile.cli.cost_text import print_estimate
+from qcompile.cli.console import live, present
+from qcompile.cli.cost_text import print_closing, print_measure
 
 
 def estimate(
@@ -24,8 +24,8 @@ def estimate(
         str | None,
         Option(
             metavar="NAME|FILE",
-            help="beverland (the default), gidney-fowler, cultivation, yoked, bicycle, alcazar "
-            "or a machine file.",
+            help="beverland (the default), gidney-fowler, cultivation, yoked, bicycle, alcazar, "
+            "starling, blue-jay or a machine file.",
         ),
     ] = None,
     all_machines: Annotated[
@@ -50,7 +50,7 @@ def estimate(
     json: options.Json = False,
 ) -> None:
     """Report qubits, gates, depth, errors and error-corrected runtime."""
-    with options.reporting_to(html, parts):
+    with options.reporting_to(html, parts), live(json, print_measure):
         result = qcompile.estimate(
             spec,
             overrides=options.overrides(sets),
@@ -67,7 +67,7 @@ def estimate(
             max_gates=max_gates,
             seed=seed,
         )
-    present(result, json, print_estimate)
+    present(result, json, print_closing)
     if parts:
         result.write_parts(parts)
     if html:

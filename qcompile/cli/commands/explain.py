@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import qcompile
 from qcompile.cli import options
-from qcompile.cli.console import present, say
+from qcompile.cli.console import live, present, say
 
 if TYPE_CHECKING:
-    from qcompile.results import Explanation
+    from qcompile.results import ExplainedCircuit
 
 
 def explain(
@@ -22,29 +22,29 @@ def explain(
     json: options.Json = False,
 ) -> None:
     """Print the IR after each pass, and why each choice was made."""
-    result = qcompile.explain(
-        spec,
-        overrides=options.overrides(sets),
-        measure=measure,
-        target=target,
-        optimize=optimize,
-        max_qubits=max_qubits,
-        max_gates=max_gates,
-        seed=seed,
-    )
-    present(result, json, _print)
+    with live(json, _print_circuit):
+        result = qcompile.explain(
+            spec,
+            overrides=options.overrides(sets),
+            measure=measure,
+            target=target,
+            optimize=optimize,
+            max_qubits=max_qubits,
+            max_gates=max_gates,
+            seed=seed,
+        )
+    present(result, json, lambda _: None)
 
 
-def _print(result: "Explanation") -> None:
-    for circuit in result.circuits:
-        say(f"== {circuit.measure}, circuit {circuit.circuit}")
-        before = None
-        for step in circuit.passes:
-            for line in f"{step.name}: {step.reason}".split("\n"):
-                say(line)
-            for line in step.ir.split("\n") if step.ir != before else ():
-                say(f"    {line}")
-            before = step.ir
-        if circuit.error_budget:
-            say("errors: " + ", ".join(f"{k} {v:.3g}" for k, v in circuit.error_budget.items()))
-        say()
+def _print_circuit(circuit: "ExplainedCircuit") -> None:
+    say(f"== {circuit.measure}, circuit {circuit.circuit}")
+    before = None
+    for step in circuit.passes:
+        for line in f"{step.name}: {step.reason}".split("\n"):
+            say(line)
+        for line in step.ir.split("\n") if step.ir != before else ():
+            say(f"    {line}")
+        before = step.ir
+    if circuit.error_budget:
+        say("errors: " + ", ".join(f"{k} {v:.3g}" for k, v in circuit.error_budget.items()))
+    say()

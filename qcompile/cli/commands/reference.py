@@ -7,7 +7,7 @@ from typer import Option
 
 import qcompile
 from qcompile.cli import options
-from qcompile.cli.console import number, present, print_parts, say, table
+from qcompile.cli.console import live, number, present, print_parts, say, table
 
 if TYPE_CHECKING:
     from qcompile.results import ClassicalValue, Reference
@@ -29,7 +29,7 @@ def reference(
     json: options.Json = False,
 ) -> None:
     """Give the classical answer."""
-    with options.reporting_to(None, parts):
+    with options.reporting_to(None, parts), live(json):
         result = qcompile.reference(
             spec,
             overrides=options.overrides(sets),

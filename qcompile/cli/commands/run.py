@@ -7,7 +7,7 @@ from typer import Option
 
 import qcompile
 from qcompile.cli import options
-from qcompile.cli.console import number, present, print_parts, say, table
+from qcompile.cli.console import live, number, present, print_parts, say, table
 from qcompile.phrases import counted, device_spend
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def run(
     json: options.Json = False,
 ) -> None:
     """Price each measure by amplitude estimation."""
-    with options.reporting_to(html, parts):
+    with options.reporting_to(html, parts), live(json):
         result = qcompile.run(
             spec,
             overrides=options.overrides(sets),

@@ -31,7 +31,7 @@ def sweep(
         Option(
             metavar="KEY=1,2,4",
             help="A dotted spec key, obligors, pd_multiplier, rho_multiplier, or an option such "
-            "as target, machine or seed. May be repeated.",
+            "as target, machine, max_qubits or seed. May be repeated.",
         ),
     ] = None,
     command: Annotated[
@@ -61,6 +61,8 @@ def sweep(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on the cluster of this Dask scheduler.")
     ] = None,
+    max_qubits: options.MaxQubits = None,
+    max_gates: options.MaxGates = None,
     sets: options.Sets = None,
     measure: options.Measure = None,
     seed: options.Seed = 0,
@@ -79,6 +81,8 @@ def sweep(
         target=target,
         optimize=optimize,
         machine=machine,
+        max_qubits=max_qubits,
+        max_gates=max_gates,
         backend=backend,
         method=method,
         paths=paths,

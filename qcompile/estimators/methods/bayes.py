@@ -31,6 +31,11 @@ LEAST_GAIN = 0.3
 REACH = np.geomspace(0.05, 1.0, 18)
 """The degrees 2k + 1 that are tried, times the posterior's standard deviation."""
 
+LIMIT_POWERS = np.linspace(0.7, 1.0, 13)
+"""The shares of the greatest power allowed, among which one with no alias is sought."""
+LEAST_BATCH = 0.05
+"""At the greatest power, a round adds at least this share to the information, so that few do."""
+
 _NODES = 64
 _OUTCOMES = np.sin(np.linspace(0, RIGHT_ANGLE, 21)) ** 2
 
@@ -48,6 +53,8 @@ def rounds(
         wanted = _shots(interval.half_width / aim, drop)
         taken = max(shots or 0, wanted)
         power = _best_power(belief, taken, aim, drop) if counts.circuits else 0
+        if power > goal.limit.power:
+            power, wanted = _at_the_limit(belief, counts, goal.limit.power, interval, aim)
         phases = tune(power, interval) if tune else None
         requests = Request(power, shots or wanted, phases).repeated(wanted)
         counts.add(requests, sampler.sample(requests))
@@ -61,6 +68,24 @@ def _shots(shrinkage: float, drop: float) -> int:
     Early rounds are cheap and take many shots, which saves rounds. The last are dear and take few.
     """
     return math.ceil(min(SHOTS_PER_DROP * drop * max(shrinkage, 1) ** GROWTH + 2, MOST_SHOTS))
+
+
+def _at_the_limit(
+    belief: Belief, counts: ShotCounts, most: int, interval: Interval, aim: float
+) -> tuple[int, int]:
+    """Return a power of at most `most`, and its shots, where a deeper one would have been better.
+
+    Precision now grows only with the shots. A round goes half of the way to the aim, and at most
+    doubles the information. Its power is the one whose response differs most between the
+    plausible angles, for its cost: a crest among them would make some of them look alike.
+    """
+    powers = np.unique(np.round(LIMIT_POWERS * most))
+    responses = np.arccos(np.cos(2 * (2 * powers[:, None] + 1) * belief.angles))
+    weights = belief.weights
+    spread = (responses - (responses @ weights)[:, None]) ** 2 @ weights
+    power = int(powers[(spread / (2 * powers + 1)).argmax()])
+    growth = min(max(((interval.half_width / aim) ** 2 - 1) / 2, LEAST_BATCH), 1.0)
+    return power, math.ceil(growth * counts.information / (4 * (2 * power + 1) ** 2))
 
 
 def _best_power(belief: Belief, shots: int, aim: float, drop: float) -> int:

@@ -21,6 +21,8 @@ SHOTS_PER_DROP = 12
 RESOLUTION = 1.0
 """M times the half-width in theta that `phase_shots` shots reach, at the least favourable phase."""
 BITS_A_ROUND = 3
+LIMIT_GROWTH = 0.4
+"""Where more bits are not allowed, each round adds this share to the shots, so that few do."""
 
 
 def phase_bits(epsilon: float, alpha: float) -> int:
@@ -48,8 +50,11 @@ def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[
         stride = BITS_A_ROUND if goal.boundary is None else 1
         # Count back from the last circuit, so that the pilot before it is cheap beside it.
         bits = enough if enough <= bits else enough - (enough - bits - 1) // stride * stride
-        bits = max(bits, 2)
-        outcomes.add(bits, sampler.phase_estimate(bits, taken))
+        bits, count = max(bits, 2), taken
+        if bits > goal.limit.phase_bits:
+            bits = goal.limit.phase_bits
+            count = max(taken, math.ceil(LIMIT_GROWTH * outcomes.shots(bits)))
+        outcomes.add(bits, sampler.phase_estimate(bits, count))
         interval = belief.update(outcomes)
         yield interval
 
@@ -64,6 +69,9 @@ class _Outcomes:
         for y, count in counts.items():
             key = 2**bits, min(y, 2**bits - y)
             self.counts[key] = self.counts.get(key, 0) + count
+
+    def shots(self, bits: int) -> int:
+        return sum(count for (size, _), count in self.counts.items() if size == 2**bits)
 
     @property
     def information(self) -> float:

@@ -43,7 +43,11 @@ def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[
             least = max(2 * power, 1)
             # Go no deeper than the goal needs.
             enough = math.sqrt(2 * math.log(8 / unspent) / planned) / goal.aim(interval)
-            deeper = _monotone_power(interval, least, max(math.ceil(enough / 4), least))
+            most = max(math.ceil(enough / 4), least)
+            if most > goal.limit.power:  # The last stage may then be less than twice as deep.
+                most = goal.limit.power
+                least = min(least, max(3 * most // 4, power + 1))
+            deeper = _monotone_power(interval, least, most)
             if deeper is not None:
                 power = deeper
                 break

@@ -27,10 +27,20 @@ def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[
         missing = (MARGIN * goal.deviations / aim) ** 2 - counts.information
         requests: list[Request] = []
         while missing > 0:
-            requests.append(Request(next(powers), taken))
-            missing -= 4 * taken * (2 * requests[-1].power + 1) ** 2
+            if (power := next(powers)) > goal.limit.power:
+                requests += _at_the_limit(goal.limit.power, missing, taken)
+                break
+            requests.append(Request(power, taken))
+            missing -= 4 * taken * (2 * power + 1) ** 2
         # A deeper power cannot close an alias that the shallow ones left open. More shots can.
         requests = requests or [Request(power, taken) for power, _ in counts.circuits]
         counts.add(requests, sampler.sample(requests))
         interval = belief.update(counts)
         yield interval
+
+
+def _at_the_limit(most: int, missing: float, least_shots: int) -> list[Request]:
+    """Return shots with the `missing` information, at two powers whose crests differ."""
+    powers = {most, max(most - 1 - most // 8, 0)}
+    shots = math.ceil(missing / sum(4 * (2 * power + 1) ** 2 for power in powers))
+    return [Request(power, max(shots, least_shots)) for power in sorted(powers)]

@@ -3,13 +3,18 @@
 The interval is that shot's estimate, give or take a half-width that holds at every amplitude. The
 pilots only find how steeply the amplitude follows theta, so a wrong one costs a second long shot,
 and never the coverage. It takes about 1.5 sin(2 theta) / epsilon iterates at 95%.
+
+Many short windows tell less than as many plain shots of Q^k A. So where the next window would not
+fit the machine, `bayes` takes over, with the alpha that is left.
 """
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import cast
 
 from qcompile.estimators.goal import Interval, StoppingRule
+from qcompile.estimators.methods import bayes
 from qcompile.estimators.response import RIGHT_ANGLE
 from qcompile.estimators.sampler import Sampler, WindowSampler
 from qcompile.estimators.windows import Shots, shots_for
@@ -40,13 +45,15 @@ def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[
             alpha = unspent * STEP_SHARE
             plan = shots_for(min(goal.aim(likely), likely.half_width) / 2, alpha / 2, shots)
         elif pilot := _pilot(goal.epsilon, likely, plan):
-            likely = _interval(shots_for(pilot, PILOT_MISS, shots), machine)
-            yield proved
-            continue
+            alpha, plan = 0.0, shots_for(pilot, PILOT_MISS, shots)
+        if not goal.limit.admits(plan.window):
+            break
         unspent -= alpha
         likely = _interval(plan, machine)
-        proved = likely.within(proved)
+        proved = likely.within(proved) if alpha else proved
         yield proved
+    for interval in bayes.rounds(sampler, replace(goal, alpha=unspent), shots):
+        yield interval.within(proved)
 
 
 def _interval(plan: Shots, sampler: WindowSampler) -> Interval:

@@ -27,7 +27,7 @@ class Bracket(Span):
     """Narrows a span by probes, and keeps the thresholds that were too close to call."""
 
     def __init__(self, known: Span, crossing: Crossing, first: int) -> None:
-        super().__init__(known.thresholds, known.tolerance)
+        super().__init__(known.thresholds, known.tolerance, known.floor)
         self.below, self.above, self._level = known.below, known.above, crossing.height
         self._first = self.inside(first)
         self._close: list[int] = []
@@ -63,7 +63,7 @@ class Bracket(Span):
 
     def next_probe(self) -> int | None:
         """Return the index to probe at the present `epsilon`, or None when the search is over."""
-        if self.is_narrow:
+        if self.is_settled:
             return None
         if not self._steps:
             return self._first

@@ -10,6 +10,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 from qcompile import progress
+from qcompile.estimators.goal import ShotLimit
 from qcompile.estimators.quantile.alpha_spending import AlphaShare, AlphaSpending
 from qcompile.estimators.quantile.crossing import Crossing
 from qcompile.estimators.quantile.curve import Curve, CurvePoint
@@ -34,12 +35,23 @@ PILOT_MISS = 0.06
 MOST_STEPS, MOST_FAILURES = 60, 8
 
 
+class WindowTooLong(Exception):
+    """The next shot would not fit the machine. What has been proved so far stands."""
+
+
 class OneSidedSearch:
     """Narrows a span in place by one-sided tests, which together risk at most `alpha`."""
 
     def __init__(
-        self, span: Span, crossing: Crossing, alpha: float, first: int, slope: float | None
+        self,
+        span: Span,
+        crossing: Crossing,
+        alpha: float,
+        first: int,
+        slope: float | None,
+        limit_at: Callable[[int], ShotLimit],
     ) -> None:
+        self._limit_at = limit_at
         self._span, self._crossing, self._spending = span, crossing, AlphaSpending(alpha)
         losses = span.thresholds
         least, guess = losses[0], losses[span.inside(first)]
@@ -70,7 +82,7 @@ class OneSidedSearch:
         """Run shots until the span is narrow enough, or the CDF seems too close to call."""
         span, losses = self._span, self._span.thresholds
         for _ in range(MOST_STEPS):
-            if span.is_narrow or len(self._failed) == MOST_FAILURES:
+            if span.is_settled or len(self._failed) == MOST_FAILURES:
                 return
             low = losses[span.below] if span.below >= 0 else 2 * losses[0] - losses[1]
             self._curve.fit(low, losses[span.above])
@@ -107,11 +119,11 @@ class OneSidedSearch:
         span, level = self._span, angle_of(self._crossing.height)
         ruled_out = (index, span.above) if gap > 0 else (span.below, index)
         risk = SHARE * self._spending.left(*ruled_out)
-        self._spending.placed.append(AlphaShare(*ruled_out, risk))
         wanted = REACH * abs(gap) - CAUTION * deviation
         wanted = self._sharper(index, wanted) if index in self._failed else wanted
         plan = shots_for(wanted, risk, shots, room=level if gap > 0 else RIGHT_ANGLE - level)
         found = self._measure(sampler, index, plan)
+        self._spending.placed.append(AlphaShare(*ruled_out, risk))
         if found * math.copysign(1, gap) <= plan.half_width:
             self._failed.append(index)
         elif gap > 0:
@@ -124,6 +136,8 @@ class OneSidedSearch:
 
     def _measure(self, sampler: WindowSampler, index: int, plan: Shots) -> float:
         """Run the shots at a threshold, record them, and return the measured gap."""
+        if not self._limit_at(index).admits(plan.window):
+            raise WindowTooLong
         gap = plan.read(sampler) - angle_of(self._crossing.boundary)
         gap *= math.copysign(1, self._crossing.scale)
         self._curve.measurements.append(

@@ -5,15 +5,30 @@ from collections.abc import Iterator, Sequence
 
 
 class Span:
-    """Holds the range of indices, (below, above], in which the quantile is known to lie."""
+    """Holds the range of indices, (below, above], in which the quantile is known to lie.
 
-    def __init__(self, thresholds: Sequence[float], tolerance: float) -> None:
-        self.thresholds, self.tolerance = thresholds, tolerance
+    The circuits of all thresholds below `floor` are one and the same, and cannot tell them apart.
+    """
+
+    def __init__(
+        self, thresholds: Sequence[float], tolerance: float, floor: float | None = None
+    ) -> None:
+        self.thresholds, self.tolerance, self.floor = thresholds, tolerance, floor
         self.below, self.above = -1, len(thresholds) - 1
 
     @property
     def is_narrow(self) -> bool:
         return self.serves(self.middle())
+
+    @property
+    def is_floored(self) -> bool:
+        """Whether the quantile is known to be at or below the floor."""
+        return self.floor is not None and self.thresholds[self.above] <= self.floor
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether no further step can help."""
+        return self.is_floored or self.is_narrow
 
     def serves(self, index: int) -> bool:
         """Return whether this threshold is within the tolerance of both ends."""

@@ -40,6 +40,10 @@ _LEAST_ROOM = 1.2
 """The tail probability at that loss must be this many times the quantile's. It is a margin that
 keeps the search above the floor, below which a twisted circuit pays nothing.
 """
+_ROOM_AGAIN = 2.0
+"""After a search has ended at its floor, the next is aimed as for a tail this many times that of
+the old floor. The model has been shown to be off, so the usual room would soon be used up too.
+"""
 _MOST_AMPLITUDE, _MOST_EASED = 0.85, 40
 """The twist is weakened, up to this many times, until the amplitude is at most this. Nearer 1, the
 classical normaliser would be the answer, and the gates would have nothing to add.
@@ -110,6 +114,8 @@ def _floor(candidate: PortfolioCandidate, tail: float) -> float:
     estimand = candidate.estimand
     guesser, law = estimand.model.threshold_guesser(estimand.region), candidate.valuation.law
     assert law is not None
+    if (ceiling := candidate.goal.search_ceiling) is not None:
+        tail = _ROOM_AGAIN * max(tail, law.tail(ceiling))
     guesses = (guesser(min(tail * multiple, 0.9)) for multiple in _FLOOR_TAILS)
     return next((guess for guess in guesses if law.tail(guess) > _LEAST_ROOM * tail), -1.0)
 
