@@ -6,8 +6,8 @@ from qcompile.api.outputs import check_outputs
 from qcompile.measures.planner import Planner
 from qcompile.passes.pipeline import compile_plan
 from qcompile.passes.trace import PassRecord
+from qcompile.pricing.emulated_cost import check_circuits
 from qcompile.pricing.errors import budget_warnings, measure_errors
-from qcompile.pricing.estimation import check_circuits
 from qcompile.results import ExplainedCircuit, Explanation, PassStep
 
 _LOWERING = "Q undoes A, reflects about the random qubits alone, and does A again."

@@ -6,9 +6,8 @@ from qcompile.api.outputs import check_outputs
 from qcompile.estimators import WINDOW
 from qcompile.measures.planner import Planner
 from qcompile.passes.pipeline import compile_plan
-from qcompile.pricing.emulated_cost import emulated_cost
+from qcompile.pricing.emulated_cost import check_circuits, emulated_cost
 from qcompile.pricing.errors import budget_warnings
-from qcompile.pricing.estimation import check_circuits
 from qcompile.pricing.verified import verified
 from qcompile.results import Verification
 from qcompile.verification.checks import FEWEST_PATHS, MOST_PATHS

@@ -4,8 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
+from qcompile.errors import InputError
 from qcompile.estimators.sampler import Request, Sampler, WindowSampler
 from qcompile.ir.window import Window
+
+_MOST_SHOTS = 10**18
+"""Counts are 64-bit integers. Only a limit on a shot's length can call for so many."""
 
 
 @dataclass(frozen=True)
@@ -44,12 +48,14 @@ class Metered:
         self.usage = Usage()
 
     def sample(self, requests: Sequence[Request]) -> list[int]:
+        _check_shots(max((each.shots for each in requests), default=0))
         goods = self._sampler.sample(requests)
         for request in requests:
             self._count(request.power, request.shots)
         return goods
 
     def phase_estimate(self, bits: int, shots: int) -> dict[int, int]:
+        _check_shots(shots)
         self._count(2**bits - 1, shots)
         return self._sampler.phase_estimate(bits, shots)
 
@@ -59,3 +65,11 @@ class Metered:
 
     def _count(self, power: int, shots: int, window: Window | None = None) -> None:
         self.usage = self.usage.then(Usage.of(power, shots, window))
+
+
+def _check_shots(shots: int) -> None:
+    if shots > _MOST_SHOTS:
+        raise InputError(
+            "--max-gates: shots so short would have to be run over 1e18 times.\n"
+            "Raise the cap, or loosen the accuracy."
+        )

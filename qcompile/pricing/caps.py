@@ -1,5 +1,6 @@
 """What the caps on qubits and on a shot's T gates allow an estimator, and what they refuse."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import count
 
@@ -43,6 +44,13 @@ def check_caps(pins: Pins, measure: str, what: str, qubits: int, t_count: int) -
             qubits=qubits if is_wide else None,
             gates=t_count if is_long else None,
         )
+
+
+def check_shortest(pins: Pins, measure: str, shots: Sequence[tuple[int, int]]) -> None:
+    """Raise DoesNotFit unless all these shots, given as qubits and T gates, fit the caps."""
+    if shots:
+        qubits, t_count = map(max, zip(*shots, strict=True))
+        check_caps(pins, measure, "the least shot that its estimator needs", qubits, t_count)
 
 
 def t_count_of(program: Program, meter: Meter) -> int:

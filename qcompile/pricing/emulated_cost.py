@@ -16,7 +16,7 @@ from qcompile.ir.problem import EstimatorSettings
 from qcompile.ir.window import Window
 from qcompile.measures.plan import Plan
 from qcompile.passes.compilation import Compilation
-from qcompile.pricing.caps import check_caps
+from qcompile.pricing.caps import check_shortest
 from qcompile.pricing.estimation import Estimation
 
 _RUNS, _WINDOW_RUNS = 8, 32
@@ -166,8 +166,7 @@ def emulated_cost(plan: Plan, compiled: Compilation, settings: EstimatorSettings
     """Under the named estimator or else the default, which on `ft` is the cheaper of two.
 
     The choice takes no seed, so that every command makes the same one. A window adds qubits, so
-    it is not the default where they are what is dear, nor where a cap cuts it short. A named
-    phase estimation that is too wide is refused.
+    it is not the default where they are what is dear, nor where a cap cuts it short.
     """
     goal, meter = compiled.goal, Meter(compiled.goal.target)
 
@@ -179,8 +178,6 @@ def emulated_cost(plan: Plan, compiled: Compilation, settings: EstimatorSettings
     def cost(emulated: EmulatedCost) -> int:
         return emulated.total.t_depth if goal.aim == "t-depth" else emulated.t_count
 
-    if settings.method in (WINDOW, "canonical") and plan.pins.max_qubits:
-        _check_width(plan, compiled, settings, meter)
     if settings.method or goal.target != "ft" or goal.narrow or goal.price:
         return under(settings.method or DEFAULT_METHOD, goal.seed)
     best, rival = under(WINDOW, 0), under(DEFAULT_METHOD, 0)
@@ -191,15 +188,23 @@ def emulated_cost(plan: Plan, compiled: Compilation, settings: EstimatorSettings
     return replace(best, seed=goal.seed) if goal.seed else best
 
 
-def _check_width(
-    plan: Plan, compiled: Compilation, settings: EstimatorSettings, meter: Meter
+def check_circuits(
+    plan: Plan, compilations: Sequence[Compilation], settings: EstimatorSettings
 ) -> None:
-    """Raise DoesNotFit unless the estimator's circuit fits the qubits without being cut."""
+    """Raise DoesNotFit, with the least caps for them all, if any circuit has no shot that fits.
+
+    A phase estimation that was asked for by name is not cut short for lack of qubits.
+    """
     roomy = replace(plan, pins=replace(plan.pins, max_qubits=limits.MAX_QUBITS))
-    free = EmulatedCost(Estimation(roomy, compiled, settings), meter, compiled.goal.seed)
-    if free.shots and free.program:
-        what = f"the circuit of the {settings.method} estimator"
-        check_caps(plan.pins, plan.measure.name, what, free.widest_step, 0)
+    is_named = plan.pins.max_qubits and settings.method in (WINDOW, "canonical")
+    shots = []
+    for compiled in compilations:
+        estimation = Estimation(roomy if is_named else plan, compiled, settings)
+        shots += [each.shortest for each in estimation.sizers]
+        free = EmulatedCost(estimation, Meter(compiled.goal.target), compiled.goal.seed)
+        if is_named and free.shots and free.program:
+            shots.append((free.widest_step, 0))
+    check_shortest(plan.pins, plan.measure.name, shots)
 
 
 def methods_of(method: str, usage: Usage) -> set[str]:

@@ -15,8 +15,8 @@ from qcompile.passes.pipeline import compile_plan
 from qcompile.pricing.costs import circuit_cost, measure_cost
 from qcompile.pricing.crossover import crossover_of
 from qcompile.pricing.devices.cost import device_cost, with_worst_explanation
+from qcompile.pricing.emulated_cost import check_circuits
 from qcompile.pricing.errors import budget_warnings
-from qcompile.pricing.estimation import check_circuits
 from qcompile.pricing.workload import MachineJob
 from qcompile.results import CircuitCost, MeasureCost
 

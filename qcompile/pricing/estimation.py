@@ -2,7 +2,7 @@
 
 import operator
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property, partial, reduce
 from typing import NamedTuple
@@ -25,7 +25,7 @@ from qcompile.ir.problem import EstimatorSettings, Pins
 from qcompile.measures.plan import Plan
 from qcompile.passes.compilation import Compilation, CompiledSearch
 from qcompile.passes.goal import Goal
-from qcompile.pricing.caps import ShotSizer, check_caps, is_capped
+from qcompile.pricing.caps import ShotSizer, check_shortest, is_capped
 from qcompile.pricing.errors import amplitude_epsilon
 
 _ROUGH = 0.25
@@ -74,31 +74,19 @@ def aimed_lower(search: CompiledSearch, pins: Pins, compiler: Compiler) -> Compi
     """Return the search compiled again, for a quantile that is at or below its floor.
 
     Only a twist can be aimed lower. Any other tilt is cut to the model's own quantile, which has
-    just been shown not to hold, so no tilt is better than that.
+    just been shown not to hold, so no tilt is better than that. Each has a name of its own, under
+    which a device's journal keeps its kernel and its shots.
     """
-    name = search.estimand.name + ".lower"
-    goal = replace(search.goal, search_ceiling=search.steps.floor)
-    found = compiler(replace(search.estimand, name=name), pins, goal)
-    assert isinstance(found, CompiledSearch)
-    if found.steps.floor is None and "tilt" in found.trace.diagnostics:
-        untilted = replace(search.estimand, name=name + ".untilted")
-        found = compiler(untilted, replace(pins, tilt="none"), goal)
+
+    def compiled(suffix: str, pins: Pins) -> CompiledSearch:
+        estimand = replace(search.estimand, name=f"{search.estimand.name}.{suffix}")
+        found = compiler(estimand, pins, replace(search.goal, search_ceiling=search.steps.floor))
         assert isinstance(found, CompiledSearch)
-    return found
+        return found
 
-
-def check_circuits(
-    plan: Plan, compilations: Sequence[Compilation], settings: EstimatorSettings
-) -> None:
-    """Raise DoesNotFit, with the least caps for them all, if any circuit has no shot that fits."""
-    estimations = (Estimation(plan, each, settings) for each in compilations)
-    _check_shortest(plan, [sizer for each in estimations for sizer in each.sizers])
-
-
-def _check_shortest(plan: Plan, sizers: Sequence[ShotSizer]) -> None:
-    if sizers:
-        qubits, t_count = map(max, zip(*(each.shortest for each in sizers), strict=True))
-        check_caps(plan.pins, plan.measure.name, "its shortest shot", qubits, t_count)
+    lower = compiled("lower", pins)
+    is_truncated = lower.steps.floor is None and abs(lower.kernel.scale) < 1
+    return compiled("untilted", replace(pins, tilt="none")) if is_truncated else lower
 
 
 class Estimation:
@@ -153,7 +141,7 @@ class Estimation:
         return ShotSizer(circuit, self.plan.pins, self.method)
 
     def _limit_of(self, sizers: list[ShotSizer]) -> ShotLimit:
-        _check_shortest(self.plan, sizers)
+        check_shortest(self.plan.pins, self._name, [each.shortest for each in sizers])
         return reduce(operator.and_, (each.limit for each in sizers), NO_LIMIT)
 
     def _mean(self, backend: Backend) -> SampledAnswer:

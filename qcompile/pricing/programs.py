@@ -26,9 +26,8 @@ from qcompile.passes.compilation import Compilation, CompiledSearch
 from qcompile.passes.goal import Goal
 from qcompile.passes.pipeline import compile_plan
 from qcompile.pricing.caps import check_caps, is_capped, t_count_of
-from qcompile.pricing.emulated_cost import EmulatedCost, emulated_cost
+from qcompile.pricing.emulated_cost import EmulatedCost, check_circuits, emulated_cost
 from qcompile.pricing.errors import budget_warnings
-from qcompile.pricing.estimation import check_circuits
 from qcompile.pricing.thresholds import compiled_at
 from qcompile.results import CircuitFile
 from qcompile.version import __version__

@@ -31,8 +31,8 @@ LEAST_GAIN = 0.3
 REACH = np.geomspace(0.05, 1.0, 18)
 """The degrees 2k + 1 that are tried, times the posterior's standard deviation."""
 
-LIMIT_POWERS = np.linspace(0.7, 1.0, 13)
-"""The shares of the greatest power allowed, among which one with no alias is sought."""
+LIMIT_POWERS = np.concatenate([[0.0], np.geomspace(0.01, 0.7, 8), np.linspace(0.75, 1.0, 11)])
+"""The powers that are tried under a limit, as shares of the greatest that it allows."""
 LEAST_BATCH = 0.05
 """At the greatest power, a round adds at least this share to the information, so that few do."""
 
@@ -53,10 +53,12 @@ def rounds(
         wanted = _shots(interval.half_width / aim, drop)
         taken = max(shots or 0, wanted)
         power = _best_power(belief, taken, aim, drop) if counts.circuits else 0
+        each = shots or wanted
         if power > goal.limit.power:
-            power, wanted = _at_the_limit(belief, counts, goal.limit.power, interval, aim)
+            power, wanted = _at_the_limit(goal.limit.power, interval, aim, drop)
+            each = wanted + -wanted % (shots or 1)
         phases = tune(power, interval) if tune else None
-        requests = Request(power, shots or wanted, phases).repeated(wanted)
+        requests = Request(power, each, phases).repeated(wanted)
         counts.add(requests, sampler.sample(requests))
         interval = belief.update(counts)
         yield interval
@@ -70,22 +72,21 @@ def _shots(shrinkage: float, drop: float) -> int:
     return math.ceil(min(SHOTS_PER_DROP * drop * max(shrinkage, 1) ** GROWTH + 2, MOST_SHOTS))
 
 
-def _at_the_limit(
-    belief: Belief, counts: ShotCounts, most: int, interval: Interval, aim: float
-) -> tuple[int, int]:
+def _at_the_limit(most: int, interval: Interval, aim: float, drop: float) -> tuple[int, int]:
     """Return a power of at most `most`, and its shots, where a deeper one would have been better.
 
-    Precision now grows only with the shots. A round goes half of the way to the aim, and at most
-    doubles the information. Its power is the one whose response differs most between the
-    plausible angles, for its cost: a crest among them would make some of them look alike.
+    The power is the one that best tells the likeliest angle from the interval's farther end, for
+    its cost. That is a low one if the end is an alias. Precision now grows only with the shots, so
+    a round goes half of the way to the aim, and at most doubles the information.
     """
     powers = np.unique(np.round(LIMIT_POWERS * most))
-    responses = np.arccos(np.cos(2 * (2 * powers[:, None] + 1) * belief.angles))
-    weights = belief.weights
-    spread = (responses - (responses @ weights)[:, None]) ** 2 @ weights
-    power = int(powers[(spread / (2 * powers + 1)).argmax()])
+    end = max(interval.low, interval.high, key=lambda angle: abs(angle - interval.best))
+    turns = (2 * powers[:, None] + 1) * np.array([interval.best, end])
+    responses = np.arctan2(np.abs(np.sin(turns)), np.abs(np.cos(turns)))
+    evidence = 2 * (responses[:, 0] - responses[:, 1]) ** 2  # A shot's, in log-likelihood.
+    best = (evidence / (2 * powers + 1)).argmax()
     growth = min(max(((interval.half_width / aim) ** 2 - 1) / 2, LEAST_BATCH), 1.0)
-    return power, math.ceil(growth * counts.information / (4 * (2 * power + 1) ** 2))
+    return int(powers[best]), math.ceil(growth * drop / evidence[best])
 
 
 def _best_power(belief: Belief, shots: int, aim: float, drop: float) -> int:

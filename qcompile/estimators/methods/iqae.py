@@ -20,6 +20,7 @@ from qcompile.estimators.sampler import Request, Sampler
 
 SHOTS_PER_DROP = 6
 _TRIED = 512
+_LISTED = 10_000
 
 
 def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[Interval]:
@@ -34,7 +35,9 @@ def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[
         start, good, total = interval, 0, 0
         for look in itertools.count(1):
             wanted = max(first, total)
-            requests = Request(power, shots or wanted).repeated(wanted)
+            # Held at one power by a limit, the shots would be too many to list by circuit.
+            each = wanted + -wanted % (shots or 1) if wanted > _LISTED else shots
+            requests = Request(power, each or wanted).repeated(wanted)
             good += sum(sampler.sample(requests))
             total += sum(request.shots for request in requests)
             turned = clopper_pearson(good, total, alpha / (look * (look + 1)))

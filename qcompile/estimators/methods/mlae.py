@@ -14,6 +14,8 @@ from qcompile.estimators.noise.rounds import power_schedule
 from qcompile.estimators.sampler import Request, Sampler
 
 SHOTS_PER_DROP = 12
+LIMIT_GROWTH = 0.3
+"""Once a limit has stopped the schedule, a further job adds this share to each circuit's shots."""
 MARGIN = 1.15
 """The planned interval is this many times narrower than the goal, so that a second job is rare."""
 
@@ -22,6 +24,7 @@ def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[
     """Yield the interval after each job."""
     belief, counts, interval, powers = Belief(goal.drop), ShotCounts(), Interval(), power_schedule()
     taken = shots or math.ceil(SHOTS_PER_DROP * (goal.drop + 1))
+    share = 0.0
     while True:
         aim = goal.epsilon if goal.boundary is None and not counts.circuits else goal.aim(interval)
         missing = (MARGIN * goal.deviations / aim) ** 2 - counts.information
@@ -29,11 +32,15 @@ def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[
         while missing > 0:
             if (power := next(powers)) > goal.limit.power:
                 requests += _at_the_limit(goal.limit.power, missing, taken)
+                share = LIMIT_GROWTH
                 break
             requests.append(Request(power, taken))
             missing -= 4 * taken * (2 * power + 1) ** 2
         # A deeper power cannot close an alias that the shallow ones left open. More shots can.
-        requests = requests or [Request(power, taken) for power, _ in counts.circuits]
+        requests = requests or [
+            Request(power, max(taken, math.ceil(share * earlier)))
+            for (power, _), (_, earlier) in counts.circuits.items()
+        ]
         counts.add(requests, sampler.sample(requests))
         interval = belief.update(counts)
         yield interval
