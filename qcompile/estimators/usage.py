@@ -8,8 +8,8 @@ from qcompile.errors import InputError
 from qcompile.estimators.sampler import Request, Sampler, WindowSampler
 from qcompile.ir.window import Window
 
-_MOST_SHOTS = 10**18
-"""Counts are 64-bit integers. Only a limit on a shot's length can call for so many."""
+_MOST_SHOTS = 10**13
+"""Beyond this a log-likelihood is lost in rounding. Only a limit on a shot's length calls for it."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,6 @@ class Metered:
 def _check_shots(shots: int) -> None:
     if shots > _MOST_SHOTS:
         raise InputError(
-            "--max-gates: shots so short would have to be run over 1e18 times.\n"
+            "--max-gates: shots so short would have to be run over 1e13 times.\n"
             "Raise the cap, or loosen the accuracy."
         )

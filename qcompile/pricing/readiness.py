@@ -21,7 +21,7 @@ _MOST_REFUSALS = 4
 """A refusal names what one circuit needs, and the measure's next circuit may need a little more."""
 
 
-class Fit(NamedTuple):
+class MachineFit(NamedTuple):
     """A measure's cost on a machine or, where it has `needs`, on one that meets them."""
 
     cost: MeasureCost | None
@@ -41,14 +41,14 @@ class Fitter:
         self._problem, self._goal = problem, goal
         self.planner = cache(self._planner)
 
-    def fit(self, measure: Measure, machine: Machine) -> Fit:
+    def fit(self, measure: Measure, machine: Machine) -> MachineFit:
         """Return the measure on the machine. One that does not fit takes about three compilations.
 
         The first is refused, the second has the caps that the refusal names, and the third asks
         whether the loosest tolerance would fit.
         """
         own = qubits, gates = machine.logical_qubits, machine.max_gates
-        found = Fit(None, [])
+        found = MachineFit(None, [])
         for _ in range(_MOST_REFUSALS):
             try:
                 found = self._compiled(measure, machine, qubits, gates)
@@ -89,18 +89,18 @@ class Fitter:
 
     def _compiled(
         self, measure: Measure, machine: Machine, qubits: int | None, gates: int | None
-    ) -> Fit:
+    ) -> MachineFit:
         planner = self.planner(qubits, gates)
         with progress.listening(None):  # A trial is not a finished measure.
             (cost,), warnings = costs_of(planner, [measure], self._goal, Extras(machine))
-        return Fit(cost, warnings)
+        return MachineFit(cost, warnings)
 
     def _planner(self, qubits: int | None, gates: int | None) -> Planner:
         pins = replace(self._problem.pins, max_qubits=qubits, max_gates=gates)
         return Planner(replace(self._problem, pins=pins))
 
 
-def _missed_by(found: Fit) -> float | None:
+def _missed_by(found: MachineFit) -> float | None:
     """Return the sum of the errors, if the compiler has warned that it is beyond the tolerance."""
     assert found.cost
     reached = sum(found.cost.error_budget.values())

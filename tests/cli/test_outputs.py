@@ -52,6 +52,8 @@ WRITERS = {
     },
 }
 
+READ = "Read 4 obligors: total exposure 7, expected loss 1.2.\n"
+
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
@@ -212,14 +214,15 @@ needs_full = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /d
 def test_a_closed_or_full_stdout_is_an_error_with_no_traceback(arguments, redirection, cause):
     done = in_shell(arguments, redirection)
     assert done.returncode == 2
-    assert done.stderr.startswith("error: stdout: ") and cause in done.stderr
+    error = done.stderr.removeprefix(READ)
+    assert error.startswith("error: stdout: ") and cause in error
     assert len(done.stderr.splitlines()) == 2
 
 
 @pytest.mark.slow
 def test_a_reader_that_stops_early_ends_the_command_quietly():
     done = in_shell(["compile", case("cdo4"), "--flat", "--power", "999"], "| head -n 1")
-    assert (done.stdout, done.stderr) == ("OPENQASM 3.0;\n", "")
+    assert (done.stdout, done.stderr) == ("OPENQASM 3.0;\n", READ)
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 from qcompile import progress
-from qcompile.estimators.goal import ShotLimit
+from qcompile.estimators.goal import NO_LIMIT, ShotLimit
 from qcompile.estimators.quantile.alpha_spending import AlphaShare, AlphaSpending
 from qcompile.estimators.quantile.crossing import Crossing
 from qcompile.estimators.quantile.curve import Curve, CurvePoint
@@ -49,7 +49,7 @@ class OneSidedSearch:
         alpha: float,
         first: int,
         slope: float | None,
-        limit_at: Callable[[int], ShotLimit],
+        limit_at: Callable[[int], ShotLimit] = lambda index: NO_LIMIT,
     ) -> None:
         self._limit_at = limit_at
         self._span, self._crossing, self._spending = span, crossing, AlphaSpending(alpha)
