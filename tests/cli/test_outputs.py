@@ -216,7 +216,7 @@ def test_a_closed_or_full_stdout_is_an_error_with_no_traceback(arguments, redire
     assert done.returncode == 2
     error = done.stderr.removeprefix(READ)
     assert error.startswith("error: stdout: ") and cause in error
-    assert len(done.stderr.splitlines()) == 2
+    assert len(error.splitlines()) == 2
 
 
 @pytest.mark.slow
