@@ -1,7 +1,6 @@
 """Answer one compiled estimand on a back end: by amplitude estimation, or by a search."""
 
 import operator
-from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property, partial, reduce
@@ -29,8 +28,6 @@ from qcompile.pricing.caps import ShotSizer, check_shortest, is_capped
 from qcompile.pricing.errors import amplitude_epsilon
 
 _ROUGH = 0.25
-_OVERSHOOT = 1.5
-"""A search seldom tries a threshold beyond this many times the quantile, from the least loss."""
 
 Compiler = Callable[[Estimand, Pins, Goal], Compilation]
 
@@ -105,21 +102,10 @@ class Estimation:
 
     @cached_property
     def sizers(self) -> list[ShotSizer]:
-        """One for each circuit that the caps are judged on, or none if there is no cap.
-
-        A comparison takes more gates at an even threshold, and a sum more at a higher one. So a
-        search is judged on neighbouring steps, at its quantile and above it.
-        """
-        compiled = self.compiled
+        """One for the circuit and for a search's widest step, or none if there is no cap."""
         if not is_capped(self.plan.pins):
             return []
-        circuits = [compiled.circuit]
-        if isinstance(compiled, CompiledSearch):
-            losses, at = compiled.search_range().thresholds, compiled.threshold
-            far = losses[0] + _OVERSHOOT * (at - losses[0])
-            near, beyond = (bisect_left(losses, each) for each in (at, far))
-            places = {min(each, len(losses) - 1) for each in (near, near + 1, beyond, beyond + 1)}
-            circuits += [compiled.circuit_at(losses[each]) for each in sorted(places)]
+        circuits = dict.fromkeys([self.compiled.circuit, self.compiled.widest_circuit])
         return list(map(self._sizer, circuits))
 
     @cached_property
