@@ -4,32 +4,40 @@ import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from qcompile import progress
 from qcompile.accuracy.estimand import Estimand
+from qcompile.accuracy.loss_estimands import LossEstimand
 from qcompile.backends.backend import Backend, Encoded
+from qcompile.backends.diagonals import with_diagonals
 from qcompile.backends.schmidt import Split
 from qcompile.errors import InputError, RunError
 from qcompile.estimators import Noise, Request, Sampler
+from qcompile.estimators.amplitude import LEAST_EPSILON
+from qcompile.fourier.compiling import TERM_BITS, NoFourierForm, check_served, fourier_form
+from qcompile.fourier.lowering import turns_of, width_of
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.block import Op
 from qcompile.ir.circuit import Circuit, Program
-from qcompile.ir.counts import Meter
 from qcompile.ir.phase_estimation import canonical_program, window_program
 from qcompile.ir.problem import Pins
+from qcompile.ir.walk import native_gates
 from qcompile.ir.window import Window
 from qcompile.passes.compilation import Compilation
 from qcompile.passes.goal import Goal
 from qcompile.passes.pipeline import compile_estimand
+from qcompile.phrases import joined
 
 MOST_QUBITS = 24
 _MOST_SECONDS = 1800
 _SECONDS_A_GATE, _SECONDS_AN_AMPLITUDE = 1e-5, 3e-9
 _GATES_A_JOB = 20_000
+_PASSES_A_TURN = 16
+"""Of the Fourier form's Q: four Hadamards and four diagonals, forwards and backwards."""
 _WHAT_TO_TRY = (
     "Use --backend emulator, which takes any width, or use estimate for the cost alone. "
     "A looser accuracy or fewer obligors make the circuit smaller."
@@ -45,15 +53,93 @@ class AerBackend(Backend):
         self._rng = cache(
             lambda name: np.random.default_rng([seed, zlib.crc32(name.encode(errors="replace"))])
         )
+        self._caps: dict[str, int | None] = {}
+        """For each measure that took the Fourier form, the user's cap on its qubits."""
 
     def compiled(self, measure: str, estimand: Estimand, pins: Pins, goal: Goal) -> Compilation:
-        return compile_estimand(estimand, pins, replace(goal, aim="simulation"))
+        """Where the usual circuit is too wide or too slow, this gives the Fourier form."""
+        goal, slow = replace(goal, aim="simulation"), None
+        try:
+            usual = compile_estimand(estimand, pins, goal)
+        except InputError as error:
+            if pins.max_qubits is None:
+                raise
+            refusal = str(error)
+        else:
+            if usual.is_certain:
+                return usual
+            circuit = usual.circuit
+            refusal = f"measure {measure}: {_too_wide(circuit.width)}.\n{_WHAT_TO_TRY}"
+            if circuit.width <= MOST_QUBITS:
+                if not _too_slow(circuit.width, _own_power(usual), _passes(circuit)):
+                    return usual
+                slow = usual
+        try:
+            form = _fourier_form(check_served(estimand, pins), pins, goal)
+        except NoFourierForm as cause:
+            if slow:  # Its sampler refuses it, unless `estimator.epsilon` makes it quick.
+                return slow
+            fault, _, mend = refusal.partition("\n")
+            raise InputError(
+                f"{fault} The Fourier form, which runs large books on Aer, {cause}.\n{mend}"
+            ) from None
+        self._caps[measure] = pins.max_qubits
+        self.note = (
+            f"{AerBackend.note} For {joined(list(self._caps))} it ran the Fourier form, with exact "
+            "rotations, which is not the circuit that compile writes or estimate counts."
+        )
+        return form
 
     def sampler(self, encoded: Encoded) -> Sampler:
-        sampler = AerSampler(encoded.circuit, self._rng(encoded.measure), encoded.measure)
-        spread = math.sqrt(encoded.amplitude * (1 - encoded.amplitude) + encoded.epsilon)
-        sampler.check_size(encoded.circuit.width, math.ceil(spread / encoded.epsilon / 4))
+        measure = encoded.measure
+        try:
+            circuit = encoded.circuit
+        except NoFourierForm as cause:
+            raise InputError(
+                f"measure {measure}: the Fourier form {cause}.\n{_WHAT_TO_TRY}"
+            ) from None
+        sampler = AerSampler(circuit, self._rng(measure), measure, self._caps.get(measure))
+        sampler.check_size(circuit.width, _likely_power(encoded.amplitude, encoded.epsilon))
         return sampler
+
+
+def _fourier_form(estimand: LossEstimand, pins: Pins, goal: Goal) -> Compilation:
+    """Its gates are counted and not built, since a book that is too large would take minutes."""
+    obligors, most = len(estimand.start.obligors), min(pins.max_qubits or MOST_QUBITS, MOST_QUBITS)
+    if (least := width_of(obligors, TERM_BITS.start)) > most:
+        raise NoFourierForm(f"takes {least} qubits or more")
+    form = fourier_form(estimand, pins, goal, most - width_of(obligors, 0))
+    width, passes = width_of(obligors, form.term_bits), _PASSES_A_TURN * turns_of(obligors)
+    if fault := _too_slow(width, _own_power(form), passes):
+        raise NoFourierForm(f"is too slow: {fault}")
+    return form
+
+
+def _own_power(compiled: Compilation) -> int:
+    kernel = compiled.kernel
+    epsilon = max(compiled.kernel_tolerance / abs(kernel.scale), LEAST_EPSILON)
+    return _likely_power(min(max(kernel.amplitude_at(compiled.kernel_value), 0), 1), epsilon)
+
+
+def _likely_power(amplitude: float, epsilon: float) -> int:
+    return math.ceil(math.sqrt(amplitude * (1 - amplitude) + epsilon) / epsilon / 4)
+
+
+def _passes(circuit: Circuit) -> int:
+    """Return the most passes over the state that an iterate takes."""
+    return sum(1 for _ in with_diagonals(native_gates(circuit.iterate, "nisq")))
+
+
+def _too_wide(width: int) -> str:
+    return f"the circuit takes {width:,} qubits, and Aer can simulate {MOST_QUBITS}"
+
+
+def _too_slow(width: int, power: int, passes: int) -> str | None:
+    """Say how long so many iterates would take, each of so many passes, if that is too long."""
+    seconds = power * passes * (_SECONDS_A_GATE + _SECONDS_AN_AMPLITUDE * 2**width)
+    if seconds <= _MOST_SECONDS:
+        return None
+    return f"{power:,} iterates on {width} qubits would take Aer about {seconds / 3600:,.1f} hours"
 
 
 class AerSampler:
@@ -64,25 +150,22 @@ class AerSampler:
 
     noise: Noise | None = None
 
-    def __init__(self, circuit: Circuit, rng: np.random.Generator, label: str = "") -> None:
-        self._circuit, self._rng, self._label = circuit, rng, label
-        self._gates = Meter("nisq").gates(circuit.iterate).gates
+    def __init__(
+        self, circuit: Circuit, rng: np.random.Generator, label: str = "", cap: int | None = None
+    ) -> None:
+        self._circuit, self._rng, self._label, self._cap = circuit, rng, label, cap
         self._chances: dict[int, float] = {}
         self._states: dict[int, Any] = {}
         self._iterate: Any = None
 
+    @cached_property
+    def _passes(self) -> int:
+        return _passes(self._circuit)
+
     def check_size(self, width: int, power: int) -> None:
-        if width > MOST_QUBITS:
-            raise InputError(
-                f"measure {self._label}: the circuit takes {width:,} qubits, and Aer can simulate "
-                f"{MOST_QUBITS}.\n{_WHAT_TO_TRY}"
-            )
-        seconds = power * self._gates * (_SECONDS_A_GATE + _SECONDS_AN_AMPLITUDE * 2**width)
-        if seconds > _MOST_SECONDS:
-            raise InputError(
-                f"measure {self._label}: {power:,} iterates on {width} qubits would take Aer about "
-                f"{seconds / 3600:,.1f} hours.\n{_WHAT_TO_TRY}"
-            )
+        fault = _too_wide(width) if width > MOST_QUBITS else _too_slow(width, power, self._passes)
+        if fault:
+            raise InputError(f"measure {self._label}: {fault}.\n{_WHAT_TO_TRY}")
 
     def sample(self, requests: Sequence[Request]) -> list[int]:
         for power in sorted({each.power for each in requests if not each.phases}):
@@ -106,6 +189,11 @@ class AerSampler:
 
         from qcompile.backends.qiskit_circuits import narrowed
 
+        if self._cap and program.width > self._cap:
+            raise InputError(
+                f"measure {self._label}: phase estimation takes {program.width} qubits, and "
+                f"max_qubits is {self._cap}.\nLeave out estimator.method, or raise the cap."
+            )
         self.check_size(program.width, 0)
         self.check_size(self._circuit.width + 2, sum(part.times for part in program.parts))
         state, steps = np.eye(1, 2**program.width, dtype=complex)[0], {}
@@ -143,14 +231,16 @@ class AerSampler:
         return float(_outcomes(state, self._circuit.objective)[-1])
 
     def _flat(self, ops: Sequence[Op], width: int | None = None) -> Any:
-        from qcompile.backends.qiskit_circuits import fused, qiskit_circuit
+        from qcompile.backends.qiskit_circuits import fused
 
-        return fused(qiskit_circuit(ops, width or self._circuit.width))
+        return fused(ops, width or self._circuit.width)
 
     def _evolve(self, state: Any, step: Any, times: int) -> Any:
         from qiskit_aer import AerSimulator
 
-        simulator = AerSimulator(method="statevector", enable_truncation=False)
+        # Aer's own fusion makes dense matrices of diagonals, which doubles their time.
+        fuses = "diagonal" not in step.count_ops()
+        simulator = AerSimulator(method="statevector", enable_truncation=False, fusion_enable=fuses)
         batch = max(_GATES_A_JOB // (len(step) + 1) >> max(step.num_qubits - 14, 0), 1)
         with progress.task("Simulating", times) as advance:
             for done in range(0, times, batch):

@@ -5,9 +5,10 @@ from functools import cache
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import CircuitInstruction, IfElseOp, Qubit
-from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import DiagonalGate, UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
+from qcompile.backends.diagonals import Diagonal, with_diagonals
 from qcompile.backends.formats.expansion import CORRECTIONS, Expansion, correction
 from qcompile.ir.block import Op
 from qcompile.ir.gates import ROTATIONS, Gate
@@ -66,23 +67,29 @@ def narrowed(circuit: QuantumCircuit, wires: Sequence[int], width: int) -> Quant
     return QuantumCircuit.from_instructions(circuit.data, qubits=qubits)
 
 
-def fused(circuit: QuantumCircuit) -> QuantumCircuit:
+def fused(ops: Iterable[Op], width: int) -> QuantumCircuit:
     """Multiply out each run of gates on a few qubits, since Aer's time goes by the instruction."""
-    result = circuit.copy_empty_like()
+    result = QuantumCircuit(width)
+    wires = list(result.qubits)
     run: list[CircuitInstruction] = []
     qubits: dict[object, None] = {}
 
     def close() -> None:
-        matrix = Operator(QuantumCircuit.from_instructions(run, qubits=qubits)).data
-        result.append(UnitaryGate(matrix, check_input=False), list(qubits), copy=False)
+        if run:
+            matrix = Operator(QuantumCircuit.from_instructions(run, qubits=qubits)).data
+            result.append(UnitaryGate(matrix, check_input=False), list(qubits), copy=False)
         run.clear()
         qubits.clear()
 
-    for instruction in circuit.data:
+    for each in with_diagonals(native_gates(ops, "nisq")):
+        if isinstance(each, Diagonal):
+            close()
+            result.append(DiagonalGate(each.entries().tolist()), each.wires, copy=False)
+            continue
+        instruction = _instruction(each, wires)
         if len(qubits.keys() | instruction.qubits) > _FUSED_QUBITS:
             close()
         run.append(instruction)
         qubits.update(dict.fromkeys(instruction.qubits))
-    if run:
-        close()
+    close()
     return result

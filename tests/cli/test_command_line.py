@@ -99,7 +99,7 @@ def test_an_output_that_cannot_be_written_is_named(tmp_path):
 
 
 def test_a_circuit_too_wide_for_aer_is_refused_with_its_width():
-    outcome = qcompile_command("run", case("family-125"))
+    outcome = qcompile_command("run", case("sectors-heavy"))
     assert outcome.code == 2
     assert "qubits, and Aer can simulate 24" in outcome.err
     assert "--backend emulator" in outcome.err
