@@ -45,7 +45,8 @@ class Rival:
 
     Exponent 0 is an exact method. Its time is constant down to its own accuracy, `tolerance`,
     and grows as 1 / tolerance below that. A tolerance of 0 says that it is exact to rounding.
-    `setup_s` is the part of `seconds` that is the same at any tolerance.
+    `setup_s` is the part of `seconds` that is the same at any tolerance. A closed form cannot be
+    made finer than its own error, so below that it takes the time of its `fallback`.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Rival:
     tolerance: float
     exponent: float
     setup_s: float = 0.0
+    fallback: "Rival | None" = None
 
     def __post_init__(self) -> None:
         if not all(0 <= x < math.inf for x in (self.seconds, self.tolerance, self.exponent)):
@@ -65,6 +67,8 @@ class Rival:
         if not self.tolerance:
             return _log_seconds(self.seconds)
         tighter = math.log(self.tolerance) - log_tolerance
+        if self.fallback and tighter > 0:
+            return self.fallback.log_seconds(log_tolerance)
         growth = self.exponent * tighter if self.exponent else max(0.0, tighter)
         work = _log_seconds(self.seconds - self.setup_s) + growth
         return float(np.logaddexp(work, math.log(self.setup_s))) if self.setup_s else work

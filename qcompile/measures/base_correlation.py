@@ -9,13 +9,20 @@ from typing import Any
 import numpy as np
 
 from qcompile.accuracy.estimand import Estimand
+from qcompile.accuracy.scenarios import book_of
 from qcompile.accuracy.unrounded import UnroundedModel
 from qcompile.classical.answer import Answer
+from qcompile.classical.monte_carlo.common_paths import CommonPaths
+from qcompile.classical.monte_carlo.importance import MeanShift, tilt_towards
+from qcompile.deferred import ndtri
 from qcompile.ir.arrays import Floats
 from qcompile.ir.problem import Accuracy, Measure, Portfolio
 from qcompile.measures.plan import Answers, Plan
+from qcompile.progress import task
 
 _NEGATIVE = "the expected loss is below 0, so these base correlations admit arbitrage."
+_FEW_HITS = 10
+"""With no more paths that lose, the largest outcome seen says little of the largest possible."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,12 +100,62 @@ class BaseCorrelated(Plan):
     def reference(self) -> Answer:
         return self._joined({name: plan.reference() for name, (plan, _) in self._fine.items()})
 
+    def value_by(self, found: Callable[[Any], tuple[float, dict[str, float]]]) -> float:
+        """Return the value, given what finds the value and extras of a base tranche's plan."""
+        legs = self._legs(self._bases(self.measure.accuracy), lambda _, plan: found(plan))
+        return float(self.plain.of_legs(*legs.sum(axis=0))[0])
+
     def simulated(self, paths: int, seed: int, importance: bool) -> Answer:
-        accuracy = self.measure.accuracy
-        bases = self._bases(replace(accuracy, confidence=(1 + accuracy.confidence) / 2))
-        return self._joined(
-            {name: plan.simulated(paths, seed, importance) for name, (plan, _) in bases.items()}
+        """Both correlations share their draws, so most of the base tranches' noise cancels.
+
+        The interval is the delta method's, and allows for one more large outcome than was seen.
+        """
+        legs, tilt = self.plain.legs, self._tilt() if importance else None
+        weights = np.column_stack([legs.protection, legs.premium])
+        sums, squares, largest, hits = np.zeros(2), np.zeros((2, 2)), np.zeros(2), 0
+        for shares in self._lost_shares(paths, seed, tilt):
+            outcomes = shares @ weights
+            sums, squares = sums + outcomes.sum(axis=0), squares + outcomes.T @ outcomes
+            largest = np.maximum(largest, np.abs(outcomes).max(axis=0))
+            hits += int(np.count_nonzero(outcomes[:, 0]))
+        if hits <= _FEW_HITS:
+            largest = np.maximum(
+                largest, np.abs(weights).sum(axis=0) * (tilt.heaviest if tilt else 1)
+            )
+        lost, annuity = sums[0] / paths, max(legs.riskless_annuity - sums[1] / paths, 1e-12)
+        gradient = np.array([1, lost / annuity])
+        unseen = np.abs(gradient) @ largest
+        scatter = max(gradient @ squares @ gradient - (gradient @ sums) ** 2 / paths, 0)
+        z = ndtri((1 + self.measure.accuracy.confidence) / 2)
+        error = (z * math.sqrt(scatter + unseen**2) + unseen) / paths
+        value, extras = self.plain.of_legs(float(lost), float(annuity))
+        reach = float(self.plain.of_legs(error, annuity)[0])
+        warnings = (_NEGATIVE,) if value + reach < 0 else ()
+        return Answer(value, (value - reach, value + reach), extras=extras, warnings=warnings)
+
+    @property
+    def _dates(self) -> list[float]:
+        return self.plain.legs.times.tolist()
+
+    def _tilt(self) -> MeanShift | None:
+        """The shift of the factors that suits the correlation with the most axes."""
+        model = max(self.models, key=lambda each: each.factors.axes)
+        book, last = book_of(model.obligors), self._dates[-1]
+        return tilt_towards(self.plain.region, model.factors, book, last, may_twist=False)
+
+    def _lost_shares(self, paths: int, seed: int, tilt: MeanShift | None) -> Iterator[Floats]:
+        """Yield batches of the [path, date] share lost, times each path's likelihood ratio."""
+        factors, books = zip(*((x.factors, x.obligors) for x in self.models), strict=True)
+        batches = CommonPaths(factors, books, self._dates).batches(
+            paths, tilt, np.random.default_rng(seed)
         )
+        with task("Simulating", paths) as advance:
+            for (lower, upper), ratios in batches:
+                lost = np.minimum(upper, self.measure.detach) - np.minimum(
+                    lower, self.measure.attach
+                )
+                yield lost * (ratios / self.plain.width)[:, None]
+                advance(len(ratios))
 
     def _joined(self, answers: Mapping[str, Answer]) -> Answer:
         """A base's error, as a share of its value, is put on each of its legs."""

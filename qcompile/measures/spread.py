@@ -53,16 +53,16 @@ class TrancheSpread(Tranche):
     unit = "bp"
 
     @cached_property
-    def _legs(self) -> Legs:
+    def legs(self) -> Legs:
         return legs(self.measure)
 
     @property
     def times(self) -> list[float | None]:
-        return self._legs.times.tolist()
+        return self.legs.times.tolist()
 
     @cached_property
     def _anchored(self) -> tuple[Floats, Floats]:
-        return anchored(self._legs.times)
+        return anchored(self.legs.times)
 
     @property
     def anchors(self) -> list[float | None]:
@@ -71,22 +71,22 @@ class TrancheSpread(Tranche):
     @property
     def bounds(self) -> tuple[float, float]:
         is_reached = self.measure.attach < self.unrounded.loss_range[1]
-        return 0.0, self._legs.largest_spread_bp if is_reached else 0.0
+        return 0.0, self.legs.largest_spread_bp if is_reached else 0.0
 
     def method_error(self, law: LossLaw, value: float) -> float:
         return PROBABILITY_ERROR * value + self.blur(law, value)
 
     def joined(self, readings: Floats) -> tuple[float, dict[str, float]]:
         lost = self._anchored[1] @ readings / self.width
-        return self._legs.spread_bp(lost), leg_extras(self.measure, *self._legs.values(lost))
+        return self.legs.spread_bp(lost), leg_extras(self.measure, *self.legs.values(lost))
 
     def simulation(self, sample: PathSample) -> Simulation:
         def leg(weights: Floats) -> Mean:
             top = float(np.cumsum(weights[::-1]).max())
             return Mean(sample, lambda losses: self._lost(losses) / self.width @ weights, top)
 
-        protection, unpaid = leg(self._legs.protection), leg(self._legs.premium)
-        riskless = self._legs.riskless_annuity
+        protection, unpaid = leg(self.legs.protection), leg(self.legs.premium)
+        riskless = self.legs.riskless_annuity
 
         def spread() -> Floats:
             """Each end takes both legs at their own ends, which holds however they correlate."""
@@ -100,16 +100,16 @@ class TrancheSpread(Tranche):
 
     @cached_property
     def _weights(self) -> dict[str, Floats]:
-        protection = self._legs.protection
+        protection = self.legs.protection
         weights = {
             "protection": np.maximum(protection, 0),
             "protection_offset": np.minimum(protection, 0),
-            "premium": -self._legs.premium,
+            "premium": -self.legs.premium,
         }
         return {name: each for name, each in weights.items() if np.abs(each).sum() > 1e-14}
 
     def _dates(self, weights: Floats) -> Dates:
-        return self._legs.times[weights != 0], weights[weights != 0] / weights.sum()
+        return self.legs.times[weights != 0], weights[weights != 0] / weights.sum()
 
     @property
     def mixtures(self) -> list[Dates]:
@@ -118,7 +118,7 @@ class TrancheSpread(Tranche):
     def from_laws(self, laws: Sequence[LossLaw]) -> tuple[float, dict[str, float]]:
         pairs = zip(self._weights.items(), laws, strict=True)
         legs = {name: weights.sum() * self.read(law) / self.width for (name, weights), law in pairs}
-        legs["premium"] += self._legs.riskless_annuity
+        legs["premium"] += self.legs.riskless_annuity
         return self.value(legs), self.extras(legs)
 
     def blur(self, law: LossLaw, value: float) -> float:
@@ -135,7 +135,7 @@ class TrancheSpread(Tranche):
             sensitivity = (self.reference_value if is_premium else BASIS_POINTS) / annuity
             share = ANNUITY_SHARE if is_premium else PROTECTION_SHARE / (self.circuits - 1)
             tolerance = share * self.tolerance / max(sensitivity, 1e-300)
-            offset = is_premium * self._legs.riskless_annuity
+            offset = is_premium * self.legs.riskless_annuity
             ramp = Ramp(self.measure.attach, self.measure.detach)
             dates = self._dates(weights)
             start = Expectation(ramp, float(weights.sum()), offset)
@@ -143,7 +143,7 @@ class TrancheSpread(Tranche):
             yield replace(estimand, sensitivity=sensitivity)
 
     def _totals(self, answers: Answers) -> tuple[float, float]:
-        least_annuity = self._legs.values(np.ones(len(self._legs.times)))[1]
+        least_annuity = self.legs.values(np.ones(len(self.legs.times)))[1]
         protection = answers["protection"] + answers.get("protection_offset", 0.0)
         return protection, max(answers["premium"], least_annuity)
 

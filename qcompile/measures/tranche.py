@@ -1,6 +1,7 @@
 """The expected loss of a tranche."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from qcompile.measures.engines.simulating import Simulation
 from qcompile.measures.keys import MeasureKeys
 from qcompile.measures.mean import MeanPlan
 from qcompile.measures.plan import Answers, Books, Plan
+from qcompile.models.tranche_legs import Legs
 from qcompile.parsing.section import array_of
 from qcompile.parsing.values import Amount, Number, Parsed, amount, as_list
 
@@ -63,6 +65,11 @@ class Tranche(MeanPlan):
         attach, detach = measure.attach, measure.detach
         if detach <= attach:
             yield "detach", f"detach ({detach:.12g}) must be above attach ({attach:.12g})."
+
+    @cached_property
+    def legs(self) -> Legs:
+        """An expected loss is a protection leg of one date, over an annuity of 1."""
+        return Legs(np.array([self.unrounded.factors.horizon]), np.ones(1), np.zeros(1), 1.0)
 
     def legs_of(self, value: float, extras: Mapping[str, float]) -> tuple[float, float]:
         """For each unit of notional, what is lost and what that is divided by."""

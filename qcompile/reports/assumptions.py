@@ -149,8 +149,8 @@ def _methods(result: Result, done: Completion) -> Iterator[str]:
     if any(each.crossover for each in done.builds.values()):
         yield (
             "Classical methods were timed on the computer that made this result. Their sampling, "
-            "but not their set-up, was scaled to other tolerances. Quantum runtimes are "
-            "projections."
+            "but not their set-up, was scaled to other tolerances. A closed form is listed only "
+            "where it was measured to meet the tolerance. Quantum runtimes are projections."
         )
     if estimator := getattr(result, "estimator", None):
         yield f"The estimator is {estimator}, and the seed {getattr(result, 'seed', 0)}."
@@ -165,7 +165,10 @@ def _machine(done: Completion) -> Iterator[str]:
         f"error rate of {machine.error_rate:g}, a cycle of {machine.cycle_time_us:g} µs and a "
         f"reaction time of {machine.reaction_time_us:g} µs."
     )
-    yield f"A job may fail with a probability of at most {percent(machine.failure_budget)}."
+    yield (
+        f"A job may fail with a probability of at most {percent(machine.failure_budget)}. That "
+        "comes on top of the chance that an interval misses, which its confidence states."
+    )
     if machine.code_distance:
         yield f"Its code distance is fixed at {machine.code_distance}."
     if machine.max_qubits:
