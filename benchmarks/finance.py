@@ -2,7 +2,12 @@
 
 import numpy as np
 from qiskit import AncillaRegister, QuantumCircuit, QuantumRegister, transpile
-from qiskit.circuit.library import IntegerComparator, LinearAmplitudeFunction, WeightedAdder
+from qiskit.circuit.library import (
+    IntegerComparator,
+    LinearAmplitudeFunction,
+    WeightedAdder,
+    grover_operator,
+)
 from qiskit_aer.primitives import SamplerV2
 from qiskit_algorithms import EstimationProblem, IterativeAmplitudeEstimation
 from qiskit_finance.circuit.library import GaussianConditionalIndependenceModel
@@ -28,9 +33,33 @@ def prepare(portfolio, factor_qubits, factor_range, payoff_on):
     return circuit, payoff
 
 
+def tail_circuit(portfolio, threshold):
+    return prepare(portfolio, 5, 4, lambda bits: IntegerComparator(bits, int(threshold) + 1))[0]
+
+
 def transpiled_tail_circuit(portfolio, threshold):
-    circuit, _ = prepare(portfolio, 5, 4, lambda bits: IntegerComparator(bits, int(threshold) + 1))
+    return _transpiled(tail_circuit(portfolio, threshold))
+
+
+def _transpiled(circuit):
     return transpile(circuit, basis_gates=["cx", "u"], optimization_level=3, seed_transpiler=1)
+
+
+def iterate_counts(circuit):
+    """Q's qubits, CX gates, T gates and other rotations. It reflects about no work qubit."""
+    oracle = circuit.copy_empty_like()
+    oracle.z(circuit.qregs[1])
+    drawn = list(range(circuit.num_qubits - circuit.num_ancillas))
+    iterate = grover_operator(oracle, circuit, reflection_qubits=drawn)
+    cliffords = ["cx", "h", "x", "z", "s", "sdg"]
+    flat = transpile(iterate, basis_gates=[*cliffords, "t", "tdg", "rz"], optimization_level=0)
+    eighths = np.array([x.params[0] for x in flat.data if x.name == "rz"]) / (np.pi / 4)
+    is_whole, counts = np.abs(eighths - np.rint(eighths)) < 1e-9, flat.count_ops()
+    t_gates = (
+        counts.get("t", 0) + counts.get("tdg", 0) + int((np.rint(eighths[is_whole]) % 2).sum())
+    )
+    cx = _transpiled(iterate).count_ops()["cx"]
+    return iterate.num_qubits, cx, t_gates, int((~is_whole).sum())
 
 
 class _TranspilingSampler(SamplerV2):
@@ -40,9 +69,7 @@ class _TranspilingSampler(SamplerV2):
         return super().run(flat, shots=shots)
 
 
-def tranche_interval(portfolio, attach, detach):
-    """A tranche's expected loss by Qiskit's IQAE on Aer, at epsilon 0.002 and 95%."""
-
+def tranche_circuit(portfolio, attach, detach):
     def ramp(bits):
         top = 2**bits - 1
         pieces = {0: (0, 0), attach: (1, 0), detach: (0, detach - attach)}
@@ -52,7 +79,12 @@ def tranche_interval(portfolio, attach, detach):
             bits, slopes, offsets, (0, top), (0, detach - attach), 0.1, points
         )
 
-    circuit, payoff = prepare(portfolio, 4, 3, ramp)
+    return prepare(portfolio, 4, 3, ramp)
+
+
+def tranche_interval(portfolio, attach, detach):
+    """A tranche's expected loss by Qiskit's IQAE on Aer, at epsilon 0.002 and 95%."""
+    circuit, payoff = tranche_circuit(portfolio, attach, detach)
     objective = 4 + len(portfolio.pd)
     problem = EstimationProblem(circuit, [objective], post_processing=payoff.post_processing)
     sampler = _TranspilingSampler(default_shots=1024, seed=1)
