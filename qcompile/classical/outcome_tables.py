@@ -100,28 +100,45 @@ class OutcomeTables:
         relative, is_usual = self.levels / self.sizes[:, None], self.levels == self.centres[:, None]
         values = [*(relative**order for order in range(1, _ORDERS + 1)), 1.0 * is_usual]
         first, slopes = zip(*map(self._linear, values), strict=True)
-        return np.stack(first, axis=1), np.stack(slopes, axis=2)
+        return np.stack(first, axis=1), np.stack(slopes, axis=1)
 
-    def _raw(self, p: Floats, orders: slice) -> Floats:
+    def _raw(self, p: Floats) -> Floats:
         """[order, row, scenario]."""
         first, slopes = self._powers
-        found = first[:, None, orders] + p.T[self.slots[1]].swapaxes(1, 2) @ slopes[..., orders]
-        return np.moveaxis(found, 2, 0)
+        found = slopes @ np.ascontiguousarray(p.T)[self.slots[1]]
+        found += first[..., None]
+        return np.ascontiguousarray(found.swapaxes(0, 1))
+
+    @cached_property
+    def _quadratic(self) -> tuple[Floats, Ints, Floats]:
+        """The mean and the variance, as polynomials in the classes' PDs.
+
+        Returns the terms up to the first degree as `class_sums` gives them, and the [first or
+        second, pair] classes of those of the second, with their coefficients in the variance.
+        """
+        classes, first = self.slots[1], self.levels[:, :1]
+        _, slopes = self._linear(self.levels)
+        left, right = np.triu_indices(classes.shape[1])
+        products = slopes[:, left] * slopes[:, right] * np.outer(self.counts, 1 + (left < right))
+        pairs = np.stack([classes[:, left][products != 0], classes[:, right][products != 0]])
+        example, pair = distinct_rows(*pairs)
+        linear = [self.class_sums(self.levels), self.class_sums((self.levels - first) ** 2)]
+        return np.array(linear), pairs[:, example], -totals_by(pair, products[products != 0])
 
     def moments(self, p: Floats) -> Floats:
         """The [mean or variance, scenario] of all rows together."""
-        parts = []
-        for rows in chunks(len(p), self.slots[1].size, 2**18):
-            mean, square = self._raw(p[rows], slice(2))
-            weights = self.counts * self.sizes
-            parts.append([weights @ mean, weights * self.sizes @ np.maximum(square - mean**2, 0)])
-        return np.concatenate(parts, axis=1)
+        linear, (left, right), coefficients = self._quadratic
+        moments = linear[:, :1] + linear[:, 1:] @ p[:, : linear.shape[1] - 1].T
+        for rows in chunks(len(p), len(left) + 1, 2**16):
+            moments[1, rows] += (p[rows].take(left, 1) * p[rows].take(right, 1)) @ coefficients
+        moments[1] = np.maximum(moments[1], 0)
+        return moments
 
     def summary(self, p: Floats, scale: float) -> Floats:
         """Six cumulants in units of `scale`, and the log of the chance that all are as usual."""
         result = np.empty((len(p), _ORDERS + 1))
         for rows in chunks(len(p), len(self), 2**14):
-            *raw, none_lost = self._raw(p[rows], slice(None))
+            *raw, none_lost = self._raw(p[rows])
             for order, cumulant in enumerate(cumulants_of(raw)):
                 result[rows, order] = self.counts * (self.sizes / scale) ** (order + 1) @ cumulant
             result[rows, -1] = self.counts @ np.log(np.maximum(none_lost, 1e-300))

@@ -26,6 +26,9 @@ _MOST_GAUSS_NODES = 16
 _MOST_LISTED = 2**10
 """Up to this many combinations of the chosen nodes, later passes list them and do not sample."""
 _TRIES = 4
+_NOISY_EXCESS = 1.5
+"""An error that is mostly its own half-width may be this many allowances, and is charged in full.
+Finer rules would not shrink it, as their longer lines leave fewer to measure."""
 _WORK = 0.6
 """About the seconds for measuring the first attempt's error."""
 _SCORES = np.linspace(-7.5, 7.5, 151)
@@ -59,7 +62,7 @@ def by_axis(candidate: PortfolioCandidate) -> PortfolioCandidate:
     chooser, tried = _AxisChooser(candidate), []
     for attempt in range(1 if candidate.pins.factor_qubits else _TRIES):
         tried.append(chooser.change(attempt))
-        if overspend(candidate, tried[-1]) <= 1:
+        if overspend(candidate, tried[-1]) <= (_NOISY_EXCESS if chooser.is_noisy else 1):
             break
     change = first_acceptable(candidate, tried)
     expectation, estimand = change.expectation, candidate.estimand
@@ -84,6 +87,8 @@ class _AxisChooser:
         aim = _SMOOTHED_PROXY_AIM if any(each.smoothing for each in self.lines) else _PROXY_AIM
         self.allowance = aim * guessed * candidate.relative_allowance("factor")
         self.bits = [0] * candidate.factors.axes
+        self.is_noisy = False
+        """Whether the last measurement could not tell the error from 0."""
 
     def change(self, attempt: int) -> PortfolioCandidate:
         """Return the candidate with this attempt's rules, charged with their measured error."""
@@ -97,6 +102,7 @@ class _AxisChooser:
             self.sampling_plan, model, book, axis_rules, self._figures, _WORK * 1.5**attempt
         )
         size, valuation = self._moved(shift, half_width)
+        self.is_noisy = bool((np.abs(shift) < half_width).all())
         sizes = ", ".join(str(len(rule.nodes)) for rule in chosen)
         reason = f"The factors have {sizes} nodes, chosen one axis at a time."
         return candidate.changed_by(
