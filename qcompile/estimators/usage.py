@@ -9,7 +9,7 @@ from qcompile.estimators.sampler import Request, Sampler, WindowSampler
 from qcompile.ir.window import Window
 
 _MOST_SHOTS = 10**13
-"""Beyond this a log-likelihood is lost in rounding. Only a limit on a shot's length calls for it."""
+"""Beyond this a log-likelihood is lost in rounding. Only a limit on shots calls for so many."""
 
 
 @dataclass(frozen=True)
