@@ -12,6 +12,7 @@ from qcompile.phrases import amount, counted, joined, percent
 from qcompile.reports.answer import remarks
 from qcompile.reports.wording import flattened, machine_name
 from qcompile.results import BookSummary, Estimate, Result
+from qcompile.results.book_lines import portfolio_lines
 
 _COPULAS = {"gaussian": "Gaussian", "nig": "normal inverse Gaussian", "student_t": "Student t"}
 
@@ -42,15 +43,13 @@ def what_was_read(book: BookSummary) -> Iterator[str]:
     if book.obligors is None:
         yield f"A netting set of {counted(book.trades or 0, 'trade')}."
         return
-    yield (
+    yield from portfolio_lines(
+        book,
         f"{book.obligors:,} obligor{'s' * (book.obligors != 1)}"
         f"{f' from {book.tape}' if book.tape else ''}, with a total exposure of "
         f"{amount(book.total_exposure or 0.0, 6)} and an expected loss of "
-        f"{amount(book.expected_loss or 0.0, 6)} at the stated PDs."
+        f"{amount(book.expected_loss or 0.0, 6)} at the stated PDs.",
     )
-    if book.columns:
-        yield f"Columns: {', '.join(f'{key} from {name}' for key, name in book.columns.items())}."
-    yield from book.notes
 
 
 def _copula(problem: Problem, book: Portfolio) -> Iterator[str]:
@@ -149,8 +148,8 @@ def _methods(result: Result, done: Completion) -> Iterator[str]:
     if any(each.crossover for each in done.builds.values()):
         yield (
             "Classical methods were timed on the computer that made this result. Their sampling, "
-            "but not their set-up, was scaled to other tolerances. Quantum runtimes are "
-            "projections."
+            "but not their set-up, was scaled to other tolerances. A closed form is listed only "
+            "where it was measured to meet the tolerance. Quantum runtimes are projections."
         )
     if estimator := getattr(result, "estimator", None):
         yield f"The estimator is {estimator}, and the seed {getattr(result, 'seed', 0)}."
@@ -165,7 +164,10 @@ def _machine(done: Completion) -> Iterator[str]:
         f"error rate of {machine.error_rate:g}, a cycle of {machine.cycle_time_us:g} µs and a "
         f"reaction time of {machine.reaction_time_us:g} µs."
     )
-    yield f"A job may fail with a probability of at most {percent(machine.failure_budget)}."
+    yield (
+        f"A job may fail with a probability of at most {percent(machine.failure_budget)}. That "
+        "comes on top of the chance that an interval misses, which its confidence states."
+    )
     if machine.code_distance:
         yield f"Its code distance is fixed at {machine.code_distance}."
     if machine.max_qubits:

@@ -7,15 +7,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qcompile.classical.exact.enumeration import enumerated_law, outcomes_of
+from qcompile.classical.exact.enumeration import Outcomes, enumerated_law, outcomes_of
 from qcompile.classical.exact.fourier import add_exactly
 from qcompile.classical.exact.method_choice import (
     add_approximately,
     exact_is_affordable,
+    fineness,
     sampled_cells,
 )
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.mixture import Mixture
+from qcompile.classical.near_unit import near_unit
 from qcompile.classical.outcome_tables import OutcomeTables, outcome_tables_of
 from qcompile.classical.terms import ConditionalMixture, Groups, LossSpan, Probabilities, Tally
 from qcompile.ir.arrays import Floats, Ints
@@ -26,6 +28,8 @@ __all__ = ["Book", "LossLaw", "Tally", "common_unit"]
 
 _FEW_OUTCOMES = 160
 """Outcomes in the two halves together up to which listing them beats every other method."""
+_FINE_UNIT = 2**20
+"""A unit of which the book holds more than this is too fine for any lattice."""
 
 
 class Book:
@@ -75,6 +79,29 @@ class Book:
     def unit(self) -> float | None:
         amounts = [self.groups.losses, *(each.levels.ravel() for each in self.outcome_tables)]
         return None if self.is_smooth else common_unit(np.concatenate(amounts))
+
+    @cached_property
+    def snapped(self) -> "tuple[Book, float] | None":
+        """Return the book on a unit that its losses all but share, and the most that moves a loss."""
+        groups, tables = self.groups, self.outcome_tables
+        if self.is_smooth or (self.unit and self.total < _FINE_UNIT * self.unit):
+            return None
+        amounts = np.concatenate([groups.losses, *(each.levels.ravel() for each in tables)])
+        counts = [groups.counts, *(each.counts.repeat(each.levels.shape[1]) for each in tables)]
+        unit = near_unit(amounts, np.concatenate(counts))
+        if not unit or (self.unit and unit < 2 * self.unit):
+            return None
+
+        def rounded(own: Floats) -> Floats:
+            return np.rint(own / unit) * unit
+
+        drift = groups.counts @ np.abs(groups.losses - rounded(groups.losses))
+        drift += sum(x.counts @ np.abs(x.levels - rounded(x.levels)).max(axis=1) for x in tables)
+        origin = float(rounded(np.array(self.origin)))
+        origin = origin if abs(origin - self.origin) <= drift else self.origin
+        tables = [replace(each, levels=rounded(each.levels)) for each in tables]
+        book = Book(rounded(groups.losses), groups.counts, groups.classes, tables, origin)
+        return book, float(drift) + abs(origin - self.origin)
 
     @cached_property
     def obligors(self) -> float:
@@ -148,6 +175,15 @@ class Book:
         cumulants = 4e-8 * groups.power_sums.shape[1] + 2e-7 * outcome_tables
         return cumulants + on_lattice * (1 if self.obligors < 500 else 0.1)
 
+    def fineness(self, p: Floats, span: LossSpan) -> int:
+        """Return how many times `work` a sample like these (S, C) PDs takes, if read in `span`."""
+        if self.snapped or (
+            self.unit and self.total < 2 * sampled_cells(self.obligors) * self.unit
+        ):
+            return 1
+        scenarios = self._scenarios(p, np.ones(len(p)), (), span=span)
+        return fineness(scenarios.centred(), self.obligors)
+
     def moments(self, p: Floats) -> tuple[Floats, Floats]:
         """The mean, less `origin`, and the variance of the loss in each scenario of (S, C) PDs."""
         sums, scale = self.groups.power_sums, self.groups.scale
@@ -174,36 +210,48 @@ class Book:
         `span`, the scenarios are a sample, and the law is at its best between those losses.
         """
         tallies = [tally for tally in tallies if tally.loss > 0]
-        weights, span = (
-            np.asarray(weights, dtype=float),
-            span and (span[0] - self.origin, span[1] - self.origin),
-        )
-        scenarios = ConditionalMixture(
-            self.groups,
-            p,
-            weights,
-            tallies,
-            summary,
-            coarse,
-            self.outcome_tables,
-            self.is_smooth,
-            span,
-        )
-        return replace(self._law(scenarios), origin=self.origin)
-
-    def _law(self, scenarios: ConditionalMixture) -> LossLaw:
+        scenarios = self._scenarios(p, weights, tallies, coarse, summary, span)
         outcomes = outcomes_of(scenarios)
+        if outcomes and not _listing_is_affordable(len(scenarios), *outcomes.half_sizes):
+            outcomes = outcomes if sum(outcomes.half_sizes) <= _FEW_OUTCOMES else None
+        if self.snapped and not (outcomes or tallies):
+            book, drift = self.snapped
+            return replace(book.law(p, weights, (), coarse, None, span), exact=False, drift=drift)
+        return replace(self._law(scenarios, outcomes), origin=self.origin)
+
+    def _scenarios(
+        self,
+        p: Probabilities,
+        weights: Floats,
+        tallies: Sequence[Tally],
+        coarse: bool = False,
+        summary: Floats | None = None,
+        span: LossSpan | None = None,
+    ) -> ConditionalMixture:
+        weights, tables = np.asarray(weights, dtype=float), self.outcome_tables
+        span = span and (span[0] - self.origin, span[1] - self.origin)
+        return ConditionalMixture(
+            self.groups, p, weights, tallies, summary, coarse, tables, self.is_smooth, span
+        )
+
+    def _law(self, scenarios: ConditionalMixture, outcomes: Outcomes | None) -> LossLaw:
         if outcomes and sum(outcomes.half_sizes) <= _FEW_OUTCOMES:
             return enumerated_law(scenarios, outcomes)
-        unit = self._unit_with(scenarios.tallies)
-        mixture = Mixture()
+        unit, scenarios = self._unit_with(scenarios.tallies), scenarios.centred()
         if unit and exact_is_affordable(scenarios, unit):
+            mixture = Mixture()
             add_exactly(mixture, scenarios, unit)
             return mixture.exact_law(unit).capped(scenarios.largest)
-        if outcomes and _listing_is_affordable(len(scenarios), *outcomes.half_sizes):
+        if outcomes:
             return enumerated_law(scenarios, outcomes)
+        mixture = Mixture(scenarios.anchor)
         add_approximately(mixture, scenarios, unit)
         return mixture.approximate_law(unit, scenarios.span is not None).capped(scenarios.largest)
+
+    def may_be_exact(self, p: Probabilities, weights: Floats, tallies: Sequence[Tally]) -> bool:
+        """Return whether `law` has an exact method for these scenarios, without running it."""
+        scenarios, unit = self._scenarios(p, weights, tallies), self._unit_with(tallies)
+        return bool(outcomes_of(scenarios) or (unit and exact_is_affordable(scenarios, unit)))
 
     def _unit_with(self, tallies: Sequence[Tally]) -> float | None:
         if not tallies or (self.obligors and not self.unit):
