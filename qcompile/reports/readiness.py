@@ -120,7 +120,7 @@ def _headline(result: Readiness) -> str:
     if total == 1:
         able = [name for name, count in fitting.items() if count]
         return f"The question fits {joined(able) or 'no machine here'}."
-    words = {0: "none", total: "all"}
+    words = {0: "none", total: "all of them"}
     runs = joined([f"{name} could run {words.get(n, amount(n))}" for name, n in fitting.items()])
     return f"Of {counted(total, 'question')}, {runs}."
 
