@@ -45,6 +45,8 @@ class Completion:
     pictures: list[LossHistogram | ExposureProfile] = field(default_factory=list)
     dates_left_out: int = 0
     builds: dict[str, MeasureCost] = field(default_factory=dict)
+    narrower: dict[str, list[tuple[int, int]]] = field(default_factory=dict)
+    """The logical qubits and T gates of each measure's narrower builds."""
     warnings: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
 

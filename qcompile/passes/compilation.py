@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
-from qcompile.accuracy.budget import SYNTHESIS_SHARE, ErrorBudget
+from qcompile.accuracy.budget import SEED_SHARE_OF_ALPHA, SYNTHESIS_SHARE, ErrorBudget
 from qcompile.accuracy.estimand import Certain, Estimand
 from qcompile.accuracy.kernel_value import ROUGH_BITS, kernel_valuation
 from qcompile.accuracy.loss_estimands import LossQuantile
@@ -46,6 +46,12 @@ class Compilation:
     @property
     def is_certain(self) -> bool:
         return isinstance(self.estimand, Certain)
+
+    @property
+    def failure_chance(self) -> float:
+        """The chance that a bound on one of its errors does not hold."""
+        is_seeded = any(error.source == "seed" for error in self.budget.errors)
+        return SEED_SHARE_OF_ALPHA * self.goal.alpha * is_seeded
 
     @cached_property
     def circuit(self) -> Circuit:
@@ -121,6 +127,11 @@ class CompiledSearch(Compilation):
     estimand: LossQuantile
     steps: SearchKernels
     search_range: Callable[[], SearchRange]
+
+    @property
+    def failure_chance(self) -> float:
+        """It is doubled, for the searches that may be aimed lower: each takes half of the last."""
+        return 2 * super().failure_chance
 
     @cached_property
     def widest_circuit(self) -> Circuit:

@@ -73,9 +73,14 @@ def compile_plan(plan: Plan, goal: Goal) -> list[Compilation]:
     answers: dict[str, float] = {}
     compiled = []
     for estimand in plan.estimands(answers):
-        compiled.append(compile_estimand(estimand, plan.pins, goal))
+        compiled.append(compile_estimand(estimand, plan.pins, goal_for(plan, goal)))
         answers[estimand.name] = compiled[-1].valuation.value
     return compiled
+
+
+def goal_for(plan: Plan, goal: Goal) -> Goal:
+    """Return the goal of each of a measure's circuits, which share its chance of missing."""
+    return replace(goal, alpha=(1 - plan.measure.accuracy.confidence) / max(plan.circuits, 1))
 
 
 def compile_estimand(estimand: Estimand, pins: Pins, goal: Goal) -> Compilation:

@@ -1,5 +1,6 @@
 """What a page shows and its result lacks: the book's picture, the ft build, the crossover."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
@@ -13,12 +14,15 @@ from qcompile.passes.goal import Aim, Goal
 from qcompile.phrases import counted
 from qcompile.pricing.estimate import Extras, costs_of
 from qcompile.pricing.pictures import pictures_of
+from qcompile.pricing.width_trade import width_trade
 from qcompile.results import Estimate, MeasureCost, Result
 
 DETAILED_MEASURES = 12
 """The most measures that get a section of their own."""
 TIMED_MEASURES = 4
 """The most crossovers that a page works out: each takes five compilations and some timings."""
+_NARROW_ENOUGH = 100
+"""In qubits. Streaming takes nearly this many, so a narrower build has no trade to draw."""
 
 
 def complete(result: Result) -> Completion:
@@ -40,6 +44,7 @@ def complete(result: Result) -> Completion:
     lacking = tuple(each for each in detailed if _lacks_crossover(done.builds.get(each.name)))
     if lacking:
         _add_crossovers(done, planner, lacking, goal)
+    _add_width_trades(done, planner, goal)
     if rest := len(problem.measures) - len(detailed):
         done.left_out.append(
             f"The first {DETAILED_MEASURES} measures have sections, and the table alone gives "
@@ -62,6 +67,15 @@ def _add_crossovers(
             f"A page works out at most {TIMED_MEASURES} crossovers, which leaves out that of "
             f"{counted(rest, 'measure')}. Choose one with --measure, or use estimate --crossover."
         )
+
+
+def _add_width_trades(done: Completion, planner: Planner, goal: Goal) -> None:
+    built = [each for each in done.detailed if each.name in done.builds]
+    wide = [each for each in built if done.builds[each.name].qubits > _NARROW_ENOUGH]
+    for measure in wide[:TIMED_MEASURES]:
+        with suppress(QcompileError):
+            extras, build = Extras(done.machine), done.builds[measure.name]
+            done.narrower[measure.name] = width_trade(planner, measure, goal, extras, build)
 
 
 def _estimated(

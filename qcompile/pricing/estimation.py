@@ -70,20 +70,14 @@ def failure_chance(plan: Plan, estimand: Estimand, method: str) -> float:
 def aimed_lower(search: CompiledSearch, pins: Pins, compiler: Compiler) -> CompiledSearch:
     """Return the search compiled again, for a quantile that is at or below its floor.
 
-    Only a twist can be aimed lower. Any other tilt is cut to the model's own quantile, which has
-    just been shown not to hold, so no tilt is better than that. Each has a name of its own, under
-    which a device's journal keeps its kernel and its shots.
+    It has a name of its own, under which a device's journal keeps its kernel and its shots. A bound
+    on its seed's error gets half the chance of the one before.
     """
-
-    def compiled(suffix: str, pins: Pins) -> CompiledSearch:
-        estimand = replace(search.estimand, name=f"{search.estimand.name}.{suffix}")
-        found = compiler(estimand, pins, replace(search.goal, search_ceiling=search.steps.floor))
-        assert isinstance(found, CompiledSearch)
-        return found
-
-    lower = compiled("lower", pins)
-    is_truncated = lower.steps.floor is None and abs(lower.kernel.scale) < 1
-    return compiled("untilted", replace(pins, tilt="none")) if is_truncated else lower
+    estimand = replace(search.estimand, name=f"{search.estimand.name}.lower")
+    goal = replace(search.goal, search_ceiling=search.steps.floor, alpha=search.goal.alpha / 2)
+    found = compiler(estimand, pins, goal)
+    assert isinstance(found, CompiledSearch)
+    return found
 
 
 class Estimation:
@@ -91,7 +85,7 @@ class Estimation:
 
     def __init__(self, plan: Plan, compiled: Compilation, settings: EstimatorSettings) -> None:
         self.compiled, self.method = compiled, settings.method or DEFAULT_METHOD
-        self.alpha = failure_chance(plan, compiled.estimand, self.method)
+        self.alpha = failure_chance(plan, compiled.estimand, self.method) - compiled.failure_chance
         self.plan, self.settings, self._name = plan, settings, plan.measure.name
         self._lower: Estimation | None = None
 

@@ -12,6 +12,7 @@ from qcompile.measures.plan import Plan
 from qcompile.measures.planner import Planner
 from qcompile.passes.compilation import Compilation
 from qcompile.passes.goal import Goal
+from qcompile.passes.pipeline import goal_for
 from qcompile.pricing.caps import check_caps
 from qcompile.pricing.emulated_cost import check_circuits, emulated_cost, methods_named, methods_of
 from qcompile.pricing.errors import budget_warnings, measure_errors, stray_warnings, too_wide
@@ -58,7 +59,7 @@ def _priced(
 
     answers: dict[str, float] = {}
     for estimand in plan.estimands(answers):
-        compiled = backend.compiled(plan.measure.name, estimand, plan.pins, goal)
+        compiled = backend.compiled(plan.measure.name, estimand, plan.pins, goal_for(plan, goal))
         check_circuits(plan, [compiled], settings)
         estimation = emulated_cost(plan, compiled, settings).estimation
         found.append(estimation.ask(backend))

@@ -9,7 +9,7 @@ from qcompile.measures.plan import Plan
 from qcompile.measures.var import ValueAtRisk
 from qcompile.passes.compilation import Compilation, CompiledSearch
 from qcompile.passes.goal import Goal
-from qcompile.passes.pipeline import compile_estimand
+from qcompile.passes.pipeline import compile_estimand, goal_for
 from qcompile.pricing.errors import budget_warnings
 from qcompile.pricing.estimation import aimed_lower
 
@@ -43,13 +43,13 @@ def compiled_at(
             "all the same, use --circuit search."
         )
     plan, estimand = plan.at_threshold(threshold)
-    compiled = compile_estimand(estimand, plan.pins, goal)
+    compiled = compile_estimand(estimand, plan.pins, goal_for(plan, goal))
     return plan, compiled, warnings + budget_warnings(plan, [compiled], settings)
 
 
 def _step(plan: Plan, quantile: LossQuantile, goal: Goal, threshold: float) -> CompiledSearch:
     """Return the search that has a step at the threshold. Below a floor, that is a later one."""
-    search = compile_estimand(quantile, plan.pins, goal)
+    search = compile_estimand(quantile, plan.pins, goal_for(plan, goal))
     assert isinstance(search, CompiledSearch)
     while _is_below_the_floor(search, threshold):
         search = aimed_lower(search, plan.pins, compile_estimand)

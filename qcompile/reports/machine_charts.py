@@ -1,8 +1,26 @@
-"""A job on an error-corrected machine: qubits against runtime, and the crossover."""
+"""A job on an error-corrected machine: qubits against gates and runtime, and the crossover."""
+
+from collections.abc import Sequence
 
 from qcompile.machines import Crossover, Projection
 from qcompile.reports.chart import Chart, Mark, Series, log_axis, time_axis
 from qcompile.reports.wording import short
+
+
+def width_chart(own: tuple[int, int], narrower: Sequence[tuple[int, int]]) -> Chart:
+    """Each point is the logical qubits and the T gates of a whole answer."""
+    points = [*narrower, own]
+    qubits, gates = zip(*points, strict=True)
+    return Chart(
+        "T gates against logical qubits, on logarithmic axes",
+        log_axis("Logical qubits", qubits),
+        log_axis("T gates", gates),
+        [
+            Series("line", points),
+            Series("dots", narrower, "under a cap"),
+            Series("ring", [own], "the one reported", 1),
+        ],
+    )
 
 
 def tradeoff_chart(code: Projection) -> Chart | None:

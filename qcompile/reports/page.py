@@ -25,7 +25,7 @@ def page_html(result: Result, done: Completion) -> str:
         answers=answer_table(result),
         book_charts=book_charts(done),
         sections=[
-            section_of(m.name, meanings[m.name], own.get(m.name), target, done.builds.get(m.name))
+            section_of(m.name, meanings[m.name], own.get(m.name), target, done)
             for m in done.detailed
         ],
         assumptions=assumptions(result, problem, done),

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from qcompile.exhibits import has_contest
+from qcompile.exhibits import Completion, has_contest
 from qcompile.ir.counts import Counts
 from qcompile.phrases import amount, duration, percent
 from qcompile.reports.chart import Chart
 from qcompile.reports.contributions import PartsChart, parts_chart
 from qcompile.reports.diagram import Diagram, diagram_of, gate_name, main_count
-from qcompile.reports.machine_charts import crossover_chart, tradeoff_chart
+from qcompile.reports.machine_charts import crossover_chart, tradeoff_chart, width_chart
 from qcompile.reports.machine_table import machine_table
 from qcompile.reports.render import Table
 from qcompile.reports.wording import compact, flattened, unit_suffix
@@ -64,16 +64,16 @@ class Section:
     budget: Budget | None
     build: MeasureCost | None
     has_contest: bool
+    widths: Chart | None
     tradeoff: Chart | None
     crossover: Chart | None
     machines: Table | None
     parts: PartsChart | None
 
 
-def section_of(
-    name: str, meaning: str, own: object, target: str, build: MeasureCost | None
-) -> Section:
+def section_of(name: str, meaning: str, own: object, target: str, done: Completion) -> Section:
     """`own` is the result's entry for the measure, and `target` that of its costs."""
+    build, narrower = done.builds.get(name), done.narrower.get(name)
     cost = own if isinstance(own, MeasureCost) else build
     errors = own if isinstance(own, MeasureCost | Price) else build
     return Section(
@@ -84,6 +84,9 @@ def section_of(
         budget=_budget(errors, errors is not own) if errors else None,
         build=build,
         has_contest=bool(build and has_contest(build)),
+        widths=width_chart((build.qubits, build.total.t_count), narrower)
+        if build and narrower
+        else None,
         tradeoff=tradeoff_chart(build.surface_code) if build and build.surface_code else None,
         crossover=crossover_chart(build.crossover) if build and build.crossover else None,
         machines=machine_table(build.machines) if build and build.machines else None,

@@ -11,7 +11,7 @@ from qcompile.ir.blocks.carry_save import carry_save_sum
 from qcompile.ir.kernel.operand import NOTHING, Operand
 from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.ir.portfolio.registers import Cohort
-from qcompile.passes.emission.loss import LOSS, Terms
+from qcompile.passes.emission.loss import LOSS, Terms, place_values
 from qcompile.passes.emission.scenario import forgone
 from qcompile.passes.emission.seeded_builder import (
     CERTAIN,
@@ -41,7 +41,7 @@ class _Rows(NamedTuple):
     ends: Ints
 
     def where(self, rows: np.ndarray | slice) -> "_Rows":
-        return _Rows(*(column[rows] for column in self))
+        return _Rows(self.table[rows], self.losses[rows], self.marked[rows], self.ends[rows])
 
 
 class _Total:
@@ -58,7 +58,7 @@ class _Total:
 
     @property
     def terms(self) -> tuple[Operand, Floats]:
-        return self.bits, 2.0 ** np.arange(len(self.bits))
+        return self.bits, place_values(self.bits).astype(float)
 
 
 def streamed_terms(builder: SeededBuilder, expectation: Expectation) -> Terms:
@@ -141,7 +141,7 @@ def _stream(
 def _on_page(rows: _Rows, page: Page) -> _Rows:
     """Return the rows that can add anything on a page, the smallest first, so the loss grows late."""
     table = np.where(rows.losses[:, None] < 0, CERTAIN - page.table, page.table)
-    own = rows._replace(table=table).where(page.table.any(axis=1))
+    own = rows._replace(table=table).where(np.flatnonzero(page.table.any(axis=1)))
     return own.where(np.lexsort((np.abs(own.losses), own.marked)))
 
 

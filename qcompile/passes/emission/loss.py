@@ -90,7 +90,7 @@ class Loss:
         weights = np.append(np.rint(units), place_values(dither)).astype(np.int64)
         total = builder.weighted_sum("group_loss", Operand.joined(own, dither), weights)
         rows = self.expectation.obligors
-        start = round(ends[0] - np.minimum(rows.loss, 0) @ (rows.count * rows.marks))
+        start = round(ends[0] - float(np.minimum(rows.loss, 0) @ (rows.count * rows.marks)))
         return builder.compare("group_paid", total, start + 2**bits - 1)
 
     def _undiscounted(

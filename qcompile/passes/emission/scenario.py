@@ -27,7 +27,7 @@ def clamped(builder: Builder, name: str, total: Operand, bits: int, page: int) -
     return builder.xor(name, builder.and_(f"{name}_masked", inside, value), above)
 
 
-def forgone(builder: Builder, name: str, reached: Operand, losses: Floats) -> Operand:
+def forgone(builder: Builder, name: str, reached: Operand, losses: Floats | Ints) -> Operand:
     """Return the bits with those of gains flipped, since a gain is summed where it is not made."""
     gains = np.flatnonzero(losses < 0)
     return _with(reached, gains, builder.not_(name, reached[gains])) if gains.size else reached

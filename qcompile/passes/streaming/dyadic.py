@@ -18,7 +18,8 @@ from qcompile.passes.emission.seeded_factors import LONGEST_WHOLE_TERM
 _MOST_SPREAD = 0.2
 """The most that q (1 - q) is for a stand-in's PD q. It stays short of 1/4, where the variance stops
 answering to q."""
-
+_SINGLES_A_DOUBLE = 4
+"""The fewest stand-ins that a group has. So few doubles can make up any variance that lacks."""
 _FEWER_MINOR_BITS = 4
 """A driver's later factors are drawn again and again, and the tail hangs on none of them alone."""
 
@@ -135,21 +136,38 @@ def _parts(expectation: Expectation) -> dict[Address, _Part]:
 def _pooled(part: _Part, most: int) -> tuple[_Part, Floats]:
     """Replace each large group of identical obligors by `most` larger ones and a sure loss.
 
-    At each address the group's loss keeps its mean, and its variance as far as a sure loss of 0 or
-    more allows. The sum of the sure losses is returned too.
+    At each address the group's loss keeps its mean and its variance. The sum of the sure losses is
+    returned too. Where one would have to be negative, a few stand-ins of twice the size are added.
     """
     rows, pds = part.rows, part.pds.copy()
     large = np.flatnonzero(rows.is_plain & ~rows.marks & (rows.count > most))
     loss, count = rows.loss.copy(), rows.count.copy()
-    mean = (loss * count)[large, None] * pds[large]
-    variance = mean * loss[large, None] * (1 - pds[large])
-    needed = np.sqrt(variance.max(axis=1) / (most * _MOST_SPREAD))
-    loss[large] *= np.maximum(np.ceil(needed / loss[large] - 1e-9), 1)
-    count[large], stake = most, most * loss[large, None]
-    matched = (1 - np.sqrt(1 - 4 * variance / (stake * loss[large, None]))) / 2
-    pds[large] = np.minimum(matched, mean / stake)
-    base = (mean - stake * pds[large]).sum(axis=0)
-    return _Part(replace(rows, loss=loss, count=count), pds), base
+    defaults = count[large, None] * pds[large]
+    variance = defaults * (1 - pds[large])
+    sizes = np.ceil(np.sqrt(variance.max(axis=1) / (most * _MOST_SPREAD)) - 1e-9).clip(1)
+    loss[large], count[large] = loss[large] * sizes, most
+    # From here on, both moments are in the stand-ins' loss, and for one stand-in.
+    mean, variance = defaults / sizes[:, None] / most, variance / sizes[:, None] ** 2 / most
+    doubled = _doubled_pds(mean, variance)
+    matched = (1 - np.sqrt(1 - 4 * variance)) / 2
+    pds[large] = np.minimum(matched, mean) - 2 * doubled / _SINGLES_A_DOUBLE
+    base = most * loss[large] @ np.maximum(mean - matched, 0)
+    some = large[doubled.any(axis=1)]
+    doubles = Obligors(2 * loss[some], count[some] // _SINGLES_A_DOUBLE, 0 * some)
+    pooled = replace(rows, loss=loss, count=count).joined(doubles)
+    return _Part(pooled, np.vstack([pds, doubled[doubled.any(axis=1)]])), base
+
+
+def _doubled_pds(mean: Floats, variance: Floats) -> Floats:
+    """Return the PD q of the stand-ins of twice the size that makes up the variance, or else 0.
+
+    With k singles to a double, a single's PD is p = mean - 2 q / k, and the variance is
+    p (1 - p) + 4 q (1 - q) / k. That is quadratic in q.
+    """
+    k, lacking = _SINGLES_A_DOUBLE, np.maximum(variance - mean * (1 - mean), 0)
+    slope, bend = (2 + 4 * mean) / k, 4 / k + 4 / k**2
+    pds = (slope - np.sqrt(np.maximum(slope**2 - 4 * bend * lacking, 0))) / (2 * bend)
+    return np.where(mean < 0.5, np.minimum(pds, k * mean / 2), 0.0) * (lacking > 0)
 
 
 def _one_by_one(part: _Part) -> _Part:
@@ -166,7 +184,7 @@ def _one_by_one(part: _Part) -> _Part:
 def _rounded(part: _Part, base: Floats, bits: int, typical: float) -> _Part:
     """Round the PDs by error diffusion, from the largest loss down, to keep each expected loss.
 
-    The sure loss takes what remains, and becomes one obligor for each of its bits.
+    The sure loss takes what remains.
     """
     rows, exact = part
     extra = np.ceil(np.log2(np.maximum(np.abs(rows.loss) / typical, 1)) - 1e-9)
@@ -184,13 +202,16 @@ def _rounded(part: _Part, base: Floats, bits: int, typical: float) -> _Part:
             chosen = np.fmax.reduce([chosen, *pds[row + 1 : ends[row]]])
         pds[row] = chosen
         debt += rows.loss[row] * (own - chosen)
-    sure = np.rint(np.where(base > 0, np.maximum(base + owed[0], 0), 0) + 1e-9).astype(np.int64)
-    return _with_sure_loss(_Part(rows, pds), sure)
+    sure = np.where(base > 0, np.maximum(base + owed[0], 0), 0)
+    return _with_sure_loss(_Part(rows, pds), sure, bits)
 
 
-def _with_sure_loss(part: _Part, sure: Ints) -> _Part:
-    places = np.arange(int(sure.max()).bit_length())
-    table = sure >> places[:, None] & 1
-    places, table = places[table.any(axis=1)], table[table.any(axis=1)]
-    rows = Obligors(2.0**places, np.ones_like(places), np.zeros_like(places))
-    return _Part(part.rows.joined(rows), np.vstack([part.pds, table]))
+def _with_sure_loss(part: _Part, sure: Floats, bits: int) -> _Part:
+    """Add an obligor for each bit of the whole units, and one whose PD is the fraction."""
+    whole, fraction = np.divmod(np.rint(sure * 2.0**bits + 1e-9).astype(np.int64), 2**bits)
+    places = np.arange(int(whole.max()).bit_length())
+    table = np.vstack([fraction / 2**bits, whole >> places[:, None] & 1])
+    kept = table.any(axis=1)
+    losses = np.append(1.0, 2.0**places)[kept]
+    rows = Obligors(losses, np.ones(len(losses), dtype=np.int64), np.zeros(len(losses), dtype=int))
+    return _Part(part.rows.joined(rows), np.vstack([part.pds, table[kept]]))

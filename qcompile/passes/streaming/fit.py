@@ -21,12 +21,14 @@ from qcompile.passes.portfolio.choose import (
 from qcompile.passes.portfolio.round_angles import round_angles
 from qcompile.passes.streaming.stream import can_stream, nominally_streamed, stream
 
-Pass = Callable[[PortfolioCandidate], Iterator[PortfolioCandidate]]
-Finisher = Callable[[PortfolioCandidate, Pass], PortfolioCandidate]
+Rounding = Callable[[PortfolioCandidate], Iterator[PortfolioCandidate]]
+Finisher = Callable[[PortfolioCandidate, Rounding], PortfolioCandidate]
 
 _HOPELESS = 2.5
 """Streamed constructions differ by less than this factor in an iterate's gates, so one that needs
 so many times the iterates of another is not priced."""
+_FAR_BEHIND = 2.0
+"""Rounding takes off less than this factor of a construction's nominal cost."""
 _MOST_RESIZINGS = 4
 """Emission counts qubits only roughly. One correction is nearly always enough."""
 
@@ -34,7 +36,7 @@ _MOST_RESIZINGS = 4
 class _Ranked(NamedTuple):
     rank: tuple[float, ...]
     candidate: PortfolioCandidate
-    rounding: Pass
+    rounding: Rounding
 
 
 def best_fit(
@@ -45,16 +47,16 @@ def best_fit(
 ) -> PortfolioCandidate:
     """Return the better of the `plain` construction and the best streamed one, `finished`.
 
-    They are priced before rounding, so the second is finished too if the first turns out worse.
+    They are priced before rounding, so the second is finished too unless it is far behind.
     """
     offers, hopeful = [_Ranked(rank(plain, price), plain, round_angles)], _hopeful(candidates)
     if len(hopeful) == 1 and price.qubits > (qubit_cap(plain) or 0):
-        offers.append(_Ranked((), hopeful[0], stream))
+        offers.append(_Ranked((0.0,), hopeful[0], stream))
     else:
         offers += sorted(_priced(hopeful), key=lambda each: each.rank)[:1]
     best: _Ranked | None = None
     for offer in sorted(offers, key=lambda each: each.rank):
-        if best is None or offer.rank < best.rank:
+        if best is None or (*offer.rank[:-1], offer.rank[-1] / _FAR_BEHIND) < best.rank:
             done, found = _resized(finished(offer.candidate, offer.rounding))
             own = offer._replace(rank=rank(done, found), candidate=done)
             best = own if best is None or own.rank < best.rank else best

@@ -33,7 +33,9 @@ def tilts(ranked: Sequence[PortfolioCandidate]) -> Iterator[PortfolioCandidate]:
     best = ranked[0]
     if not _applies(best):
         return
-    tried = [(best, truncate_factor(_upwards(best)))]
+    # A factor is cut to the model's own quantile, which a search's ceiling has shown not to hold.
+    may_truncate = best.goal.search_ceiling is None
+    tried = [(best, truncate_factor(_upwards(best)))] if may_truncate else []
     on_table = next(
         (d for d in ranked if d.expectation.has_payoff_table and d.goal.target == "nisq"), None
     )
