@@ -100,7 +100,8 @@ def test_the_glossary_has_every_pass_and_symbol_and_explain_leaves_out_idle_pass
     glossary = (ROOT / "docs" / "glossary.md").read_text()
     (circuit,) = qcompile.explain(case("family-16"), target="ft").circuits
     shown = [each.name for each in circuit.passes]
-    names = {each.__name__ for each in (*pipeline.PORTFOLIO_PASSES, *pipeline.FINAL_PASSES)}
+    names = {each.__name__ for each in pipeline.PORTFOLIO_PASSES}
+    names |= {"round_angles", "stream_obligors", "holdout_check", "prune"}
     names |= {*shown, "cva_quadrature", "grid", "train", "read_kernel"}
     assert [name for name in names if f"`{name}`" not in glossary] == []
     assert all(symbol in glossary for symbol in ("n_x", "n_z", "n_s"))

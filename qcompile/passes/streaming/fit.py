@@ -19,7 +19,7 @@ from qcompile.passes.portfolio.choose import (
     reserved_qubits,
 )
 from qcompile.passes.portfolio.round_angles import round_angles
-from qcompile.passes.streaming.stream import can_stream, nominally_streamed, stream
+from qcompile.passes.streaming.stream import can_stream, nominally_streamed, stream_obligors
 
 Rounding = Callable[[PortfolioCandidate], Iterator[PortfolioCandidate]]
 Finisher = Callable[[PortfolioCandidate, Rounding], PortfolioCandidate]
@@ -51,7 +51,7 @@ def best_fit(
     """
     offers, hopeful = [_Ranked(rank(plain, price), plain, round_angles)], _hopeful(candidates)
     if len(hopeful) == 1 and price.qubits > (qubit_cap(plain) or 0):
-        offers.append(_Ranked((0.0,), hopeful[0], stream))
+        offers.append(_Ranked((0.0,), hopeful[0], stream_obligors))
     else:
         offers += sorted(_priced(hopeful), key=lambda each: each.rank)[:1]
     best: _Ranked | None = None
@@ -88,7 +88,7 @@ def _priced(hopeful: list[PortfolioCandidate]) -> Iterator[_Ranked]:
             if price.qubits <= cap:
                 # Resizing takes off the few qubits by which emission may be over.
                 price = price._replace(qubits=min(price.qubits, cap - reserved_qubits(each)))
-            yield _Ranked(rank(each, price), each, stream)
+            yield _Ranked(rank(each, price), each, stream_obligors)
 
 
 def _resized(done: PortfolioCandidate) -> tuple[PortfolioCandidate, Price]:

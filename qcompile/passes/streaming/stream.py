@@ -38,13 +38,13 @@ def can_stream(candidate: PortfolioCandidate) -> bool:
 
 
 def nominally_streamed(candidate: PortfolioCandidate) -> Expectation:
-    """Return about what `stream` would give, without measuring any error."""
+    """Return about what `stream_obligors` would give, without measuring any error."""
     rounded = with_dyadic_factors(candidate.expectation, _NOMINAL_FACTOR_BITS)
     streaming = _streaming(_allowed(candidate))
     return replace(_with_pd_bits(rounded, _NOMINAL_PD_BITS), streaming=streaming)
 
 
-def stream(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
+def stream_obligors(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidate]:
     """Yield the candidate with short dyadic probabilities, and a seed that is long enough.
 
     Any two seeds give independent scenarios. So over the choice of masks, the amplitude a has a
