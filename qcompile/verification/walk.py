@@ -7,10 +7,11 @@ import numpy as np
 
 from qcompile.ir.arrays import Bits, Floats
 from qcompile.ir.gates import Gate
-from qcompile.ir.kernel.arithmetic import Lookup, WeightedSum
+from qcompile.ir.kernel.arithmetic import Add, Lookup, WeightedSum
 from qcompile.ir.kernel.evaluator import is_good
 from qcompile.ir.kernel.kernel import Kernel
 from qcompile.ir.kernel.operation import Computation, Draw, Operation
+from qcompile.ir.kernel.seeded import Decode, Seeded
 from qcompile.ir.kernel.trained import Trained
 from qcompile.progress import Advance
 from qcompile.results.verified import Check
@@ -24,7 +25,13 @@ from qcompile.verification.simulation.rows import packed, unpacked
 from qcompile.verification.simulation.runs import Amplitudes
 
 _GATES_A_REPORT = 2**14
-_CHECKS: dict[type[Operation], str] = {Lookup: "combined factors", WeightedSum: "sum"}
+_CHECKS: dict[type[Operation], str] = {
+    Lookup: "combined factors",
+    Decode: "seeded bits",
+    Seeded: "seeded bits",
+    WeightedSum: "sum",
+    Add: "sum",
+}
 """The name of an operation's check. That of any other computation is `payoff`."""
 
 
@@ -82,12 +89,14 @@ class Walk:
             self._check_result(operation)
         for step in steps[done:]:
             self._do(step)
-        for kind, name in _CHECKS.items():
-            own = [each for each in self._kernel.operations if isinstance(each, kind)]
-            if own:
-                last = self._values.integer(own[-1].bits)
-                reach = f"{own[-1].result.name} from {last.min():,} to {last.max():,}"
+        for name in dict.fromkeys(_CHECKS.values()):
+            own = [each for each in self._kernel.operations if _CHECKS.get(type(each)) == name]
+            if numbers := [each for each in own if each.result.type == "uint"]:
+                last = self._values.integer(numbers[-1].bits)
+                reach = f"{numbers[-1].result.name} from {last.min():,} to {last.max():,}"
                 yield Check(name, True, f"{len(own):,} right, with {reach}")
+            elif own:
+                yield Check(name, True, f"{len(own):,} right on {self._paths.size:,} seeds")
         detail = f"{len(self._drawn):,} random qubits, each within {self._worst:.1g} rad of the"
         yield Check("rotations", True, f"{detail} kernel's angle")
         good = self._good()
