@@ -10,6 +10,7 @@ import pytest
 
 import qcompile
 from qcompile.passes.tilting import twist
+from tests.mixed_oracle import mixed_case
 from tests.oracle import random_case
 
 BOOKS = int(os.environ.get("QCOMPILE_BOOKS", "200"))
@@ -41,6 +42,19 @@ def test_many_factor_books_are_covered(benchmark):
     assert covered.min() >= 0.95
     assert not far.any()
     assert warned.max() <= 0.05
+
+
+def test_books_with_tight_sectors_large_names_and_gains_are_covered(benchmark):
+    def outcomes():
+        for seed in range(int(os.environ.get("QCOMPILE_BOOKS", "300"))):
+            spec, *answer = mixed_case(seed)
+            yield judged(seed, qcompile.reference(spec), *answer)
+
+    covered, far, warned = benchmark.pedantic(lambda: np.mean(list(outcomes()), axis=0))
+    benchmark.extra_info |= {"covered": covered, "far": far, "warned": warned}
+    assert covered >= 0.95
+    assert not far
+    assert warned <= 0.02
 
 
 @pytest.mark.parametrize("multiple", [1.0, 0.4, 1.8])

@@ -11,7 +11,6 @@ from qcompile.accuracy.integrated import stated
 from qcompile.accuracy.loss_estimands import LossEstimand, LossMean, LossQuantile
 from qcompile.accuracy.sampled import FULL_WORK, ROUGH_WORK
 from qcompile.accuracy.unrounded import UnroundedModel
-from qcompile.accuracy.valuation import Valuation
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.sampled.sampling_plan import Dates
 from qcompile.ir.charges import Error

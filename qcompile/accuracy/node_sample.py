@@ -9,6 +9,7 @@ from qcompile.accuracy.scenarios import Pds, Scenarios, book_of, paid, untwisted
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.sampled.replicates import Replicates
 from qcompile.classical.sampled.sampling_plan import SamplingPlan
+from qcompile.classical.terms import LossSpan
 from qcompile.deferred import ndtri
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.portfolio.expectation import Expectation
@@ -51,7 +52,8 @@ class NodeSample:
         def law_of(replicate: int, start: int, stop: int) -> LossLaw:
             scenarios = self.scenarios(expectation, stream, replicate, start, stop)
             weights, p, tallies = untwisted(scenarios, pds(scenarios))
-            span = self.sampling_plan.span[0] / unit, self.sampling_plan.span[1] / unit
+            low, high, fineness = self.sampling_plan.span
+            span = LossSpan(low / unit, high / unit, fineness)
             law = self.sampling_plan.weighted(
                 weights, lambda shares: book.law(p, shares, tallies, span=span)
             )

@@ -84,10 +84,10 @@ class GroupLossBook(Book):
         may_be_exact = span is None and self.may_be_exact(p, weights, tallies)
         fine = twisted(self._twists(_FINE_STEP)[0]) if may_be_exact else None
         if fine and fine[0].exact and (other := twisted(self._twists(_FINE_STEP)[1]))[0].exact:
-            laws, shares = zip(fine, other, strict=True)
+            pair = [fine, other]
         else:
-            laws, shares = zip(*map(twisted, self._twists(_STEP)), strict=True)
-        return with_rest(mixed(laws, shares), 0)
+            pair = [twisted(each) for each in self._twists(_STEP)]
+        return with_rest(mixed([law for law, _ in pair], [share for _, share in pair]), 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,15 @@ _LEAST_LOG = -745.0
 _EXPONENT = 35.0
 """A window leaves out a mass of exp(-35), or 6e-16, on each side."""
 
-LossSpan = tuple[float, float]
 Probabilities = Floats | Callable[[slice], Floats]
+
+
+class LossSpan(NamedTuple):
+    """The losses between which a sample's law is read, on `fineness` times the usual cells."""
+
+    low: float
+    high: float
+    fineness: int = 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,6 @@ from qcompile.classical.exact.fourier import add_exactly
 from qcompile.classical.exact.method_choice import (
     add_approximately,
     exact_is_affordable,
-    fineness,
     sampled_cells,
 )
 from qcompile.classical.loss_law import LossLaw
@@ -82,7 +81,7 @@ class Book:
 
     @cached_property
     def snapped(self) -> "tuple[Book, float] | None":
-        """Return the book on a unit that its losses all but share, and the most that moves a loss."""
+        """Return the book on a unit that its losses all but share, and how far a loss may move."""
         groups, tables = self.groups, self.outcome_tables
         if self.is_smooth or (self.unit and self.total < _FINE_UNIT * self.unit):
             return None
@@ -175,15 +174,6 @@ class Book:
         cumulants = 4e-8 * groups.power_sums.shape[1] + 2e-7 * outcome_tables
         return cumulants + on_lattice * (1 if self.obligors < 500 else 0.1)
 
-    def fineness(self, p: Floats, span: LossSpan) -> int:
-        """Return how many times `work` a sample like these (S, C) PDs takes, if read in `span`."""
-        if self.snapped or (
-            self.unit and self.total < 2 * sampled_cells(self.obligors) * self.unit
-        ):
-            return 1
-        scenarios = self._scenarios(p, np.ones(len(p)), (), span=span)
-        return fineness(scenarios.centred(), self.obligors)
-
     def moments(self, p: Floats) -> tuple[Floats, Floats]:
         """The mean, less `origin`, and the variance of the loss in each scenario of (S, C) PDs."""
         sums, scale = self.groups.power_sums, self.groups.scale
@@ -229,7 +219,7 @@ class Book:
         span: LossSpan | None = None,
     ) -> ConditionalMixture:
         weights, tables = np.asarray(weights, dtype=float), self.outcome_tables
-        span = span and (span[0] - self.origin, span[1] - self.origin)
+        span = span and span._replace(low=span.low - self.origin, high=span.high - self.origin)
         return ConditionalMixture(
             self.groups, p, weights, tallies, summary, coarse, tables, self.is_smooth, span
         )

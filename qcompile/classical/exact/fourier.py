@@ -264,7 +264,7 @@ def placed_outcome_tables(scenarios: ConditionalMixture) -> int:
 
 
 def _added_variance(tables: OutcomeTables, p: Floats, lattice: _Lattice) -> Floats:
-    """Return the variance, in squared steps, that sharing the tables' levels between points adds."""
+    """Return the variance, in squared steps, that sharing levels between two points adds."""
     _, shares = lattice.place(tables.levels - tables.centres[:, None])
     sums = tables.class_sums(shares * (1 - shares))
     return np.asarray(sums[0] + p[:, : len(sums) - 1] @ sums[1:])

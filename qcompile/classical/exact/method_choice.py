@@ -26,11 +26,6 @@ _LEAST_CELLS = 256
 _COARSE_POINTS = 2**13, 2**19
 _MANY_SCENARIOS = 512
 _MOST_GIANTS = 12
-_SELDOM = 1e-6
-"""Where nothing happens as seldom as this, events are many and the law is smooth."""
-_CELLS_TO_SPAN, _MOST_SAMPLED_CELLS = 128, 2**13
-"""A quantile lies at a third of its span, so some 20 to 40 cells part it from no loss. The error
-goes with the square of a cell, and is then about 0.1%."""
 
 
 def add_approximately(mixture: Mixture, scenarios: ConditionalMixture, unit: float | None) -> None:
@@ -72,22 +67,11 @@ def sampled_cells(obligors: float) -> int:
     return 512 if obligors > 128 else 1024 if obligors > 40 else 4096
 
 
-def fineness(scenarios: ConditionalMixture, obligors: float) -> int:
-    """Return how many times the usual cells a sample takes, where it is read near no loss."""
-    assert scenarios.span is not None
-    low, high = scenarios.windows
-    reach = max(abs(end - scenarios.anchor) for end in scenarios.span)
-    if reach <= 1e-9 * scenarios.largest or np.median(scenarios.none_lost) < _SELDOM:
-        return 1
-    wanted = min(_CELLS_TO_SPAN * float(np.median(high - low)) / reach, _MOST_SAMPLED_CELLS)
-    return 2 ** int(np.log2(max(wanted / sampled_cells(obligors), 1)))
-
-
 def _point_budget(scenarios: ConditionalMixture) -> tuple[int, int]:
     """Lattice points for one scenario and for all. A small book's law is lumpy, and gets more."""
     obligors = scenarios.groups.counts.sum() + sum(x.counts.sum() for x in scenarios.outcome_tables)
     if scenarios.span is not None:
-        cells = sampled_cells(obligors) * fineness(scenarios, obligors)
+        cells = sampled_cells(obligors) * scenarios.span.fineness
         return cells, cells * len(scenarios)
     if scenarios.is_smooth:
         grain = max(
@@ -147,7 +131,7 @@ def _plan(scenarios: ConditionalMixture) -> tuple[np.ndarray, int]:
         low, high = scenarios.windows
         smoothed = roughness(summary, float(np.var(summary[:, 0])) / 4)
         on_lattice = (smoothed > _SMOOTH) | (rough > 3 * _SMOOTH)
-        on_lattice &= (weights > 0) & (high >= scenarios.span[0]) & (low <= scenarios.span[1])
+        on_lattice &= (weights > 0) & (high >= scenarios.span.low) & (low <= scenarios.span.high)
         return on_lattice, min(groups, _FEW_GROUPS if groups > 4 * _FEW_GROUPS else groups)
     thresholds = sum(16 * len(each) for each in scenarios.outcome_tables)
     if on_lattice.sum() * max(groups + thresholds, _FEW_GROUPS) > _CHEAP_PAIRS:

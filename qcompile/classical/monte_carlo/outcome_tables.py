@@ -63,13 +63,13 @@ def onwards(
     rng: np.random.Generator,
     bisect: bool,
 ) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
-    """Yield the same, given the (path, table, count, chance) of those that pass a first threshold."""
+    """Yield the same, given the (path, table, count, chance) that pass a first threshold."""
     path, table, count, top = first
     low, high = edges[table], edges[table + 1]
     yield path, low, low, count
     # These obligors have passed every threshold before `low`, and have not reached `high`.
     # `top` is the chance of the former, and `bottom` that of reaching `high`.
-    sets = [path, low + 1, high, count, top, np.zeros(len(path))]
+    sets: list[np.ndarray] = [path, low + 1, high, count, top, np.zeros(len(path))]
     while len(going := ((sets[1] < sets[2]) & (sets[3] > 0)).nonzero()[0]):
         path, low, high, count, top, bottom = [each[going] for each in sets]
         at = (low + high - 1) // 2 if bisect else low

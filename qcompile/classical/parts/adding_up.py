@@ -12,7 +12,7 @@ def added_up(
 
     The total comes with its own half-width. What the parts miss of it is shared by least squares,
     so a part with the share w has the squared half-width (1 - w) e^2 + (w e_total)^2. If they miss
-    by more than independent errors would, each part's whole move is added to its half-width instead.
+    by more than independent errors would, each part's whole move is added to its half-width.
     """
     parts = np.clip(values, *ranges)
     weights = np.square(errors) if errors.any() else np.abs(values)

@@ -1,7 +1,8 @@
 """Each group's mean loss in a tail, from the joint law of its loss and the total at each node.
 
 Given the factors, E[L_g z^L] is the sum over obligors of E[l_g z^l] / E[z^l], times E[z^L]. On a
-lattice one pass over the book therefore gives every group's part. A small book's outcomes are listed.
+lattice one pass over the book therefore gives every group's part. A small book's outcomes are
+listed.
 """
 
 import math

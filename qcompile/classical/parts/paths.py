@@ -10,10 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from qcompile.classical.loss_region import LossRegion
+from qcompile.classical.moment_proxy import MomentProxy
 from qcompile.classical.monte_carlo.outcome_tables import onwards
 from qcompile.classical.parts.grouped_book import GroupedBook
+from qcompile.classical.sampled.design_points import proposal_for
 from qcompile.classical.sampled.proposal import CELLS, Proposal
-from qcompile.classical.sampled.sampling_plan import VALUING, SamplingPlan
+from qcompile.classical.sampled.sampling_plan import VALUING
 from qcompile.ir.arrays import Floats, Ints, chunks, ranks_within, run_starts
 from qcompile.models.score_tables import normal_density
 
@@ -29,7 +31,7 @@ def _proposal(grouped: GroupedBook, region: LossRegion) -> Proposal:
 
     A path either hits or misses, so its best density goes with the root of the tail's chance.
     """
-    proposal = SamplingPlan.of(grouped.factors, grouped.book, region, None).proposal
+    proposal, *_ = proposal_for(MomentProxy.of(grouped.factors, grouped.book, None), region)
     nominal = normal_density(CELLS) / normal_density(CELLS).sum()
     roots = np.sqrt(nominal * proposal.masses)
     return replace(proposal, masses=(proposal.masses + roots / roots.sum(1, keepdims=True)) / 2)
@@ -115,7 +117,7 @@ class TailPaths:
             paths = np.flatnonzero(rng.random(len(p)) < _FORCED)
             tables = rng.choice(self._large, len(paths), p=self._shares[self._large])
             failing = self._chances(p, paths, self._failures[tables])
-            paths, tables, failing = (each[failing > 0] for each in (paths, tables, failing))
+            paths, tables, failing = paths[failing > 0], tables[failing > 0], failing[failing > 0]
             # Dividing every chance by that of failing conditions the obligor on it.
             each, given = np.arange(len(paths)), p[paths] / failing[:, None]
             first = each, tables, np.ones_like(each), np.ones(len(paths))

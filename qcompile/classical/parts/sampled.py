@@ -34,7 +34,7 @@ class TailSample(NamedTuple):
         """Return each path's share in the tail and, for a quantile, the mean losses around it."""
         totals, weights = self.losses[:, 0], self.weights
         if region.level is None:
-            return 1.0 * (totals > region.low + 1e-12 * abs(region.low) + rounding), None
+            return (totals > region.low + 1e-12 * abs(region.low) + rounding).astype(float), None
         order, wanted = np.argsort(-totals, kind="stable"), (1 - region.level) * self.paths
         last = min(int(np.searchsorted(np.cumsum(weights[order]), wanted)), len(totals) - 1)
         is_atom = np.isclose(totals, totals[order[last]], rtol=1e-12, atol=rounding)

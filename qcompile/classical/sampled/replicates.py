@@ -61,6 +61,10 @@ class Replicates:
             sizes.append(2 * sizes[-1])
         return sizes
 
+    def pilot(self) -> LossLaw:
+        """Return a rough law, from at most half the work of the first size."""
+        return self._law_of(0, 0, min(REPLICATES * self.sizes()[0] // 2, _FIRST_POINTS))
+
     def laws(self, size: int) -> list[LossLaw]:
         """Return each replicate's law from its first `size` points."""
         if size not in self._laws:
@@ -75,7 +79,7 @@ class Replicates:
         return self._pooled[size]
 
     def stressed(self, size: int) -> LossLaw:
-        """Return the pooled law with the mass that its points may have missed. Intervals span both."""
+        """Return the pooled law with the mass that its points may have missed."""
         return self._with_unseen(self.pooled(size), REPLICATES * size)
 
     def _grown(

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from qcompile.classical.exact.book import Book
+from qcompile.classical.exact.method_choice import sampled_cells
 from qcompile.classical.loss_law import LossLaw
 from qcompile.classical.loss_region import LossRegion
 from qcompile.classical.mixing import reweighted
@@ -26,6 +27,8 @@ Dates = tuple[Floats, Floats] | None
 CHOOSING, CONFIRMING, VALUING = 1, 2, 3
 """Independent streams of points. The pilots take stream 0."""
 _MOST_HELD = 2**22
+_BLUR, _MOST_CELLS = 2.5e-3, 2**15
+"""Lattices are refined until they leave a quarter of a 1% tolerance, or a point takes some ms."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,8 @@ class SamplingPlan:
     outliers: Outliers
     dates: Dates
     proxy: MomentProxy
+    fineness: int = 1
+    """How many times the usual cells each point's law takes."""
 
     @classmethod
     def of(
@@ -47,7 +52,23 @@ class SamplingPlan:
     ) -> "SamplingPlan":
         late = None if dates is None else float(dates[0][np.cumsum(dates[1]) > 0.7][0])
         proxy = MomentProxy.of(factors, book, late)
-        return cls(*proposal_for(proxy, region), dates, proxy)
+        plan = cls(*proposal_for(proxy, region), dates, proxy)
+        most = max(_MOST_CELLS // sampled_cells(book.obligors), 1)
+        while plan.fineness < most and (blur := plan._blur(factors, book)) > _BLUR:
+            # Blur falls with the square of a cell where the law is smooth, and more slowly if not.
+            times = 2 ** math.ceil(math.log(min(blur / _BLUR, 64), 4))
+            plan = replace(plan, fineness=min(plan.fineness * times, most))
+        return plan
+
+    def _blur(self, factors: FactorModel, book: Book) -> float:
+        """Return the relative error that lattices leave in the region, from a pilot sample."""
+        replicates, region = self.replicates(factors, book, 0), self.region
+        law = replicates.pilot()
+        starts = [region.low]
+        if region.level is not None:
+            noise = 0.1 * min(region.level, 1 - region.level)
+            starts = [law.quantile(region.level + side * noise) for side in (-1, 0, 1)]
+        return max(_relative_blur(law, region, x) for x in starts) if law.lattices else 0.0
 
     def reflected(self, mirror: Floats, lead: int) -> "SamplingPlan":
         """Return the plan after the Householder reflection with the unit normal `mirror`."""
@@ -92,15 +113,8 @@ class SamplingPlan:
             1.1 if self.region.level is None else 3,
             low if high in (None, math.inf) else high,
         )
-        return (low + lift) / stretch - lift, stretch * ((top or 0.0) + lift) - lift
-
-    @cached_property
-    def fineness(self) -> int:
-        """Return how many times the usual work a point takes, for a lattice that suits the span."""
-        proxy = self.proxy
-        p = proxy.factors.conditional_pds(proxy.factors.levels(self.points(0, 0, 0, 32).scores))
-        start = proxy.shift - proxy.lift
-        return proxy.book.fineness(p, (self.span[0] - start, self.span[1] - start))
+        ends = (low + lift) / stretch - lift, stretch * ((top or 0.0) + lift) - lift
+        return LossSpan(*ends, self.fineness)
 
     def weighted(self, weights: Floats, law_of: Callable[[Floats], LossLaw]) -> LossLaw:
         """Return the unbiased law of points with these likelihood ratios.
@@ -126,6 +140,18 @@ class SamplingPlan:
         """Return a sampled law with its rare side raised by what so many points may not reach."""
         share = self.outliers.unseen(points)
         return reweighted(law, 1 + share, self.region.upper) if share else law
+
+
+def _relative_blur(law: LossLaw, region: LossRegion, start: float) -> float:
+    if region.high is None and region.level is not None:
+        blur, size = law.blurred_distance(start), abs(start)
+    elif region.high is None:
+        blur, size = law.blurred_mass(start), min(law.tail(start), law.cdf(start))
+    else:
+        blur = law.blurred_excess(start) + law.blurred_excess(min(region.high, law.losses[-1]))
+        size = law.excess(start) - law.excess(region.high)
+        size += abs(start) * law.tail(start) * (region.level is not None)
+    return blur / size if size > 0 else 0.0
 
 
 def law_at(

@@ -1,6 +1,7 @@
 """A portfolio measure's classical value: by quadrature on few factors, or on points."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -93,6 +94,7 @@ def by_points(plan: Readable) -> ReferenceValue:
         plan.unrounded.sampled.best_replicates(plan.region, dates) for dates in plan.mixtures
     ]
 
+    @cache
     def found(size: int) -> tuple[Found, Range]:
         pooled = [each.pooled(size) for each in sources]
         stressed = [each.stressed(size) for each in sources]
@@ -100,20 +102,33 @@ def by_points(plan: Readable) -> ReferenceValue:
         ends = [*plan.spread(pooled, replicates), *plan.spread(stressed, replicates)]
         return plan.from_laws(pooled), (min(ends), max(ends))
 
-    def size_for(share: float, work: float) -> int:
+    def steadied(size: int) -> tuple[Found, Range]:
+        """An error falls no faster than one over the points, so a sudden agreement is luck."""
+        (value, extras), (low, high) = found(size)
+        for fewer in (size // 2, size // 4):
+            if low < high and fewer >= sources[0].sizes()[0]:
+                reach = np.ptp(found(fewer)[1]) / 2 * fewer / size
+                low, high = min(low, value - float(reach)), max(high, value + float(reach))
+        return (value, extras), (low, high)
+
+    def size_for(share: float, work: float, at: Callable[[int], tuple[Found, Range]]) -> int:
         def will_do(size: int) -> bool:
-            (value, _), (low, high) = found(size)
-            return max(value - low, high - value) <= share * plan.measure.accuracy.tolerance(value)
+            (value, _), (low, high) = at(size)
+            wanted = plan.measure.accuracy.tolerance(value)
+            blur = plan.blur(sources[0].pooled(size), value) if at is steadied else 0.0
+            return max(value - low, high - value) <= min(
+                share * wanted, max(wanted - blur, blur / 8)
+            )
 
         return enough(sources[0], work / len(sources), will_do)
 
     def answer() -> Answer:
-        size = max(rough, size_for(0.8, FULL_WORK))
-        (value, extras), (low, high) = found(size)
+        size = max(rough, size_for(0.8, FULL_WORK, steadied))
+        (value, extras), (low, high) = steadied(size)
         blur = plan.blur(sources[0].pooled(size), value)
         return _stated(plan, _clipped(plan, value), (low - blur, high + blur), extras)
 
-    rough = size_for(REFERENCE_SHARE, ROUGH_WORK)
+    rough = size_for(REFERENCE_SHARE, ROUGH_WORK, found)
     return ReferenceValue(*found(rough)[0], sources[0].pooled(rough), answer)
 
 
