@@ -6,6 +6,8 @@ import time
 import numpy as np
 import polars as pl
 import pytest
+import yaml
+from scipy import stats
 
 import qcompile
 from tests.bank_oracle import random_spec, simulated
@@ -91,3 +93,59 @@ def test_random_mixtures_cover_against_a_plain_simulation(benchmark):
     covered, warned = benchmark.pedantic(lambda: np.mean(list(outcomes()), axis=0))
     benchmark.extra_info |= {"books": BOOKS, "covered": covered, "warned": warned}
     assert covered >= 0.95
+
+
+def numpy_parts(spec, paths):
+    """Each industry's part of the 99.9% shortfall, with the factors shifted towards the tail."""
+    rng, model = np.random.default_rng(0), yaml.safe_load(spec.read_text())["model"]
+    tape = pl.read_csv(spec.with_suffix(".csv")).sort("borrower", maintain_order=True)
+    names = tape.unique("borrower", keep="first", maintain_order=True)
+    _, firsts, counts = np.unique(tape["borrower"], return_index=True, return_counts=True)
+    industries, industry = np.unique(tape["industry"], return_inverse=True)
+    sector = [model["factors"].index(each) for each in names["sector"]]
+    root = np.linalg.cholesky(model["factor_correlation"])
+    rho, edge = names["rho"].to_numpy(), stats.norm.ppf(names["pd"])
+    exposure, mean, sd = (tape[key].to_numpy() for key in ("exposure", "lgd", "lgd_sd"))
+    size = mean * (1 - mean) / np.maximum(sd, 1e-4) ** 2 - 1
+    shift = -root[sector].sum(axis=0)
+    shift *= 2.5 / np.linalg.norm(shift)
+    losses, weights = [], []
+    for _ in range(paths // 500):
+        scores = shift + rng.standard_normal((500, len(shift)))
+        latent = rng.standard_normal((500, len(rho))) * np.sqrt(1 - rho)
+        path, name = np.nonzero(latent + (scores @ root.T)[:, sector] * np.sqrt(rho) < edge)
+        held = counts[name]
+        row = np.repeat(firsts[name] - np.cumsum(held) + held, held) + np.arange(held.sum())
+        lost = exposure[row] * rng.beta(mean[row] * size[row], (1 - mean[row]) * size[row])
+        cells = np.repeat(path, held) * len(industries) + industry[row]
+        losses.append(np.bincount(cells, lost, 500 * len(industries)).reshape(500, -1))
+        weights.append(np.exp(shift @ shift / 2 - scores @ shift) / paths / 0.001)
+    losses, weights = np.concatenate(losses), np.concatenate(weights)
+    order = np.argsort(-losses.sum(axis=1))
+    tail = order[np.cumsum(weights[order]) <= 1]
+    terms = weights[tail, None] * (losses[tail] - losses[tail[-200:]].mean(axis=0))
+    parts = weights[tail] @ losses[tail] / weights[tail].sum()
+    return dict(
+        zip(industries, zip(parts, np.linalg.norm(terms, axis=0), strict=True), strict=True)
+    )
+
+
+def test_parts_are_no_slower_than_400_000_importance_sampled_paths(benchmark, make_book):
+    spec, start = make_book("corporate", 5000), time.process_time()
+    (found,) = benchmark.pedantic(lambda: qcompile.reference(spec, measure="parts")).measures
+    middle = time.process_time()
+    peer = numpy_parts(spec, 400_000)
+    ours, theirs = middle - start, time.process_time() - middle
+    widest = max(np.ptp(each.interval) / 2 for each in found.parts) / found.value
+    misses = [abs(each.value - peer[each.name][0]) / found.value for each in found.parts]
+    benchmark.extra_info |= {
+        "seconds": ours,
+        "peer_seconds": theirs,
+        "widest": widest,
+        "farthest": max(misses),
+        "peer_error": max(error for _, error in peer.values()) / found.value,
+    }
+    for each, miss in zip(found.parts, misses, strict=True):
+        assert miss <= 0.006 + 3 * peer[each.name][1] / found.value
+    assert widest <= 0.006
+    assert ours <= theirs

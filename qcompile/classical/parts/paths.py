@@ -108,27 +108,35 @@ class TailPaths:
         return np.where(chances > 1e-100, chances, 0.0)
 
     def _passed(self, p: Floats, rng: np.random.Generator) -> Iterator[tuple[Ints, ...]]:
-        """Yield the thresholds that obligors pass: those made to fail, and then all the others."""
+        """Yield (path, first, last, count): so many obligors pass the thresholds `first` to `last`.
+
+        One obligor of each table has a uniform, which is scaled down if it is made to fail. Any
+        others like it are drawn together.
+        """
         rows = self._grouped.rows
         starts, counts = rows.starts, rows.count[rows.starts]
-        chances = p.take(rows.kind[starts], axis=1) * rows.shares[starts]
-        paths = tables = np.zeros(0, dtype=np.int64)
+        chances = p.take(rows.kind[starts], axis=1)
+        chances *= rows.shares[starts]
+        uniforms, many = rng.random(chances.shape), np.flatnonzero(counts > 1)
         if len(self._large):
             paths = np.flatnonzero(rng.random(len(p)) < _FORCED)
             tables = rng.choice(self._large, len(paths), p=self._shares[self._large])
             failing = self._chances(p, paths, self._failures[tables])
-            paths, tables, failing = paths[failing > 0], tables[failing > 0], failing[failing > 0]
-            # Dividing every chance by that of failing conditions the obligor on it.
-            each, given = np.arange(len(paths)), p[paths] / failing[:, None]
-            first = each, tables, np.ones_like(each), np.ones(len(paths))
-            for path, *rest in onwards(
-                first, self._edges, rows.kind, rows.shares, given, rng, True
-            ):
-                yield paths[path], *rest
-        # A uniform is much quicker than a binomial draw of one trial.
-        passed, many = (rng.random(chances.shape) < chances).astype(np.int64), counts > 1
-        passed[:, many] = rng.binomial(counts[many], chances[:, many])
-        passed[paths, tables] = rng.binomial(counts[tables] - 1, chances[paths, tables])
-        path, table = np.divmod(np.flatnonzero(passed > 0), len(starts))
-        first = path, table, passed[path, table], chances[path, table]
-        yield from onwards(first, self._edges, rows.kind, rows.shares, p, rng, True)
+            uniforms[paths, tables] *= np.where(failing > 0, failing, 1.0)
+        path, table = np.divmod(np.flatnonzero(uniforms < chances), len(starts))
+        yield path, starts[table], self._last(p, path, table, uniforms[path, table]), 1 + 0 * path
+        if len(many):
+            passed = rng.binomial(counts[many] - 1, chances[:, many])
+            path, table = np.nonzero(passed)
+            first = path, many[table], passed[path, table], chances[path, many[table]]
+            yield from onwards(first, self._edges, rows.kind, rows.shares, p, rng, bisect=True)
+
+    def _last(self, p: Floats, path: Ints, table: Ints, uniforms: Floats) -> Ints:
+        """Return the last threshold whose chance is above each uniform, by bisection."""
+        rows, last, end = self._grouped.rows, self._edges[table], self._edges[table + 1] - 1
+        offsets = path * p.shape[1]
+        for bit in reversed(range(int((end - last).max(initial=0)).bit_length())):
+            at = np.minimum(last + 2**bit, end)
+            is_reached = uniforms < p.take(offsets + rows.kind.take(at)) * rows.shares.take(at)
+            last += is_reached * (at - last)
+        return last

@@ -92,7 +92,7 @@ def sampled_parts(
             return found
         if sample.losses.size > _MOST_ENTRIES:
             return found
-        wanted = int(min(sample.paths * np.clip(1.1 * needed, 1.5, 4), most + 1))
+        wanted = int(min(sample.paths * np.clip(needed, 1.25, 3), most + 1))
 
 
 def _grown(
