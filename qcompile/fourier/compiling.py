@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property, partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,8 +37,8 @@ _NEGLIGIBLE = 0.25
 """Of the allowance. Terms that add less are left out even where there is room: they cost norm."""
 _KEPT_PINS = ("factor_qubits", "factor_range", "max_qubits")
 _HEADROOM = 1.25
-"""A search's norm over that at its quantile. A step whose tail is too heavy for it is shrunk."""
-_FAR_SHARE = 0.1
+"""A search's norm over that near its quantile. A step that needs more is drawn to the level."""
+_FAR_SHARE = 0.25
 """A step far from the quantile may err by this share of its distance from the level."""
 
 
@@ -154,18 +155,14 @@ def _search(candidate: PortfolioCandidate, estimand: LossQuantile, sizes: range)
         return _fitted(candidate, step, cdf - 1, max(allowed, _FAR_SHARE * abs(cdf - level)), sizes)
 
     span, spacing = _thresholds(candidate, estimand)
-    tolerance = max(estimand.tolerance, spacing.size)
+    tolerance = max(estimand.tolerance, span().thresholds[1] - span().thresholds[0])
     near = [fitted(valuation.value + tolerance * x, sizes) for x in (-1, -0.5, 0, 0.5, 1)]
     bits = max(own for _, own in near)
     norm = _HEADROOM * max(1 - level, *(series.norm for series, _ in near))
 
     @cache
     def step_at(threshold: float) -> Series:
-        series = fitted(threshold, range(bits, bits + 1))[0].with_norm(norm)
-        found, cdf = 1 + series.value, law.cdf(threshold)
-        if abs(found - cdf) > allowed and (found >= level) != (cdf >= level):
-            raise NoFourierForm(f"cannot hold the tail at {threshold:.6g} on the search's scale")
-        return series
+        return fitted(threshold, range(bits, bits + 1))[0].with_norm(norm, level - 1)
 
     error = Error("series", candidate.moved_by(allowed), _kind(candidate))
     return FourierSearch(
@@ -210,7 +207,8 @@ def _fitted(
     """
     scenarios = scenarios_of(expectation)
     pds = model_pds(candidate.factors)(scenarios)
-    whole = [series_of(expectation, scenarios.weights, pds, reach) for reach in _REACHES]
+    shapes = product(_REACHES, (False, True))
+    whole = [series_of(expectation, scenarios.weights, pds, *shape) for shape in shapes]
 
     def acceptable(bits: int) -> Iterator[Series]:
         for series in whole:

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from qcompile.ir.arrays import Floats, Ints
 from qcompile.ir.grouping import common_unit
 from qcompile.ir.portfolio.expectation import Expectation
+from qcompile.ir.portfolio.payoffs import Sloped
 from qcompile.models.twists import twisted_pds
 
 Complexes = NDArray[np.complex128]
@@ -29,6 +30,8 @@ _FREQUENCIES = 128
 """At one node. A book that needs more has a few large names, and suits the usual circuit."""
 _STEEPEST = 30.0
 """The most that a twist may add to a log of odds, which makes a default all but certain."""
+_SEAM = 0.3
+"""The outer share of a period over which its two ends are blended. Few losses lie there."""
 _BISECTIONS = 40
 
 
@@ -82,17 +85,21 @@ class Series:
             coefficients=self.coefficients[kept],
         )
 
-    def with_norm(self, norm: float) -> "Series":
-        """Return the series with one more term, which is imaginary and so adds only to the norm.
+    def with_norm(self, norm: float, pivot: float = 0.0) -> "Series":
+        """Return the series with one more term, a constant, which brings it to this norm.
 
-        A series whose norm is already greater is shrunk to fit.
+        To raise the norm the term is imaginary, and leaves the value as it is. To lower it, the
+        value is drawn towards `pivot`, and stays on its side of that.
         """
-        shrunk = self.coefficients * (norm / max(self.norm, norm))
+        share, constant = 1.0, 1j * (norm - self.norm)
+        if self.norm > norm:
+            share = (norm - abs(pivot)) / (self.norm - abs(pivot))
+            constant = complex((1 - share) * pivot)
         return replace(
             self,
             nodes=np.append(self.nodes, 0),
             frequencies=np.append(self.frequencies, 0.0),
-            coefficients=np.append(shrunk, 1j * max(norm - self.norm, 0.0)),
+            coefficients=np.append(share * self.coefficients, constant),
         )
 
 
@@ -101,11 +108,14 @@ def flat_value(expectation: Expectation) -> float:
     return expectation.offset + expectation.scale * _flat_chance(expectation)
 
 
-def series_of(expectation: Expectation, weights: Floats, pds: Floats, reach: float) -> Series:
+def series_of(
+    expectation: Expectation, weights: Floats, pds: Floats, reach: float, is_blended: bool
+) -> Series:
     """Return the series of an expectation less its `flat_value`.
 
     The nodes have these `weights` and [node, class] `pds`. A period reaches `reach` twisted
-    standard deviations to either side of the twisted mean. Losses beyond it are aliased.
+    standard deviations to either side of the twisted mean. Losses beyond it are aliased. Blending
+    its ends saves the frequencies of the jump between them, and bends the payoff near them.
     """
     rows = expectation.obligors
     losses, base = rows.loss * expectation.unit, rows.base * expectation.unit
@@ -121,8 +131,12 @@ def series_of(expectation: Expectation, weights: Floats, pds: Floats, reach: flo
     parts = []
     for node, (mean, radius) in enumerate(zip(means, radii, strict=True)):
         sums = _period(mean, radius, unit)
-        paid = expectation.chances(base + sums) - _flat_chance(expectation)
-        discounted = paid * np.exp(-thetas[node] * np.maximum(sums - low, 0))
+        discounted = _paid(expectation, base + sums) * np.exp(
+            -thetas[node] * np.maximum(sums - low, 0)
+        )
+        if is_blended:
+            outer = np.clip((np.abs(sums - mean) / radius - 1) / _SEAM + 1, 0, 1)
+            discounted += np.sin(np.pi / 2 * outer) ** 2 * (discounted[[0, -1]].mean() - discounted)
         found = np.fft.rfft(discounted)[:_FREQUENCIES] / len(sums)
         orders = np.arange(len(found))
         frequencies = 2 * np.pi * orders / (len(sums) * (sums[1] - sums[0]))
@@ -130,6 +144,20 @@ def series_of(expectation: Expectation, weights: Floats, pds: Floats, reach: flo
         found *= np.where(2 * orders % len(sums), 2, 1) * np.exp(-1j * frequencies * sums[0])
         parts.append((np.full(len(found), node), frequencies, masses[node] * found))
     return Series(losses, rows.count, twisted, *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _paid(expectation: Expectation, losses: Floats) -> Floats:
+    """Return the payoff less its flat value.
+
+    Below the least loss it may be anything. A slope is carried on there, as a kink at the likely
+    outcome of no default would need many frequencies.
+    """
+    least = expectation.origin
+    chances = expectation.chances(least + np.abs(losses - least))
+    mirrored = 2 * expectation.chances(np.array([least])) - chances
+    is_sloped = isinstance(expectation.payoff, Sloped) and expectation.payoff.ends[0] <= least
+    below = mirrored if is_sloped else expectation.chances(losses)
+    return np.where(losses < least, below, chances) - _flat_chance(expectation)
 
 
 def _flat_chance(expectation: Expectation) -> float:

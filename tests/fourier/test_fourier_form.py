@@ -120,7 +120,8 @@ def test_a_search_on_real_losses_errs_at_no_step_by_enough_to_mislead_it():
     thresholds, reference = form.search_range().thresholds, form.estimand.reference.value
     for distance in (-30, -3, -1, 1, 3, 30):
         threshold = reference + distance * form.budget.tolerance
-        assert (1 + form.steps(threshold).value >= 0.99) == (distance > 0)
+        assert (form.cdf(threshold) >= 0.99) == (distance > 0)
+        assert 2 * form.steps(threshold).norm == pytest.approx(form.kernel.scale)
     assert 0 < thresholds[1] - thresholds[0] <= form.budget.spent < form.budget.tolerance / 2
 
 
@@ -158,11 +159,12 @@ def test_run_takes_the_form_for_a_book_that_is_too_wide_and_says_so():
         ({"model.copula": {"type": "student_t", "dof": 5}}, "takes one factor"),
         ({"circuit.sum": "ripple"}, "cannot keep the pin circuit.sum"),
         ({"circuit.max_qubits": 10}, "takes 11 qubits or more"),
-        ({"portfolio": [ROWS[0] | {"exposure": 100 + x} for x in range(300)]}, "is too slow"),
+        ({"accuracy.relative": 0.005}, "is too slow"),
         ({"portfolio": [row | {"lgd": 0.5, "lgd_sd": 0.2} for row in ROWS]}, "several outcomes"),
     ],
 )
-def test_what_the_form_cannot_serve_is_refused_with_the_cause(overrides, cause):
+def test_what_the_form_cannot_serve_is_refused_with_the_cause(monkeypatch, overrides, cause):
+    monkeypatch.setattr(aer, "_MOST_SECONDS", 1)
     spec = {"portfolio": ROWS, "measures": [{"type": "tail", "threshold": "15%"}]}
     with pytest.raises(qcompile.InputError, match=f"(?s)Fourier form.*{cause}"):
         qcompile.run(spec, overrides=overrides)
