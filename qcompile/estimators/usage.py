@@ -4,8 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
+from qcompile.errors import InputError
 from qcompile.estimators.sampler import Request, Sampler, WindowSampler
 from qcompile.ir.window import Window
+
+_MOST_SHOTS = 10**13
+"""Beyond this a log-likelihood is lost in rounding. Only a limit on a shot's length calls for it."""
 
 
 @dataclass(frozen=True)
@@ -16,17 +20,22 @@ class Usage:
     shots: int = 0
     deepest: int = 0
     window: Window | None = None
-    """The window of the longest shot, if it had one."""
+    """The longest window, if any shot had one."""
+    window_shots: int = 0
 
     @staticmethod
     def of(power: int, shots: int, window: Window | None = None) -> "Usage":
-        return Usage(power * shots, shots, power, window)
+        return Usage(power * shots, shots, power, window, shots if window else 0)
 
     def then(self, other: "Usage") -> "Usage":
         """Return the usage of this estimate and another together."""
-        longer = other if other.deepest > self.deepest else self
+        windows = filter(None, (self.window, other.window))
         return Usage(
-            self.iterates + other.iterates, self.shots + other.shots, longer.deepest, longer.window
+            self.iterates + other.iterates,
+            self.shots + other.shots,
+            max(self.deepest, other.deepest),
+            max(windows, key=lambda window: window.length, default=None),
+            self.window_shots + other.window_shots,
         )
 
 
@@ -39,12 +48,14 @@ class Metered:
         self.usage = Usage()
 
     def sample(self, requests: Sequence[Request]) -> list[int]:
+        _check_shots(max((each.shots for each in requests), default=0))
         goods = self._sampler.sample(requests)
         for request in requests:
             self._count(request.power, request.shots)
         return goods
 
     def phase_estimate(self, bits: int, shots: int) -> dict[int, int]:
+        _check_shots(shots)
         self._count(2**bits - 1, shots)
         return self._sampler.phase_estimate(bits, shots)
 
@@ -54,3 +65,11 @@ class Metered:
 
     def _count(self, power: int, shots: int, window: Window | None = None) -> None:
         self.usage = self.usage.then(Usage.of(power, shots, window))
+
+
+def _check_shots(shots: int) -> None:
+    if shots > _MOST_SHOTS:
+        raise InputError(
+            "--max-gates: shots so short would have to be run over 1e13 times.\n"
+            "Raise the cap, or loosen the accuracy."
+        )

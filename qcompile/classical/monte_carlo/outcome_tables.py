@@ -50,11 +50,26 @@ def _walk(
     chances = np.minimum(shares[edges[:-1]] * p.take(classes[edges[:-1]], axis=1), 1.0)
     passed = rng.binomial(counts.astype(np.int64), chances)
     path, table = np.nonzero(passed)
-    low, high, count = edges[table], edges[table + 1], passed[path, table]
+    first = path, table, passed[path, table], chances[path, table]
+    return onwards(first, edges, classes, shares, p, rng, bisect)
+
+
+def onwards(
+    first: tuple[Ints, Ints, Ints, Floats],
+    edges: Ints,
+    classes: Ints,
+    shares: Floats,
+    p: Floats,
+    rng: np.random.Generator,
+    bisect: bool,
+) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
+    """Yield the same, given the (path, table, count, chance) of those that pass a first threshold."""
+    path, table, count, top = first
+    low, high = edges[table], edges[table + 1]
     yield path, low, low, count
     # These obligors have passed every threshold before `low`, and have not reached `high`.
     # `top` is the chance of the former, and `bottom` that of reaching `high`.
-    sets = [path, low + 1, high, count, chances[path, table], np.zeros(len(path))]
+    sets = [path, low + 1, high, count, top, np.zeros(len(path))]
     while len(going := ((sets[1] < sets[2]) & (sets[3] > 0)).nonzero()[0]):
         path, low, high, count, top, bottom = [each[going] for each in sets]
         at = (low + high - 1) // 2 if bisect else low

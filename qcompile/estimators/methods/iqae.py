@@ -20,6 +20,7 @@ from qcompile.estimators.sampler import Request, Sampler
 
 SHOTS_PER_DROP = 6
 _TRIED = 512
+_LISTED = 10_000
 
 
 def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[Interval]:
@@ -34,7 +35,9 @@ def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[
         start, good, total = interval, 0, 0
         for look in itertools.count(1):
             wanted = max(first, total)
-            requests = Request(power, shots or wanted).repeated(wanted)
+            # Held at one power by a limit, the shots would be too many to list by circuit.
+            each = wanted + -wanted % (shots or 1) if wanted > _LISTED else shots
+            requests = Request(power, each or wanted).repeated(wanted)
             good += sum(sampler.sample(requests))
             total += sum(request.shots for request in requests)
             turned = clopper_pearson(good, total, alpha / (look * (look + 1)))
@@ -43,7 +46,11 @@ def rounds(sampler: Sampler, goal: StoppingRule, shots: int | None) -> Iterator[
             least = max(2 * power, 1)
             # Go no deeper than the goal needs.
             enough = math.sqrt(2 * math.log(8 / unspent) / planned) / goal.aim(interval)
-            deeper = _monotone_power(interval, least, max(math.ceil(enough / 4), least))
+            most = max(math.ceil(enough / 4), least)
+            if most > goal.limit.power:  # The last stage may then be less than twice as deep.
+                most = goal.limit.power
+                least = min(least, max(3 * most // 4, power + 1))
+            deeper = _monotone_power(interval, least, most)
             if deeper is not None:
                 power = deeper
                 break
