@@ -15,7 +15,7 @@ from qcompile.accuracy.loss_estimands import LossEstimand
 from qcompile.backends.backend import Backend, Encoded
 from qcompile.backends.diagonals import with_diagonals
 from qcompile.backends.schmidt import Split
-from qcompile.errors import InputError, RunError
+from qcompile.errors import DoesNotFit, InputError, RunError
 from qcompile.estimators import Noise, Request, Sampler
 from qcompile.estimators.amplitude import LEAST_EPSILON
 from qcompile.fourier.compiling import TERM_BITS, NoFourierForm, check_served, fourier_form
@@ -53,39 +53,39 @@ class AerBackend(Backend):
         self._rng = cache(
             lambda name: np.random.default_rng([seed, zlib.crc32(name.encode(errors="replace"))])
         )
-        self._caps: dict[str, int | None] = {}
-        """For each measure that took the Fourier form, the user's cap on its qubits."""
+        self._in_fourier_form: dict[str, None] = {}
 
     def compiled(self, measure: str, estimand: Estimand, pins: Pins, goal: Goal) -> Compilation:
         """Where the usual circuit is too wide or too slow, this gives the Fourier form."""
-        goal, slow = replace(goal, aim="simulation"), None
+        goal, slow, refusal = replace(goal, aim="simulation"), None, InputError()
         try:
             usual = compile_estimand(estimand, pins, goal)
-        except InputError as error:
-            if pins.max_qubits is None:
-                raise
-            refusal = str(error)
+        except DoesNotFit as error:
+            refusal = error
         else:
             if usual.is_certain:
                 return usual
             circuit = usual.circuit
-            refusal = f"measure {measure}: {_too_wide(circuit.width)}.\n{_WHAT_TO_TRY}"
-            if circuit.width <= MOST_QUBITS:
-                if not _too_slow(circuit.width, _own_power(usual), _passes(circuit)):
-                    return usual
+            if circuit.width > MOST_QUBITS:
+                fault = _too_wide(circuit.width)
+                refusal = InputError(f"measure {measure}: {fault}.\n{_WHAT_TO_TRY}")
+            elif _too_slow(circuit.width, _own_power(usual), _passes(circuit)):
                 slow = usual
+            else:
+                return usual
         try:
             form = _fourier_form(check_served(estimand, pins), pins, goal)
         except NoFourierForm as cause:
             if slow:  # Its sampler refuses it, unless `estimator.epsilon` makes it quick.
                 return slow
-            fault, _, mend = refusal.partition("\n")
-            raise InputError(
-                f"{fault} The Fourier form, which runs large books on Aer, {cause}.\n{mend}"
-            ) from None
-        self._caps[measure] = pins.max_qubits
+            fault, _, mend = str(refusal).partition("\n")
+            why = f"The Fourier form, which runs large books on Aer, {cause}."
+            refusal.args = (f"{fault} {why}\n{mend}",)
+            raise refusal from None
+        self._in_fourier_form[measure] = None
+        names = joined(list(self._in_fourier_form))
         self.note = (
-            f"{AerBackend.note} For {joined(list(self._caps))} it ran the Fourier form, with exact "
+            f"{AerBackend.note} For {names} it ran the Fourier form, with exact "
             "rotations, which is not the circuit that compile writes or estimate counts."
         )
         return form
@@ -98,7 +98,7 @@ class AerBackend(Backend):
             raise InputError(
                 f"measure {measure}: the Fourier form {cause}.\n{_WHAT_TO_TRY}"
             ) from None
-        sampler = AerSampler(circuit, self._rng(measure), measure, self._caps.get(measure))
+        sampler = AerSampler(circuit, self._rng(measure), measure)
         sampler.check_size(circuit.width, _likely_power(encoded.amplitude, encoded.epsilon))
         return sampler
 
@@ -150,10 +150,8 @@ class AerSampler:
 
     noise: Noise | None = None
 
-    def __init__(
-        self, circuit: Circuit, rng: np.random.Generator, label: str = "", cap: int | None = None
-    ) -> None:
-        self._circuit, self._rng, self._label, self._cap = circuit, rng, label, cap
+    def __init__(self, circuit: Circuit, rng: np.random.Generator, label: str = "") -> None:
+        self._circuit, self._rng, self._label = circuit, rng, label
         self._chances: dict[int, float] = {}
         self._states: dict[int, Any] = {}
         self._iterate: Any = None
@@ -189,11 +187,6 @@ class AerSampler:
 
         from qcompile.backends.qiskit_circuits import narrowed
 
-        if self._cap and program.width > self._cap:
-            raise InputError(
-                f"measure {self._label}: phase estimation takes {program.width} qubits, and "
-                f"max_qubits is {self._cap}.\nLeave out estimator.method, or raise the cap."
-            )
         self.check_size(program.width, 0)
         self.check_size(self._circuit.width + 2, sum(part.times for part in program.parts))
         state, steps = np.eye(1, 2**program.width, dtype=complex)[0], {}

@@ -63,6 +63,13 @@ class Readout(NamedTuple):
         return (value - self.offset) / self.scale
 
 
+class FourierSteps(NamedTuple):
+    """The series of the CDF less 1 `at` any threshold. Each is aimed anew, so there is no floor."""
+
+    at: Callable[[float], Series]
+    floor: None = None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FourierMean(Compilation):
     """The form has no kernel, so `kernel` holds only how its amplitude is read."""
@@ -80,17 +87,21 @@ class FourierMean(Compilation):
 class FourierSearch(FourierMean, CompiledSearch):
     """Each step has a series of its own, aimed at its threshold. All have the same norm."""
 
-    steps: Callable[[float], Series]  # type: ignore[assignment]
+    steps: FourierSteps  # type: ignore[assignment]
 
     @property
     def threshold(self) -> float:
         return self.valuation.value
 
+    @cached_property
+    def widest_circuit(self) -> Circuit:
+        return self.circuit
+
     def cdf(self, threshold: float) -> float:
-        return 1 + self.steps(threshold).value
+        return 1 + self.steps.at(threshold).value
 
     def circuit_at(self, threshold: float) -> Circuit:
-        return circuit_of(self.steps(threshold), self.term_bits)
+        return circuit_of(self.steps.at(threshold), self.term_bits)
 
 
 def check_served(estimand: Estimand, pins: Pins) -> LossEstimand:
@@ -170,7 +181,7 @@ def _search(candidate: PortfolioCandidate, estimand: LossQuantile, sizes: range)
         kernel=Readout.around(1.0, norm),
         series=step_at(valuation.value),
         term_bits=bits,
-        steps=step_at,
+        steps=FourierSteps(step_at),
         search_range=span,
     )
 

@@ -121,7 +121,7 @@ def test_a_search_on_real_losses_errs_at_no_step_by_enough_to_mislead_it():
     for distance in (-30, -3, -1, 1, 3, 30):
         threshold = reference + distance * form.budget.tolerance
         assert (form.cdf(threshold) >= 0.99) == (distance > 0)
-        assert 2 * form.steps(threshold).norm == pytest.approx(form.kernel.scale)
+        assert 2 * form.steps.at(threshold).norm == pytest.approx(form.kernel.scale)
     assert 0 < thresholds[1] - thresholds[0] <= form.budget.spent < form.budget.tolerance / 2
 
 
