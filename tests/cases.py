@@ -13,6 +13,7 @@ EXPECTED_BOOKS = {
     ("glasserman", 1000): {"tail": 0.0112203, "far": 0.00061615},
     ("dense", 1000): {"tail": 0.0077715},
     ("global", 10_000): {"var": 47_940_000},
+    ("corporate", 5000): {"var": 1_566_300_000},
 }
 """For the books of `examples/make_book.py`, good to 0.1%."""
 

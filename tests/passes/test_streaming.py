@@ -50,9 +50,9 @@ def always_streamed():
         yield
 
 
-def value_of_gates(compilation, seeds):
+def value_of_gates(compilation, seeds, circuit=None):
     """Run A's gates on random seeds, one to a bit of each integer. Return the value and its SD."""
-    circuit, random, ones = compilation.circuit, Random(0), 2**seeds - 1
+    circuit, random, ones = circuit or compilation.circuit, Random(0), 2**seeds - 1
     rows = [0] * circuit.width
     for name, (*controls, target), _ in primitives(circuit.prepare):
         if name == "h":
