@@ -465,3 +465,89 @@ def test_values_go_with_a_random_recovery(tmp_path):
     shape = (0.25 / 0.2**2 - 1) / 2
     value = qcompile.reference(spec).to_dict()["measures"][0]["value"]
     assert value == pytest.approx(0.01 * stats.beta.sf(0.7, shape, shape), rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Five-year transition rates (annual cohorts)",
+        "Five-year transition rates\nSource: Annual default study",
+        "2023 Annual Corporate Default And Rating Transition Study: five-year rates",
+    ],
+)
+def test_how_often_a_study_appears_is_not_the_period_of_its_matrix(tmp_path, title):
+    path = saved(tmp_path, f"{title}\n{HEAD}{BODY}")
+    assert "speaks of 5-year transitions" in said(bond(path))
+    assert quiet(bond(path, horizon=5)).migration.matrix == pytest.approx(MOVES)
+
+
+def test_monthly_cohorts_do_not_make_a_monthly_matrix(tmp_path):
+    path = saved(tmp_path, f"Transition rates (monthly cohorts)\n{HEAD}{BODY}")
+    assert quiet(bond(path)).migration.matrix == pytest.approx(MOVES)
+
+
+def test_a_matrix_that_states_no_period_is_not_passed_over(tmp_path):
+    path = saved(tmp_path, f"Base case\n{HEAD}{BODY}\nOne-year stress\n{HEAD}{LATER}")
+    books = followed(bond(path), "several such matrices")
+    assert [book.pd[0] for book in books] == pytest.approx([0.01, 0.08])
+
+
+def test_default_is_not_guessed_among_two_columns_that_fit(tmp_path):
+    text = "From,High,Mid,Error,D,Issuers\nHigh,90,9.99,0.02,0.01,120\nMid,5,94.95,0.09,0.05,300\n"
+    migration = {"matrix": saved(tmp_path, text), "spreads_bp": {"High": 50, "Mid": 200}}
+    spec = bond(None, migration=migration)
+    assert "list the states in migration.matrix.columns" in said(spec)
+    book = quiet(spec, {"migration.matrix.columns": ["High", "Mid", "D"]})
+    assert book.pd[0] == pytest.approx(0.0005)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Rating,Year 1 (marginal),Year 2 (marginal)\nMid,0.01,0.02\n",
+        "Marginal default rates,1,2\nMid,0.01,0.02\n",
+        "Rating,1,2\nMid,0.01,0.02\n\nNote: marginal default rates\n",
+    ],
+)
+def test_marginal_rates_are_known_by_a_header_or_a_footnote(tmp_path, text):
+    assert "a curve holds cumulative PDs" in said(rated(saved(tmp_path, text), horizon=2))
+
+
+@pytest.mark.parametrize("corner", ["Rating (%)", "Default rates (%)"])
+def test_the_corner_of_a_table_of_curves_may_give_its_unit(tmp_path, corner):
+    path = saved(tmp_path, f"{corner},1Y,2Y\nHigh,0.01,0.05\nMid,0.6,0.9\n")
+    assert quiet(rated(path)).pd[0] == pytest.approx(0.006)
+
+
+def test_bare_tenors_under_a_title_of_months_are_not_read_as_years(tmp_path):
+    path = saved(tmp_path, "Cumulative PD by months\nRating,12,24,36\nMid,0.01,0.02,0.03\n")
+    (book,) = followed(rated(path), "speaks of months")
+    assert book.pd[0] == pytest.approx(0.01)
+
+
+def bonds(tmp_path, header, cell):
+    tape = tmp_path / "bonds.csv"
+    tape.write_text(f"rating,exposure,lgd,rho,{header}\nMid,100,0.5,0.2,{cell}\n")
+    return bond(saved(tmp_path, HEAD + BODY), str(tape))
+
+
+@pytest.mark.parametrize(
+    ("aside", "cell"),
+    [("month-end", 2), ("end of month", 2), ("prev. day", 2), ("month", 24), ("weeks", 104)],
+)
+def test_the_date_of_a_duration_is_not_its_unit(tmp_path, aside, cell):
+    book = quiet(bonds(tmp_path, f"Duration ({aside})", cell))
+    assert book.migration.losses[0] == pytest.approx(LOSSES)
+
+
+def test_an_initial_beside_a_duration_is_a_doubt(tmp_path):
+    months, years = followed(bonds(tmp_path, "Duration (M)", 6), "were read as years")
+    assert (months.migration.losses[0, 0], years.migration.losses[0, 0]) == pytest.approx(
+        (-0.75, -9)
+    )
+
+
+def test_curves_by_row_take_months_from_an_initial_and_raise_no_doubt_of_sums(tmp_path):
+    text = "name,exposure,pd,Tenor (M)\na,1,0.01,12\na,1,0.05,60\nb,2,0.02,12\nb,2,0.1,60\n"
+    tape = {"file": saved(tmp_path, text), "curves_by": "Tenor (M)"} | RHO
+    assert quiet({"portfolio": tape, "measures": MEASURES}).pd == pytest.approx([0.01, 0.02])

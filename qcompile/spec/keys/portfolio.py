@@ -145,7 +145,7 @@ _COLUMNS_SCHEMA = {
 
 _HEADER = Parsed(_header, any_of({"type": "integer", "minimum": 1}, {"const": "none"}))
 _RATES = tuple(key for key, kind in OBLIGOR_NUMBERS.items() if kind.fraction)
-_TIMES = ("years", "quarters", "months", "days")
+_TIMES = ("years", "quarters", "months", "weeks", "days")
 
 
 class TableFile(Section):

@@ -83,7 +83,7 @@ def _chosen(matrix: Matrix, names: tuple[str, ...]) -> Floats:
         stranger = names[int(found.argmin())]
         hint = suggest(stranger, matrix.rows, "It has")
         if look_up((stranger,), list(matrix.unread))[0] >= 0:
-            hint = "It is not square: add a row for that column."
+            hint = "It is not square: add a row for that column, with 1 on the diagonal."
         if stranger in ("z", "z1"):
             hint += " Name the factors in the obligors' sectors or loadings, or in model.factors."
         raise InputError(f"{matrix.name}: has no factor {quoted(stranger)}. {hint}")

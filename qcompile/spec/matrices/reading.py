@@ -24,13 +24,18 @@ def read_matrix(
     document: Document,
     key: Key,
     check: Callable[[Matrix], T],
-    prefer: Callable[[Matrix], bool] = lambda _: False,
+    wanted: Callable[[Matrix], bool | None] = lambda _: None,
 ) -> T:
     """Return what `check` makes of the matrix at `key`.
 
     Of the several that a file may hold, this is the only one on the sheets where `check` accepts
-    any, or else the only such one that `prefer` does.
+    any. Beside one that is `wanted`, those that are not are left out, but not those that say None.
     """
+
+    def narrowed(matrices: list[Matrix]) -> list[Matrix]:
+        any_wanted = any(map(wanted, matrices))
+        return [each for each in matrices if not any_wanted or wanted(each) is not False]
+
     if not isinstance(written, MatrixFile):
         return check(_of_data(written, document, key))
     path = document.path(written.file)
@@ -42,26 +47,25 @@ def read_matrix(
         from qcompile.spec.tapes.grids import matrices_in
 
         faults: list[str] = []
-        found: list[tuple[Matrix, T]] = []
-        for blocks in matrices_in(path, written, faults):
-            blocks, fitting = [*filter(prefer, blocks)] or blocks, []
+        found: list[Matrix] = []
+        for blocks in map(narrowed, matrices_in(path, written, faults)):
             for matrix in blocks:
                 try:
-                    fitting.append(check(matrix))
+                    check(matrix)
                 except InputError as error:
                     faults.append(str(error))
-            # A slip in one of a sheet's matrices must not make another the only one.
-            found += [(matrix, fitting[0]) for matrix in blocks if fitting]
-        found = [each for each in found if prefer(each[0])] or found
-        if len(found) > 1:
-            choices = (f"{m.choice} for {m.places[0]}" for m, _ in found[:SHOWN])
+                else:  # A slip in one of a sheet's matrices must not make another the only one.
+                    found += blocks
+                    break
+        if len(found := narrowed(found)) > 1:
+            choices = (f"{m.choice} for {m.places[0]}" for m in found[:SHOWN])
             raise InputError(
                 f"{printable(str(path), 300)}: holds several such matrices. Choose one: "
                 f"{'; or '.join(choices)}."
             )
         if not found:
             raise error_for(faults)
-        return found[0][1]
+        return check(found[0])
 
 
 def _listing(path: Path) -> Document | None:

@@ -49,9 +49,8 @@ def read_transitions(written: keys.Migration, horizon: float, document: Document
             "for the horizon, or for a period that divides it.",
         )
     check = partial(_stochastic, spread_withdrawn=bool(written.withdrawn))
-    given, matrix = read_matrix(
-        written.matrix, document, TRANSITIONS, check, lambda each: _covers(each, years) is True
-    )
+    covers = partial(_covers, years=years)
+    given, matrix = read_matrix(written.matrix, document, TRANSITIONS, check, covers)
     warnings = list(_disorder(given, matrix[:-1, -1]))
     if not written.horizon and _covers(given, horizon) is False:
         warnings.append(_other_horizon(given, horizon))
@@ -151,18 +150,19 @@ def _sums_to_one(values: Floats) -> Mask:
 def _without_extras(given: Matrix) -> Matrix:
     """Leave out columns with no row, such as a count of issuers, if only then the rows sum to 1.
 
-    One such column may be default's, and is kept.
+    One such column may be default's, and is kept. If several could be, none is left out.
     """
     order, withdrawn = given.positions(), _withdrawn(given)
     spare = [j for j in range(len(given.columns)) if j not in order and j not in withdrawn]
+    empty = [j for j in spare if np.isnan(given.values[:, j]).all()]
     if _sums_to_one(_shares(given)).all():
         # An empty column is one of remarks, unless nothing else can be default.
-        empty = [j for j in spare if np.isnan(given.values[:, j]).all()]
         stays = _shares(given)[np.arange(len(order)), order] == 1
         return given.without(empty[len(empty) == len(spare) and not stays.any() :])
-    for default in (*spare[: limits.STATES], None):
-        if _sums_to_one(_shares(rest := given.without([j for j in spare if j != default]))).all():
-            return rest
+    for defaults in ([j for j in spare if j not in empty][: limits.STATES], [None]):
+        rests = (given.without([j for j in spare if j != default]) for default in defaults)
+        if fitting := [rest for rest in rests if _sums_to_one(_shares(rest)).all()]:
+            return fitting[0] if len(fitting) == 1 else given
     return given
 
 

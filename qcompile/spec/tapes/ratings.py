@@ -20,9 +20,10 @@ from qcompile.spec.tapes.mapping import Layout, layout_of, tenor_columns
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.reading import read_rows
 from qcompile.spec.tapes.table import Table
+from qcompile.spec.tapes.units import PER_YEAR, time_unit_in
 
 _FIELDS = ("rating", "pd")
-_NOT_CUMULATIVE = re.compile(r"(?i)marginal|conditional|forward|annuali[sz]ed|surviv")
+_NOT_CUMULATIVE = re.compile(r"(?i)marginal|\w*conditional|forward|annuali[sz]ed|surviv\w*")
 
 
 def read_ratings(
@@ -72,12 +73,7 @@ def _layout(table: Table, tape: Tape) -> Layout:
     curve = {} if "pd" in tape.columns or tape.curves_by else tenor_columns(table, "pd", True)
     if len(curve) > 1 or (curve and "pd" not in layout.fields):
         layout = found(tape.columns | {"pd": {repr(t): table.headers[i] for t, i in curve.items()}})
-        titles = " ".join(map(" ".join, table.head.titles if table.head else ()))
-        if (kind := _NOT_CUMULATIVE.search(titles)) and "cumul" not in titles.lower():
-            raise InputError(
-                f"{table.name}: a title says {quoted(kind[0])}, but a curve holds cumulative PDs. "
-                "Name one column, as in portfolio.columns: {pd: COLUMN}, or each year's."
-            )
+        _check_curve(table, [table.headers[index] for index in curve.values()])
     refuse(layout.faults)
     free = [i for i in range(len(table.headers)) if i not in layout.used and any(table.sample(i))]
     # Naming the PDs' column stops the search for ratings, as for any other source of PDs.
@@ -90,6 +86,27 @@ def _layout(table: Table, tape: Tape) -> Layout:
             f"Name them, as in portfolio.columns: {{{', '.join(f'{f}: COLUMN' for f in missing)}}}."
         )
     return layout
+
+
+def _check_curve(table: Table, headers: list[str]) -> None:
+    """Refuse to take `headers` for cumulative PDs by years where the file's words say otherwise."""
+    notes = [cell for cell in table.sample(0) if len(cell.split()) > 2]
+    titles = [*map(" ".join, table.head.titles if table.head else ()), table.headers[0]]
+    words = "; ".join([*titles, *headers, *notes])
+    if (kind := _NOT_CUMULATIVE.search(words)) and "cumul" not in words.lower():
+        raise InputError(
+            f"{table.name}: the file says {quoted(kind[0])}, but a curve holds cumulative PDs. "
+            "Name one column, as in portfolio.columns: {pd: COLUMN}, or each year's."
+        )
+    units = set(map(time_unit_in, titles)) - {None}
+    if units and "years" not in units and all(map(str.isdecimal, headers)):
+        unit = min(map(str, units))
+        tenors = ", ".join(f"{int(h) / PER_YEAR[unit]:.6g}: {quoted(h)}" for h in headers)
+        raise InputError(
+            f"{table.name}: a title speaks of {unit}, so the columns {listed(headers, 3)} may not "
+            f"be years. If they are {unit}, set portfolio.columns: {{pd: {{{tenors}}}}}. "
+            "Otherwise give the years of each there."
+        )
 
 
 def _ratings(rows: Rows) -> dict[str, Any]:

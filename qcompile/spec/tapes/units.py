@@ -8,7 +8,7 @@ CURRENCY = (
     r"(?:a|au|c|ca|us|nz|hk|s|r)?[$€£¥₹₩₽₺₪]|usd|eur|gbp|chf|jpy|aud|cad|nzd|cny|rmb|hkd|sgd|inr"
     r"|sek|nok|dkk|pln|czk|huf|brl|mxn|zar|krw|rub|kr\.?|zł|kč"
 )
-PER_YEAR = {"years": 1.0, "quarters": 4.0, "months": 12.0, "days": 365.0}
+PER_YEAR = {"years": 1.0, "quarters": 4.0, "months": 12.0, "weeks": 52.0, "days": 365.0}
 PER_UNIT = {"fraction": 1.0, "percent": 100.0, "per_mille": 1e3, "bp": 1e4} | PER_YEAR
 UNIT_NAMES = {
     "fraction": "fractions",
@@ -71,8 +71,15 @@ TIME_WORDS = {
     "years": r"y|yrs?|years?|jahren?|ans|années|años|anni",
     "quarters": r"quarters|qtrs",
     "months": r"mos?|mths?|months?|monaten?|mois|meses|mesi|maanden",
+    "weeks": r"weeks|wks",
     "days": r"days?|tagen?|jours|días|giorni",
 }
+INITIALS = {f"({unit[0]})": unit for unit in PER_YEAR}
+"""What a bracket such as (M) may stand for. Beside a duration it may also be Macaulay's."""
+_DATE = re.compile(
+    r"\b(?:month|day)[ -]+[^\W\d]+|\b(?!in |duration|tenor|term|maturity)\w+[. -]+(?:month|day)\b"
+)
+"""A month or a day that says when, as in "month-end" and "prev. day"."""
 _PERIODS = {
     0.25: re.compile(r"quarterly|per quarter|vierteljähr|trimestr"),
     1 / 12: re.compile(r"monthly|per month|monatlich|mensu[ae]l|mensile"),
@@ -81,6 +88,11 @@ _PERIODS = {
 _YEARLY = re.compile(r"annuali[sz]|\bp\. ?a\b|per annum|per year")
 _SAMPLE = re.compile(r"years?\W+(?:average\W*$|of\b|history|sample|data)|\b(?:last|past)\b")
 """The years over which rates were observed."""
+_OF_THE_SOURCE = re.compile(
+    r"\b(?:annual|yearly|quarterly|monthly)"
+    r"(?=(?: (?!rates|matri)\w+){0,8} (?:study|report|review|update)| (?:cohort|pool|data))"
+)
+"""How often a study appears or its cohorts are formed, which is not the period of its rates."""
 _LIFETIME = re.compile(r"life.?time|cumul|kumul|acumul|to maturity|laufzeit|durée de vie|累计|累積")
 
 
@@ -107,8 +119,8 @@ def time_unit_in(text: str) -> str | None:
     ('months', None)
     """
     words = plain(text)
-    for tenor in _TENORS.values():
-        words = tenor.sub(" ", words)
+    for other in (*_TENORS.values(), _DATE):
+        words = other.sub(" ", words)
     return next(
         (u for u, names in TIME_WORDS.items() if re.search(rf"\b(?:{names})\b", words)), None
     )
@@ -144,7 +156,8 @@ def periods_in(text: str) -> list[float]:
     >>> periods_in("Annual transition rates (20-year average)"), periods_in("Cumulative, 1981-2024")
     ([1.0], [])
     """
-    words = re.sub(r"(?<!semi.)(?<!semi)\b(?:annual|yearly)\b", "1-year", plain(text))
+    words = _OF_THE_SOURCE.sub("", plain(text))
+    words = re.sub(r"(?<!semi.)(?<!semi)\b(?:annual|yearly)\b", "1-year", words)
     parts = re.split(r"[;|()]|[,.:] |\b(?:over|from|based on)\b", words)
     found = [(part, years_in(part)) for part in parts]
     return [

@@ -11,11 +11,11 @@ from qcompile.ir.arrays import Floats
 from qcompile.parsing.faults import printable, refuse
 from qcompile.parsing.values import CURVES, OBLIGOR_VECTORS, YEARS
 from qcompile.spec.rows import Labels, Mask, Rows, Vectors
-from qcompile.spec.tapes.headers import tenor_in
+from qcompile.spec.tapes.headers import meaning, tenor_in
 from qcompile.spec.tapes.mapping import Layout
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.table import Cells, Table, mask
-from qcompile.spec.tapes.units import time_unit_in
+from qcompile.spec.tapes.units import INITIALS, time_unit_in
 
 _ENTRIES = {"weights": "weight", "loadings": "loading"}
 
@@ -104,7 +104,8 @@ def curves_by_row(rows: Rows, owners: Labels, tenors: Labels, origin: TapeOrigin
         raise InputError(
             f"{origin.table.name}: portfolio.curves_by needs a column of PDs or spreads."
         )
-    unit = time_unit_in(origin.columns["tenor"]) or "years"
+    header = meaning(origin.columns["tenor"])
+    unit = time_unit_in(header.text) or INITIALS.get(header.aside, "years")
     words = (f"{word} {unit}" if tenor_in(word) is None else word for word in tenors.names)
     years = np.array([*(tenor_in(word) or np.nan for word in words), np.nan])[tenors.codes]
     origin.flag(owners.codes < 0, "name", lambda _: "the cell is empty", "Name each row.")

@@ -13,7 +13,15 @@ from qcompile.spec.tapes.headers import meaning
 from qcompile.spec.tapes.numbers import NumberColumn
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.table import Table
-from qcompile.spec.tapes.units import UNIT_NAMES, periods_in, plain, time_unit_in, unit_in, years_in
+from qcompile.spec.tapes.units import (
+    INITIALS,
+    UNIT_NAMES,
+    periods_in,
+    plain,
+    time_unit_in,
+    unit_in,
+    years_in,
+)
 
 _MENTIONS = {
     "pd": r"(?<![a-z])pds?(?![a-z])|(?<!given )(?<!at )default|probab|ausfallw|ausfallr|défaut"
@@ -91,6 +99,8 @@ def units(
         for clause, sure in caption.about(field, column.header, index)
         if (unit := unit_of(_QUANTITY.sub(" ", clause))) in UNIT_NAMES and unit != usual
     ]
+    if field == "duration" and INITIALS.get(aside, usual) != usual:
+        said.append((column.header, INITIALS[aside], True))
     if not (said or aside or column.marked is not None):
         return
     bare = rows & (column.written > 0) & (True if column.marked is None else ~column.marked)

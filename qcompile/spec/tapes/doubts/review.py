@@ -96,7 +96,9 @@ class Review:
         for rows, cause in found:
             if cause.startswith(("another table", "the header")):
                 yield self._unconfirmed(rows, together=True), cause
-        for among in (self.obligors, self.kept)[: 1 + bool(self.layout.where)]:
+        # A curve's rows repeat one exposure, so many add up. A total there lacks its tenor.
+        searched = (self.obligors, self.kept)[: 1 + bool(self.layout.where)]
+        for among in () if self.tape.curves_by else searched:
             rest = among & ~doubted
             rest[hidden[hidden < len(rest)]] = among[hidden[hidden < len(rest)]]
             sums = self._unconfirmed(self.totals.doubted(rest))
@@ -168,7 +170,8 @@ class Review:
         texts, outline = self.origin.footnotes, self.outline
         if not self.origin.is_book:
             headings = self.kept & np.isnan(outline.numeric).all(axis=0)
-            texts = [*texts, *map(outline.label, np.flatnonzero(headings)[:_MOST_WATCHED].tolist())]
+            labels = map(outline.label, np.flatnonzero(headings)[:_MOST_WATCHED].tolist())
+            texts = [*texts, *labels, self.origin.columns["rating"]]
         return captions.captions(self.origin.table, self.watched.unused, texts)
 
     def _of_units(self, rows: Mask) -> Iterator[str]:
