@@ -53,8 +53,13 @@ def factors_of(
     if loadings:
         rows, rho = _as_weights(rows, names, correlation, document)
     weights, direction = _directions(rows, fallback, names, model, document)
-    if model.normalize_weights:
-        _flag_riskless(rows, weights, direction, correlation)
+    if model.normalize_weights and (flat := _variances(weights, correlation) == 0).any():
+        rows.origin.flag(
+            flat[direction],
+            "weights",
+            lambda _: "these weights give a combined factor with no variance",
+            "For an obligor with no systematic risk, give any other weights and rho: 0.",
+        )
     if len(names) > 1 and correlation is None:
         rows.origin.notes.append(
             f"The {len(names)} factors ({listed(names, 5)}) are independent, "
@@ -89,10 +94,8 @@ def _as_weights(
     )
     for table in rows.vectors["loadings"]:
         loadings, position = distinct(_aligned(table, names, document, "loadings"))
-        spread = loadings if correlation is None else loadings @ correlation
-        variance = (spread * loadings).sum(axis=1)
-        flat = variance <= _ROUNDING * (loadings**2).sum(axis=1)
-        variance[flat] = 0.0
+        variance = _variances(loadings, correlation)
+        flat = variance == 0
         weights = loadings / np.sqrt(np.where(flat, 1.0, variance))[:, None]
         weights[flat] = np.eye(len(names))[0]
         index = np.append(position, -1)[table.index]
@@ -227,16 +230,8 @@ def _aligned(
     return table.values @ placed
 
 
-def _flag_riskless(
-    rows: Rows, weights: Floats, direction: Ints, correlation: Floats | None
-) -> None:
-    """Flag weights that cannot be scaled to variance 1."""
+def _variances(weights: Floats, correlation: Floats | None) -> Floats:
+    """The variance of each row's combined factor, which is 0 where it is only rounding."""
     spread = weights if correlation is None else weights @ correlation
-    flat = (spread * weights).sum(axis=1) <= _ROUNDING * (weights**2).sum(axis=1)
-    if flat.any():
-        rows.origin.flag(
-            flat[direction],
-            "weights",
-            lambda _: "these weights give a combined factor with no variance",
-            "For an obligor with no systematic risk, give any other weights and rho: 0.",
-        )
+    variance = (spread * weights).sum(axis=1)
+    return np.where(variance <= _ROUNDING * (weights**2).sum(axis=1), 0.0, variance)

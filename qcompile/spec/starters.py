@@ -38,6 +38,7 @@ accuracy: {{relative: 1%, confidence: 95%}}
 
 PLACEHOLDERS = {"exposure": "1", "lgd": "100%", "pd": "1%", "rho": "basel"}
 """While a comment calls one of these a placeholder, an answer that rests on it has a warning."""
+_GUESS = "  # ASSUMED: a guess from {}. Delete this comment if it is right."
 _CURVES = {"pd": "these are cumulative PDs", "spread_bp": "these are CDS spreads"}
 _ASSUMPTIONS = {
     "exposure": "every row has an exposure of 1, a placeholder that you must replace",
@@ -107,11 +108,10 @@ def _tape_section(path: Path, folder: Path) -> tuple[list[str], float]:
             continue
         remark = f"  # ASSUMED: it could also be {listed(rivals)}." if rivals else ""
         if field in found.guessed:
-            remark = "  # ASSUMED: a guess from its header. Delete this comment if it is right."
+            remark = _GUESS.format("its header")
         lines.append(f"    {field}: {_scalar(header)}{remark}")
     if found.loadings:
-        remark = "a guess from the headers. Delete this comment if it is right."
-        lines.append(f"    loadings: {_mapping(found.loadings)}  # ASSUMED: {remark}")
+        lines.append(f"    loadings: {_mapping(found.loadings)}" + _GUESS.format("the headers"))
     if found.borrower:
         remark = "Use this if rows with the same name default together."
         lines.append(f"    # borrower: {_scalar(found.borrower)}  # {remark}")
@@ -120,9 +120,7 @@ def _tape_section(path: Path, folder: Path) -> tuple[list[str], float]:
     if found.has_negatives:
         lines.append("  # shorts: true  # Use this if the negative exposures are hedges.")
     lines += ["  units:"] * bool(found.units)
-    for field, unit in found.units.items():
-        remark = "a guess from the numbers. Delete this comment if it is right."
-        lines.append(f"    {field}: {unit}  # ASSUMED: {remark}")
+    lines += [f"    {f}: {unit}" + _GUESS.format("the numbers") for f, unit in found.units.items()]
     if found.lacking:
         lines += ["  # Values for what the tape does not give.", "  defaults:"]
     for field, lookalikes in found.lacking.items():

@@ -1,20 +1,17 @@
 """Reading a matrix with names from the spec, a frame or a file."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.parsing.document import Document, Key, parse_yaml
+from qcompile.parsing.document import Document, Key
 from qcompile.parsing.faults import SHOWN, error_for, printable
-from qcompile.parsing.text import read_bytes, to_utf8
 from qcompile.parsing.values import as_list, label, read_number
 from qcompile.spec.keys import MatrixFile
 from qcompile.spec.matrices.named import DEFAULT_STATE, Matrix, check_size
-from qcompile.spec.side_files import reading
+from qcompile.spec.side_files import listing_in, reading
 
 T = TypeVar("T")
 
@@ -40,9 +37,7 @@ def read_matrix(
         return check(_of_data(written, document, key))
     path = document.path(written.file)
     with reading(document, key):
-        if (listing := _listing(path)) is not None:
-            if unused := sorted(written.model_fields_set - {"file"}):
-                raise document.error((*key, unused[0]), "the file is not a table. Remove this key.")
+        if listing := listing_in(written, document, key, "matrix"):
             return check(_of_data(listing.data, listing, ()))
         from qcompile.spec.tapes.grids import matrices_in
 
@@ -66,19 +61,6 @@ def read_matrix(
         if not found:
             raise error_for(faults)
         return check(found[0])
-
-
-def _listing(path: Path) -> Document | None:
-    """A YAML or JSON file that holds the matrix as a spec would, rather than as a table."""
-    if path.suffix.lower() not in (".yaml", ".yml", ".json"):
-        return None
-    name = printable(str(path), 300)
-    text = to_utf8(read_bytes(path, limits.SPEC_BYTES, "matrix"), name)[0].decode()
-    data, lines = parse_yaml(text, name)
-    is_records = isinstance(data, list) and data and isinstance(data[0], dict)
-    return (
-        None if is_records and path.suffix.lower() == ".json" else Document(data, name, lines=lines)
-    )
 
 
 def _of_data(data: Any, document: Document, key: Key) -> Matrix:

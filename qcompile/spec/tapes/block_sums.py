@@ -50,14 +50,21 @@ class _Book:
         return _Book(self.amount[::-1], running, pd, lgd, looks, self.edge[::-1])
 
 
+def _misses(stated: Floats, sums: Floats, tolerance: float) -> Floats:
+    """How far each stated exposure is from its block's sum, or NaN where it is not that sum."""
+    miss = np.abs(stated - sums)
+    return np.where((sums != 0) & (miss <= tolerance * np.abs(stated)), miss, np.nan)
+
+
 def adds_up(outline: Outline, rows: Ints, among: Mask, selected: Mask) -> tuple[Mask, Mask]:
     """Whether each of `rows` sums all the rows `among`, and those since the one before it."""
     found = np.zeros((2, len(rows)), bool)
     if outline.exposure is not None:
+        stated = np.nan_to_num(outline.exposure[rows], posinf=0, neginf=0)
         for amounts, included in product(_amounts(outline), (among, among & selected)):
-            running = np.cumsum(np.nan_to_num(amounts, posinf=0, neginf=0) * included)
-            sums = np.stack(np.broadcast_arrays(running[-1], np.diff(running[rows], prepend=0)))
-            found |= (sums != 0) & (abs(outline.exposure[rows] - sums) <= _ROUNDING * abs(sums))
+            running = _running(np.nan_to_num(amounts, posinf=0, neginf=0) * included)
+            sums = np.stack(np.broadcast_arrays(running[-1], np.diff(running[rows + 1], prepend=0)))
+            found |= _misses(stated, sums, _ROUNDING) >= 0
     return found[0], found[1]
 
 
@@ -132,8 +139,8 @@ def _sums(book: _Book, alike: Mask | None) -> Ints:
     target = running[rows] - amount[rows]
     after = np.clip(np.searchsorted(running, target), 1, size)
     starts = after - (target - running[after - 1] <= running[after] - target)
-    miss = np.abs(running[starts] - target)
-    close = (miss <= _TOLERANCE * amount[rows]) & (starts < rows) & (amount[rows] > 0)
+    miss = _misses(amount[rows], running[rows] - running[starts], _TOLERANCE)
+    close = (miss >= 0) & (starts < rows)
     rows, starts, miss = rows[close], starts[close], miss[close]
     if not len(rows):
         return rows

@@ -6,15 +6,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.parsing.document import Document, read_document
+from qcompile.parsing.document import Document
 from qcompile.parsing.faults import listed, quoted, refuse
-from qcompile.parsing.text import read_bytes
 from qcompile.parsing.validation import validated
 from qcompile.spec.keys import Obligor, RatingsFile, RatingTable, Tape
 from qcompile.spec.rows import Rows
-from qcompile.spec.side_files import as_tape
+from qcompile.spec.side_files import RATINGS, as_tape, listing_in
 from qcompile.spec.tapes.formats.sources import open_file
 from qcompile.spec.tapes.mapping import Layout, layout_of, tenor_columns
 from qcompile.spec.tapes.origin import TapeOrigin
@@ -34,19 +32,10 @@ def read_ratings(
     A title's unit is only a doubt, as in a tape, unless the table is one of curves, has PDs above
     1, or agrees with `tapes_unit`, which is the unit that the spec gives the portfolio's PDs.
     """
-    path = document.path(settings.file)
-    if path.suffix.lower() in (".yaml", ".yml") or (
-        path.suffix.lower() == ".json"
-        and not _is_list(read_bytes(path, limits.SPEC_BYTES, "table of ratings"))
-    ):
-        if unused := sorted(settings.model_fields_set - {"file"}):
-            raise document.error(
-                ("ratings", unused[0]), "the file is not a table. Remove this key."
-            )
-        listing = read_document(path)
+    if listing := listing_in(settings, document, RATINGS, "table of ratings"):
         return validated(RatingTable, listing.data, listing), []
     tape = as_tape(settings, **dict(settings))
-    table = open_file(path, tape)
+    table = open_file(document.path(settings.file), tape)
     layout = _layout(table, tape)
     confirmed = "pd" in tape.columns and document.data.get("horizon") is not None
     rows = read_rows(table, layout, tape, None if confirmed else horizon, is_book=False)
@@ -56,10 +45,6 @@ def read_ratings(
         tape = tape.model_copy(update={"units": {"pd": unit}})
         rows = read_rows(table, layout, tape, None if confirmed else horizon, is_book=False)
     return _ratings(rows), rows.origin.warnings
-
-
-def _is_list(content: bytes) -> bool:
-    return content[:100].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"[")
 
 
 def _layout(table: Table, tape: Tape) -> Layout:

@@ -102,7 +102,6 @@ def read_rows(
     )
     several = sources(table, layout, cells)
     columns = _number_columns(table, layout, tape, cells, several)
-    words = {field: cells[index].words() for field, index in worded.items()}
     headers = {f: table.headers[i] for f, i in worded.items()}
     headers |= {key: column.header for key, column in columns.items()}
     headers |= {field: headers[f"{field}.0"] for field in several}
@@ -111,7 +110,7 @@ def read_rows(
         labels=[cells[index] for index in labelling],
         columns=columns,
         filled=[c.filled for c in columns.values()]
-        + [mask(w.is_not_null()) for f, w in words.items() if f != "borrower"],
+        + [mask(cells[i].words().is_not_null()) for f, i in worded.items() if f != "borrower"],
         inside=_inside(table, tape, next(iter(cells.values())).size),
     )
     if tape.rows:
@@ -134,8 +133,7 @@ def read_rows(
     if not kept.all():
         origin.kept = np.flatnonzero(kept)
         values = {key: column[kept] for key, column in values.items()}
-        words = {field: column.filter(pl.Series(kept)) for field, column in words.items()}
-    labels = {field: _labels(column) for field, column in words.items()}
+    labels = {field: _labels(cells[index], kept) for field, index in worded.items()}
     numbers = {field: values[field] for field in numeric}
     if "short" in labels:
         numbers["short"] = _sides(labels.pop("short"), origin)
@@ -145,7 +143,7 @@ def read_rows(
         numbers,
         labels,
         {field: (vectors(field, each, values, kept, origin),) for field, each in several.items()},
-        {by: _labels(cells[i].words().filter(pl.Series(kept))) for by, i in layout.groups.items()},
+        {by: _labels(cells[i], kept) for by, i in layout.groups.items()},
     )
     if not layout.by_tenor:
         return rows
@@ -156,7 +154,7 @@ def read_rows(
         )
     keys = {"name": owner, "tenor": layout.by_tenor[0]}
     origin.columns |= {key: table.headers[index] for key, index in keys.items()}
-    owners, tenors = (_labels(cells[i].words().filter(pl.Series(kept))) for i in keys.values())
+    owners, tenors = (_labels(cells[i], kept) for i in keys.values())
     return curves_by_row(rows, owners, tenors, origin)
 
 
@@ -222,16 +220,11 @@ def _kept(
     obligors = ~outline.blank & ~totals.skipped
     if not obligors.any():
         kind = "obligors" if origin.is_book else "ratings"
-        refuse(
-            [
-                *origin.faults,
-                f"{table.name}: has a header, but no {kind} below it.",
-            ]
-        )
+        refuse([*origin.faults, f"{table.name}: has a header, but no {kind} below it."])
     if not (obligors & selected).any():
         held = (
             f"The column {printable(table.headers[index])} holds: "
-            f"{listed(cells[index].words().drop_nulls().unique(maintain_order=True).head(99), 8)}."
+            f"{listed(cells[index].distinct(obligors).head(99), 8)}."
             for index in layout.where
         )
         raise InputError(f"{table.name}: no row matches portfolio.where. {' '.join(held)}")
@@ -293,7 +286,8 @@ def _check_spreads(column: NumberColumn, named: bool, kept: Mask, origin: TapeOr
         )
 
 
-def _labels(words: pl.Series) -> Labels:
+def _labels(cells: Cells, kept: Mask) -> Labels:
+    words = cells.words() if kept.all() else cells.words().filter(pl.Series(kept))
     names = words.drop_nulls().unique(maintain_order=True)
     codes = words.cast(pl.Enum(names)).to_physical().cast(pl.Int64).fill_null(-1)
     return Labels(codes.to_numpy(), tuple(names.to_list()))

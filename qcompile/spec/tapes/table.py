@@ -59,6 +59,10 @@ class Cells:
             forms.append(self.stored.cast(pl.String).str.strip_suffix(".0"))
         return forms[0] if len(forms) == 1 else forms[0].fill_null(forms[1])
 
+    def distinct(self, rows: Mask) -> pl.Series:
+        """The different words in `rows`, in order of appearance."""
+        return self._words.filter(pl.Series(rows)).drop_nulls().unique(maintain_order=True)
+
     def word(self, row: int) -> str:
         """One cell as trimmed text."""
         text = None if self.text is None else self.text[int(row)]

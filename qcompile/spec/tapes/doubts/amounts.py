@@ -1,7 +1,7 @@
-"""Exposures that may not add up: several currencies, or pools' totals."""
+"""Exposures that may not add up: several currencies, pools' totals, or a column left unread."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import polars as pl
@@ -52,6 +52,11 @@ _SIDE_WORD = re.compile(
     r"(?:protection )?(?:long|short|buy(?:er)?|sell(?:er)?|bought|sold)(?: protection| risk)?|hedge"
 )
 _TERM_HEADER = re.compile(r"term|tenor|maturity|duration|horizon|bucket|recommend")
+_UNREAD = {
+    "short": "say which positions are short ({}), but all were read as long. If it does",
+    "count": "count obligors, but each row was read as one. If it does",
+    "lgd_sd": "be the LGD's standard deviation, but each LGD was read as fixed. If it is",
+}
 
 
 def may_be_side(table: Table, index: int) -> bool:
@@ -64,27 +69,6 @@ def may_be_side(table: Table, index: int) -> bool:
     return bool(cells) and all(map(_SIDE_WORD.fullmatch, cells))
 
 
-def unread_sides(columns: dict[int, Cells], rows: Mask, origin: TapeOrigin) -> Iterator[str]:
-    """A warning for a column that seems to make some positions short."""
-    for index, cells in columns.items():
-        words = cells.words().filter(pl.Series(rows)).drop_nulls().unique(maintain_order=True)
-        sides, header = (
-            [SIDES.get(w.casefold()) for w in words.head(50)],
-            origin.table.headers[index],
-        )
-        # A column of ones may be signs, as well as flags.
-        if set(sides) <= {0.0} or words.to_list() == ["1"]:
-            continue
-        first = "write short or long in each cell, by its credit risk, and " * (None in sides)
-        yield (
-            f"{origin.column(header)}: this seems to say which positions are short "
-            f"({listed(words.head(50), 4)}), but all were read as long. If it does, {first}set "
-            f"portfolio.columns: {{short: {quoted(header)}}}. If not, portfolio.columns: "
-            "{short: null}."
-        )
-        return
-
-
 def may_be_currency(table: Table, index: int) -> bool:
     if _CURRENCY_HEADER.search(plain(table.headers[index])):
         return not any(re.search(r"\d[.,]\d", cell) for cell in table.sample(index))
@@ -92,10 +76,9 @@ def may_be_currency(table: Table, index: int) -> bool:
     return 2 * sum(bool(_MONEY.fullmatch(cell)) for cell in cells) > len(cells)
 
 
-def _currencies(words: pl.Series, rows: Mask) -> list[str]:
+def _currencies(cells: Cells, rows: Mask) -> list[str]:
     """The distinct currencies in `rows`, without a sign that may stand for one of the others."""
-    found = words.filter(pl.Series(rows)).drop_nulls().unique(maintain_order=True).head(200)
-    names = {plain(word).strip(". "): word for word in found}
+    names = {plain(word).strip(". "): word for word in cells.distinct(rows).head(200)}
     return [w for name, w in names.items() if not names.keys() & _SIGNS.get(name, "").split()]
 
 
@@ -110,14 +93,14 @@ def currencies(
         if marks[int(np.argmax(rows))] is None:  # Accountants put a sign on the first row alone.
             stated = re.search(rf"(?<![a-z])(?:{CURRENCY})(?![a-z])", plain(exposure.header))
             marks = marks.fill_null(stated[0] if stated else "none")
-        if len(found := _currencies(marks, rows)) > 1:
+        if len(found := _currencies(Cells(marks), rows)) > 1:
             yield (
                 f"{origin.column(exposure.header)}: the cells are in several currencies or units "
                 f"({listed(found, 5)}), {added}, or keep one with portfolio.rows."
             )
     for index, cells in columns.items() if meaning(exposure.header).unit != "money" else ():
         header = origin.table.headers[index]
-        if len(found := _currencies(cells.words(), rows)) > 1 and not header:
+        if len(found := _currencies(cells, rows)) > 1 and not header:
             yield f"{origin.table.name}: the rows are in {listed(found, 5)}, {added}."
         elif len(found) > 1:
             every = cells.words().filter(pl.Series(rows)).unique(maintain_order=True).head(50)
@@ -165,27 +148,34 @@ def _grow_together(amounts: Floats, counts: Floats) -> bool:
     return bool(np.arctanh(min(correlation, 1 - 1e-12)) * np.sqrt(len(counts) - 3) > 3)
 
 
-def unread_counts(unused: list[int], origin: TapeOrigin) -> Iterator[str]:
-    """A warning for a column that seems to count the obligors of each row."""
-    for index in unused:
-        header = origin.table.headers[index]
-        if not _COUNT_HEADER.fullmatch(plain(header).strip()):
-            continue
-        cells = set(origin.table.sample(index)) - {"", "1"}
-        if cells and all(re.fullmatch(r"[\d.,' ]+", cell) for cell in cells):
-            yield (
-                f"{origin.column(header)}: this seems to count obligors, but each row was read as "
-                f"one. If it does, set portfolio.columns: {{count: {quoted(header)}}} and "
-                "portfolio.exposure_per: row or obligor. If not, portfolio.columns: {count: null}."
-            )
+def may_be_count(table: Table, index: int) -> bool:
+    if not _COUNT_HEADER.fullmatch(plain(table.headers[index]).strip()):
+        return False
+    cells = set(table.sample(index)) - {"", "1"}
+    return bool(cells) and all(re.fullmatch(r"[\d.,' ]+", cell) for cell in cells)
 
 
-def unread_deviations(unused: list[int], origin: TapeOrigin) -> Iterator[str]:
-    """A warning for a column that seems to make the LGD random."""
-    headers = (origin.table.headers[index] for index in unused)
-    for header in [each for each in headers if _DEVIATION.fullmatch(meaning(each).core)][:1]:
-        yield (
-            f"{origin.column(header)}: this seems to be the LGD's standard deviation, but each LGD "
-            f"was read as fixed. If it is, set portfolio.columns: {{lgd_sd: {quoted(header)}}}. "
-            "If not, portfolio.columns: {lgd_sd: null}."
-        )
+def may_be_deviation(table: Table, index: int) -> bool:
+    return bool(_DEVIATION.fullmatch(meaning(table.headers[index]).core))
+
+
+def unread_sides(columns: dict[int, Cells], rows: Mask, origin: TapeOrigin) -> Iterator[str]:
+    """A warning for a column that seems to make some positions short."""
+    for index, cells in columns.items():
+        words = cells.distinct(rows).head(50).to_list()
+        # A column of ones may be signs, as well as flags.
+        if words != ["1"] and any(SIDES.get(word.casefold()) != 0 for word in words):
+            yield unread("short", index, origin, words)
+            return
+
+
+def unread(field: str, index: int, origin: TapeOrigin, sides: Sequence[str] = ()) -> str:
+    """The warning for a column that seems to give `field`, but was not read."""
+    header, are_known = origin.table.headers[index], all(w.casefold() in SIDES for w in sides)
+    first = "write short or long in each cell, by its credit risk, and " * (not are_known)
+    also = " and portfolio.exposure_per: row or obligor" * (field == "count")
+    return (
+        f"{origin.column(header)}: this seems to {_UNREAD[field].format(listed(sides, 4))}, "
+        f"{first}set portfolio.columns: {{{field}: {quoted(header)}}}{also}. "
+        f"If not, portfolio.columns: {{{field}: null}}."
+    )

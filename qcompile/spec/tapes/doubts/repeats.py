@@ -165,7 +165,7 @@ def dates(
         even = sizes.min() >= 0.7 * sizes.max() and sizes.min() > 1 and not names
         in_blocks = column.filter(pl.Series(rows)).rle().len() == len(sizes)
         if again or _REPORTING.search(plain(header)) or (even and in_blocks):
-            values = cells.words().filter(pl.Series(rows)).drop_nulls().unique(maintain_order=True)
+            values = cells.distinct(rows)
             yield (
                 f"{origin.column(header)}: the tape seems to hold the book on {len(values):,} "
                 f"reporting dates or scenarios ({listed(values, 4)}), and all were added up. "
@@ -208,14 +208,13 @@ def curves(
             for others in (sizes, [pl.Series(quotes)], [tenors.key])
         )
         if held == owners < quoted_at and points == np.count_nonzero(rows):
-            header, headers = quoted(origin.table.headers[index]), origin.table.headers
-            is_unknown = meaning(headers[owner]).field != "name"
-            naming = f" and portfolio.columns: {{name: {quoted(headers[owner])}}}"
+            header, owners_header = (origin.table.headers[i] for i in (index, owner))
+            naming = f" and portfolio.columns: {{name: {quoted(owners_header)}}}"
+            naming *= meaning(owners_header).field != "name"
             yield (
-                f"{origin.column(headers[index])}: each name seems to have one row a tenor, but "
+                f"{origin.column(header)}: each name seems to have one row a tenor, but "
                 f"the {points:,} rows were read as obligors, not as {owners:,} curves. If they are "
-                f"curves, set portfolio.curves_by: {header}"
-                f"{naming * is_unknown}. "
+                f"curves, set portfolio.curves_by: {quoted(header)}{naming}. "
                 "If each row is an obligor, set portfolio.columns: {name: null}."
             )
             return

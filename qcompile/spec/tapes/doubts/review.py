@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -21,17 +22,20 @@ from qcompile.spec.tapes.totals import Totals
 from qcompile.spec.tapes.units import frequency_in
 
 _MOST_WATCHED = 4
+_KINDS = {
+    "date": repeats.may_be_date,
+    "currency": amounts.may_be_currency,
+    "short": amounts.may_be_side,
+    "tenor": repeats.may_be_tenor,
+}
+_UNREAD = {"count": amounts.may_be_count, "lgd_sd": amounts.may_be_deviation}
 
 
 @dataclass(frozen=True)
 class Watched:
-    """Columns that give no field, but show whether the rows make one book."""
+    """Columns that give no field, but show whether the rows make one book, by their kind."""
 
-    borrowers: list[int]
-    dates: list[int]
-    currencies: list[int]
-    sides: list[int]
-    tenors: list[int]
+    kinds: dict[str, list[int]]
     unused: list[int]
 
     @classmethod
@@ -42,18 +46,13 @@ class Watched:
         named += [i for i in own if repeats.is_borrower(table.headers[i])]
         if not named and 0 in own and repeats.may_be_names(table, layout):
             named = [0]
-        return cls(
-            named[:_MOST_WATCHED],
-            [i for i in own if repeats.may_be_date(table, i)][:_MOST_WATCHED],
-            [i for i in own if amounts.may_be_currency(table, i)][:_MOST_WATCHED],
-            [i for i in own if amounts.may_be_side(table, i)][:_MOST_WATCHED],
-            [i for i in own if repeats.may_be_tenor(table, i)][:_MOST_WATCHED],
-            unused[:200],
-        )
+        kinds = {kind: [i for i in own if test(table, i)] for kind, test in _KINDS.items()}
+        kinds = {kind: found[:_MOST_WATCHED] for kind, found in ({"name": named} | kinds).items()}
+        return cls(kinds, unused[:200])
 
     @property
     def read(self) -> list[int]:
-        return [*self.borrowers, *self.dates, *self.currencies, *self.sides, *self.tenors]
+        return [index for indices in self.kinds.values() for index in indices]
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,16 +196,8 @@ class Review:
     def _of_book(self, rows: Mask) -> Iterator[str]:
         origin, watched = self.origin, self.watched
         exposure, count = (self.outline.columns.get(field) for field in ("exposure", "count"))
-        names, dates, currencies, sides, tenors = (
-            {index: self.cells[index] for index in indices}
-            for indices in (
-                watched.borrowers,
-                watched.dates,
-                watched.currencies,
-                watched.sides,
-                watched.tenors,
-            )
-        )
+        read = {kind: {i: self.cells[i] for i in each} for kind, each in watched.kinds.items()}
+        names, dates, tenors = read["name"], read["date"], read["tenor"]
         labels = [cells for cells in self.outline.labels if cells not in dates.values()]
         labels = [cells for cells in labels if cells.key.n_unique() > 2] if dates else []
         dated = list(repeats.dates(dates, [*names.values()] or labels[:2], rows, origin))
@@ -216,15 +207,14 @@ class Review:
             yield from curves or dated or repeats.borrowers(names, single, self.tape, origin)
         else:
             yield from dated
-        is_signed = self.tape.shorts or self.tape.defaults.short is not None
-        if not is_signed and "short" not in self.tape.columns.keys() | self.layout.fields:
-            yield from amounts.unread_sides(sides, rows, origin)
         if exposure:
-            yield from amounts.currencies(exposure, currencies, rows, origin)
+            yield from amounts.currencies(exposure, read["currency"], rows, origin)
         if exposure and count and not self.tape.exposure_per:
             yield from amounts.pools(exposure, count, rows, origin)
-        if not count and "count" not in self.tape.columns:
-            yield from amounts.unread_counts(watched.unused, origin)
-        is_settled = "lgd_sd" in self.tape.columns or self.tape.defaults.lgd_sd is not None
-        if not is_settled and "lgd_sd" not in self.layout.fields:
-            yield from amounts.unread_deviations(watched.unused, origin)
+        settled = self.tape.columns.keys() | self.layout.fields
+        settled |= {f for f in ("short", "lgd_sd") if getattr(self.tape.defaults, f) is not None}
+        if not self.tape.shorts and "short" not in settled:
+            yield from amounts.unread_sides(read["short"], rows, origin)
+        for field in (field for field in _UNREAD if field not in settled):
+            found = (index for index in watched.unused if _UNREAD[field](origin.table, index))
+            yield from (amounts.unread(field, index, origin) for index in islice(found, 1))

@@ -15,10 +15,11 @@ import polars as pl
 
 from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.parsing.faults import listed, printable, quoted
+from qcompile.parsing.faults import listed, quoted
 from qcompile.parsing.text import to_utf8
 from qcompile.parsing.values import as_list
 from qcompile.spec.keys import Tape
+from qcompile.spec.tapes.formats.archives import cause
 from qcompile.spec.tapes.formats.memory import check_room
 from qcompile.spec.tapes.heads import HEAD_ROWS
 from qcompile.spec.tapes.table import Cells, OwnNames, Table, check_size
@@ -71,8 +72,7 @@ def open_parquet(content: bytes, name: str) -> Table:
         try:
             return work(pl.scan_parquet(io.BytesIO(content)))
         except _UNREADABLE as error:
-            cause = printable(str(error).partition("\n")[0], 100)
-            raise InputError(f"{name}: cannot be read as Parquet ({cause}).") from None
+            raise InputError(f"{name}: cannot be read as Parquet ({cause(error)}).") from None
 
     headers = guarded(lambda scan: tuple(scan.collect_schema()))
     height = guarded(lambda scan: scan.select(pl.len()).collect().item())
