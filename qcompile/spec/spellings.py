@@ -17,8 +17,8 @@ _SHORT_FORMS = {
     "and": "&",
 }
 _LONG_FORM = re.compile(rf" ({'|'.join(_SHORT_FORMS)})\b")
-_IDLE = re.compile(r"[\s\u0300-\u036f]|[-.,'\u2019\"()_](?:(?<!\d.)|(?!\d))")
-"""Spaces, accents, and punctuation that does not part two digits, as it does in 1-12 and 11-2."""
+_IDLE = re.compile(r"[\s\u0300-\u036f]|[-.,'\u2019\"()_](?:(?<!\d.)|(?!\d))(?!(?<=-)(?:\0|$))")
+"""Spaces, accents, and punctuation but for that of 1-12 and 11-2, or a last minus as in BB-."""
 
 
 def with_spellings(rows: Rows, field: str, setting: str | None) -> Rows:

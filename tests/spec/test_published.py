@@ -551,3 +551,31 @@ def test_curves_by_row_take_months_from_an_initial_and_raise_no_doubt_of_sums(tm
     text = "name,exposure,pd,Tenor (M)\na,1,0.01,12\na,1,0.05,60\nb,2,0.02,12\nb,2,0.1,60\n"
     tape = {"file": saved(tmp_path, text), "curves_by": "Tenor (M)"} | RHO
     assert quiet({"portfolio": tape, "measures": MEASURES}).pd == pytest.approx([0.01, 0.02])
+
+
+def test_a_column_that_gives_all_ratings_another_horizon_is_a_doubt(tmp_path):
+    path = saved(tmp_path, "Rating,Horizon,PD\nHigh,5Y,0.01\nMid,5Y,0.1\n")
+    assert "speaks of PDs over 5 years" in said(rated(path))
+    assert quiet(rated(path, horizon=5)).pd[0] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Rating\\Year,1,2,5\nHigh,0.1%,0.2%,1%\nMid,1%,2%,9%\n",
+        "Average default rates (40-year study period)\nRating,PD\nHigh,0.001\nMid,0.01\n",
+    ],
+)
+def test_an_ordinary_head_of_a_table_of_ratings_gets_no_warning(tmp_path, text):
+    assert quiet(rated(saved(tmp_path, text))).pd[0] == pytest.approx(0.01)
+
+
+def test_a_title_that_is_taken_for_the_header_of_ratings_can_be_passed_over(tmp_path):
+    path = saved(tmp_path, "Cumulative rates, all issuers\nRating\\Year,1,2,3\nMid,1%,2%,3%\n")
+    assert "give the header's line in ratings.header" in said(rated(path))
+    assert quiet(rated(path), {"ratings.header": 2}).pd[0] == pytest.approx(0.01)
+
+
+def test_a_last_minus_is_no_slip_of_spelling():
+    obligors = [{"sector": name, "exposure": 1, "pd": 0.01, "rho": 0.2} for name in ("B-", "B")]
+    assert len(quiet({"portfolio": obligors, "measures": MEASURES}).weights) == 2

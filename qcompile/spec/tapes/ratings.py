@@ -69,6 +69,7 @@ def _layout(table: Table, tape: Tape) -> Layout:
         raise InputError(
             f"{table.name}: needs columns called rating and pd, but has: {listed(table.headers)}. "
             f"Name them, as in portfolio.columns: {{{', '.join(f'{f}: COLUMN' for f in missing)}}}."
+            " If these are the words of a title, give the header's line in portfolio.header."
         )
     return layout
 

@@ -86,7 +86,7 @@ _PERIODS = {
     0.5: re.compile(r"semi.?annual|half.?year|halbjähr|semestr"),
 }
 _YEARLY = re.compile(r"annuali[sz]|\bp\. ?a\b|per annum|per year")
-_SAMPLE = re.compile(r"years?\W+(?:average\W*$|of\b|history|sample|data)|\b(?:last|past)\b")
+_SAMPLE = re.compile(r"years?\W+(?:average\W*$|of\b|history|sample|data|study)|\b[lp]ast\b")
 """The years over which rates were observed."""
 _OF_THE_SOURCE = re.compile(
     r"\b(?:annual|yearly|quarterly|monthly)"

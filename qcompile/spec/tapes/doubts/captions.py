@@ -77,7 +77,8 @@ def captions(table: Table, unused: Sequence[int], footnotes: Sequence[str]) -> l
         found += [Caption(" ".join(row[i] for i in filled))] * (filled == [0, 1])
     for index in unused if table.head else ():
         header, cells = table.headers[index], [cell for cell in table.sample(index) if cell]
-        if _UNIT_HEADER.search(plain(header)):
+        is_horizon = len(set(cells)) == 1 and _HORIZON.search(plain(header))
+        if is_horizon or _UNIT_HEADER.search(plain(header)):
             found += [Caption(f"{header}: {cell}") for cell in dict.fromkeys(cells)]
         elif len(cells) <= 3 and not (header and cells):
             found += [Caption(text) for text in (header, *cells) if len(text.split()) > 2]

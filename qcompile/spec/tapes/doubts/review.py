@@ -127,7 +127,9 @@ class Review:
 
     def _of_layout(self) -> Iterator[str]:
         table, head = self.origin.table, self.origin.table.head
-        if head and head.is_data:
+        # Beside a corner such as "Rating / Year", numbers are the tenors of a table of ratings.
+        is_corner = not self.origin.is_book and "rating" in table.headers[0].casefold()
+        if head and head.is_data and not is_corner:
             yield (
                 f"{table.name}, {head.place}: was taken for the header, but looks like the rows "
                 f"below it. {NO_HEADER} If it is the header, set portfolio.header: "
