@@ -1,20 +1,17 @@
 """Reading a matrix with names from the spec, a frame or a file."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.parsing.document import Document, Key, parse_yaml
+from qcompile.parsing.document import Document, Key
 from qcompile.parsing.faults import SHOWN, error_for, printable
-from qcompile.parsing.text import read_bytes, to_utf8
 from qcompile.parsing.values import as_list, label, read_number
 from qcompile.spec.keys import MatrixFile
 from qcompile.spec.matrices.named import DEFAULT_STATE, Matrix, check_size
-from qcompile.spec.side_files import reading
+from qcompile.spec.side_files import listing_in, reading
 
 T = TypeVar("T")
 
@@ -24,57 +21,46 @@ def read_matrix(
     document: Document,
     key: Key,
     check: Callable[[Matrix], T],
-    prefer: Callable[[Matrix], bool] = lambda _: False,
+    wanted: Callable[[Matrix], bool | None] = lambda _: None,
 ) -> T:
     """Return what `check` makes of the matrix at `key`.
 
     Of the several that a file may hold, this is the only one on the sheets where `check` accepts
-    any, or else the only such one that `prefer` does.
+    any. Beside one that is `wanted`, those that are not are left out, but not those that say None.
     """
+
+    def narrowed(matrices: list[Matrix]) -> list[Matrix]:
+        any_wanted = any(map(wanted, matrices))
+        return [each for each in matrices if not any_wanted or wanted(each) is not False]
+
     if not isinstance(written, MatrixFile):
         return check(_of_data(written, document, key))
     path = document.path(written.file)
     with reading(document, key):
-        if (listing := _listing(path)) is not None:
-            if unused := sorted(written.model_fields_set - {"file"}):
-                raise document.error((*key, unused[0]), "the file is not a table. Remove this key.")
+        if listing := listing_in(written, document, key, "matrix"):
             return check(_of_data(listing.data, listing, ()))
         from qcompile.spec.tapes.grids import matrices_in
 
         faults: list[str] = []
-        found: list[tuple[Matrix, T]] = []
-        for blocks in matrices_in(path, written, faults):
-            blocks, fitting = [*filter(prefer, blocks)] or blocks, []
+        found: list[Matrix] = []
+        for blocks in map(narrowed, matrices_in(path, written, faults)):
             for matrix in blocks:
                 try:
-                    fitting.append(check(matrix))
+                    check(matrix)
                 except InputError as error:
                     faults.append(str(error))
-            # A slip in one of a sheet's matrices must not make another the only one.
-            found += [(matrix, fitting[0]) for matrix in blocks if fitting]
-        found = [each for each in found if prefer(each[0])] or found
-        if len(found) > 1:
-            choices = (f"{m.choice} for {m.places[0]}" for m, _ in found[:SHOWN])
+                else:  # A slip in one of a sheet's matrices must not make another the only one.
+                    found += blocks
+                    break
+        if len(found := narrowed(found)) > 1:
+            choices = (f"{m.choice} for {m.places[0]}" for m in found[:SHOWN])
             raise InputError(
                 f"{printable(str(path), 300)}: holds several such matrices. Choose one: "
                 f"{'; or '.join(choices)}."
             )
         if not found:
             raise error_for(faults)
-        return found[0][1]
-
-
-def _listing(path: Path) -> Document | None:
-    """A YAML or JSON file that holds the matrix as a spec would, rather than as a table."""
-    if path.suffix.lower() not in (".yaml", ".yml", ".json"):
-        return None
-    name = printable(str(path), 300)
-    text = to_utf8(read_bytes(path, limits.SPEC_BYTES, "matrix"), name)[0].decode()
-    data, lines = parse_yaml(text, name)
-    is_records = isinstance(data, list) and data and isinstance(data[0], dict)
-    return (
-        None if is_records and path.suffix.lower() == ".json" else Document(data, name, lines=lines)
-    )
+        return check(found[0])
 
 
 def _of_data(data: Any, document: Document, key: Key) -> Matrix:

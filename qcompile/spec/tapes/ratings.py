@@ -6,23 +6,22 @@ from typing import Any, cast
 
 import numpy as np
 
-from qcompile import limits
 from qcompile.errors import InputError
-from qcompile.parsing.document import Document, read_document
+from qcompile.parsing.document import Document
 from qcompile.parsing.faults import listed, quoted, refuse
-from qcompile.parsing.text import read_bytes
 from qcompile.parsing.validation import validated
 from qcompile.spec.keys import Obligor, RatingsFile, RatingTable, Tape
 from qcompile.spec.rows import Rows
-from qcompile.spec.side_files import as_tape
+from qcompile.spec.side_files import RATINGS, as_tape, listing_in
 from qcompile.spec.tapes.formats.sources import open_file
 from qcompile.spec.tapes.mapping import Layout, layout_of, tenor_columns
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.reading import read_rows
 from qcompile.spec.tapes.table import Table
+from qcompile.spec.tapes.units import PER_YEAR, time_unit_in
 
 _FIELDS = ("rating", "pd")
-_NOT_CUMULATIVE = re.compile(r"(?i)marginal|conditional|forward|annuali[sz]ed|surviv")
+_NOT_CUMULATIVE = re.compile(r"(?i)marginal|\w*conditional|forward|annuali[sz]ed|surviv\w*")
 
 
 def read_ratings(
@@ -33,19 +32,10 @@ def read_ratings(
     A title's unit is only a doubt, as in a tape, unless the table is one of curves, has PDs above
     1, or agrees with `tapes_unit`, which is the unit that the spec gives the portfolio's PDs.
     """
-    path = document.path(settings.file)
-    if path.suffix.lower() in (".yaml", ".yml") or (
-        path.suffix.lower() == ".json"
-        and not _is_list(read_bytes(path, limits.SPEC_BYTES, "table of ratings"))
-    ):
-        if unused := sorted(settings.model_fields_set - {"file"}):
-            raise document.error(
-                ("ratings", unused[0]), "the file is not a table. Remove this key."
-            )
-        listing = read_document(path)
+    if listing := listing_in(settings, document, RATINGS, "table of ratings"):
         return validated(RatingTable, listing.data, listing), []
     tape = as_tape(settings, **dict(settings))
-    table = open_file(path, tape)
+    table = open_file(document.path(settings.file), tape)
     layout = _layout(table, tape)
     confirmed = "pd" in tape.columns and document.data.get("horizon") is not None
     rows = read_rows(table, layout, tape, None if confirmed else horizon, is_book=False)
@@ -55,10 +45,6 @@ def read_ratings(
         tape = tape.model_copy(update={"units": {"pd": unit}})
         rows = read_rows(table, layout, tape, None if confirmed else horizon, is_book=False)
     return _ratings(rows), rows.origin.warnings
-
-
-def _is_list(content: bytes) -> bool:
-    return content[:100].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"[")
 
 
 def _layout(table: Table, tape: Tape) -> Layout:
@@ -72,12 +58,7 @@ def _layout(table: Table, tape: Tape) -> Layout:
     curve = {} if "pd" in tape.columns or tape.curves_by else tenor_columns(table, "pd", True)
     if len(curve) > 1 or (curve and "pd" not in layout.fields):
         layout = found(tape.columns | {"pd": {repr(t): table.headers[i] for t, i in curve.items()}})
-        titles = " ".join(map(" ".join, table.head.titles if table.head else ()))
-        if (kind := _NOT_CUMULATIVE.search(titles)) and "cumul" not in titles.lower():
-            raise InputError(
-                f"{table.name}: a title says {quoted(kind[0])}, but a curve holds cumulative PDs. "
-                "Name one column, as in portfolio.columns: {pd: COLUMN}, or each year's."
-            )
+        _check_curve(table, [table.headers[index] for index in curve.values()])
     refuse(layout.faults)
     free = [i for i in range(len(table.headers)) if i not in layout.used and any(table.sample(i))]
     # Naming the PDs' column stops the search for ratings, as for any other source of PDs.
@@ -88,8 +69,30 @@ def _layout(table: Table, tape: Tape) -> Layout:
         raise InputError(
             f"{table.name}: needs columns called rating and pd, but has: {listed(table.headers)}. "
             f"Name them, as in portfolio.columns: {{{', '.join(f'{f}: COLUMN' for f in missing)}}}."
+            " If these are the words of a title, give the header's line in portfolio.header."
         )
     return layout
+
+
+def _check_curve(table: Table, headers: list[str]) -> None:
+    """Refuse to take `headers` for cumulative PDs by years where the file's words say otherwise."""
+    notes = [cell for cell in table.sample(0) if len(cell.split()) > 2]
+    titles = [*map(" ".join, table.head.titles if table.head else ()), table.headers[0]]
+    words = "; ".join([*titles, *headers, *notes])
+    if (kind := _NOT_CUMULATIVE.search(words)) and "cumul" not in words.lower():
+        raise InputError(
+            f"{table.name}: the file says {quoted(kind[0])}, but a curve holds cumulative PDs. "
+            "Name one column, as in portfolio.columns: {pd: COLUMN}, or each year's."
+        )
+    units = set(map(time_unit_in, titles)) - {None}
+    if units and "years" not in units and all(map(str.isdecimal, headers)):
+        unit = min(map(str, units))
+        tenors = ", ".join(f"{int(h) / PER_YEAR[unit]:.6g}: {quoted(h)}" for h in headers)
+        raise InputError(
+            f"{table.name}: a title speaks of {unit}, so the columns {listed(headers, 3)} may not "
+            f"be years. If they are {unit}, set portfolio.columns: {{pd: {{{tenors}}}}}. "
+            "Otherwise give the years of each there."
+        )
 
 
 def _ratings(rows: Rows) -> dict[str, Any]:

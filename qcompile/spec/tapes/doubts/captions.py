@@ -13,7 +13,15 @@ from qcompile.spec.tapes.headers import meaning
 from qcompile.spec.tapes.numbers import NumberColumn
 from qcompile.spec.tapes.origin import TapeOrigin
 from qcompile.spec.tapes.table import Table
-from qcompile.spec.tapes.units import UNIT_NAMES, periods_in, plain, time_unit_in, unit_in, years_in
+from qcompile.spec.tapes.units import (
+    INITIALS,
+    UNIT_NAMES,
+    periods_in,
+    plain,
+    time_unit_in,
+    unit_in,
+    years_in,
+)
 
 _MENTIONS = {
     "pd": r"(?<![a-z])pds?(?![a-z])|(?<!given )(?<!at )default|probab|ausfallw|ausfallr|défaut"
@@ -69,7 +77,8 @@ def captions(table: Table, unused: Sequence[int], footnotes: Sequence[str]) -> l
         found += [Caption(" ".join(row[i] for i in filled))] * (filled == [0, 1])
     for index in unused if table.head else ():
         header, cells = table.headers[index], [cell for cell in table.sample(index) if cell]
-        if _UNIT_HEADER.search(plain(header)):
+        is_horizon = len(set(cells)) == 1 and _HORIZON.search(plain(header))
+        if is_horizon or _UNIT_HEADER.search(plain(header)):
             found += [Caption(f"{header}: {cell}") for cell in dict.fromkeys(cells)]
         elif len(cells) <= 3 and not (header and cells):
             found += [Caption(text) for text in (header, *cells) if len(text.split()) > 2]
@@ -91,6 +100,8 @@ def units(
         for clause, sure in caption.about(field, column.header, index)
         if (unit := unit_of(_QUANTITY.sub(" ", clause))) in UNIT_NAMES and unit != usual
     ]
+    if field == "duration" and INITIALS.get(aside, usual) != usual:
+        said.append((column.header, INITIALS[aside], True))
     if not (said or aside or column.marked is not None):
         return
     bare = rows & (column.written > 0) & (True if column.marked is None else ~column.marked)
