@@ -60,7 +60,7 @@ class NodeSample:
             return paid(law, expectation)
 
         counts = sum(2e-5 + 3e-8 * 2**count.bits for count in expectation.counts)
-        return Replicates(law_of, book.work * self.sampling_plan.fineness + counts)
+        return Replicates(law_of, book.work_at(self.sampling_plan.fineness) + counts)
 
 
 @lru_cache(maxsize=48)

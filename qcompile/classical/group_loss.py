@@ -6,7 +6,7 @@ whose marked thresholds are twisted. So two such laws give it, by any of the eng
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -55,9 +55,8 @@ class GroupLossBook(Book):
             ]
         )
 
-    @cached_property
-    def work(self) -> float:
-        return 2 * self._twists(_STEP)[0].book.work
+    def work_at(self, fineness: int) -> float:
+        return 2 * self._twists(_STEP)[0].book.work_at(fineness)
 
     @property
     def is_plain(self) -> bool:

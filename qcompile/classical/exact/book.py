@@ -163,16 +163,25 @@ class Book:
         )
         return Book(groups.losses, counts, kind, outcome_tables), classes
 
-    @cached_property
+    @property
     def work(self) -> float:
         """About the seconds that one scenario of a sample takes."""
+        return self.work_at(1)
+
+    def work_at(self, fineness: int) -> float:
+        """Return that work on so many times the usual cells.
+
+        Few scenarios of a large book go on a lattice, unless it is so lumpy as to need a finer one.
+        """
         groups, outcome_tables = self.groups, sum(map(len, self.outcome_tables))
-        cells = min(sampled_cells(self.obligors), self.total / (self.unit or 1e-300) + 32)
+        cells = min(
+            fineness * sampled_cells(self.obligors), self.total / (self.unit or 1e-300) + 32
+        )
         on_lattice = (
             1e-7 * cells + 4e-7 * min(len(groups), 256) + 1e-8 * cells * min(outcome_tables, 128)
         )
         cumulants = 4e-8 * groups.power_sums.shape[1] + 2e-7 * outcome_tables
-        return cumulants + on_lattice * (1 if self.obligors < 500 else 0.1)
+        return cumulants + on_lattice * (1 if self.obligors < 500 or fineness > 1 else 0.1)
 
     def moments(self, p: Floats) -> tuple[Floats, Floats]:
         """The mean, less `origin`, and the variance of the loss in each scenario of (S, C) PDs."""

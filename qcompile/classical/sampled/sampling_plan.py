@@ -27,8 +27,8 @@ Dates = tuple[Floats, Floats] | None
 CHOOSING, CONFIRMING, VALUING = 1, 2, 3
 """Independent streams of points. The pilots take stream 0."""
 _MOST_HELD = 2**22
-_BLUR, _MOST_CELLS = 2.5e-3, 2**15
-"""Lattices are refined until they leave a quarter of a 1% tolerance, or a point takes some ms."""
+_BLUR, _MOST_CELLS = 4e-3, 2**15
+"""Lattices are refined until they leave 0.4 of a 1% tolerance, or a point takes some ms."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +54,16 @@ class SamplingPlan:
         proxy = MomentProxy.of(factors, book, late)
         plan = cls(*proposal_for(proxy, region), dates, proxy)
         most = max(_MOST_CELLS // sampled_cells(book.obligors), 1)
-        while plan.fineness < most and (blur := plan._blur(factors, book)) > _BLUR:
-            # Blur falls with the square of a cell where the law is smooth, and more slowly if not.
-            times = 2 ** math.ceil(math.log(min(blur / _BLUR, 64), 4))
-            plan = replace(plan, fineness=min(plan.fineness * times, most))
-        return plan
+        tried = {plan: plan._blur(factors, book)}
+        while plan.fineness < most and tried[plan] > _BLUR:
+            plan = replace(
+                plan, fineness=min(plan.fineness * (2 + 2 * (tried[plan] > 4 * _BLUR)), most)
+            )
+            tried[plan] = plan._blur(factors, book)
+        # An atom at the very threshold stays in doubt, however fine the lattice.
+        return next(
+            each for each, blur in tried.items() if blur <= max(_BLUR, 1.5 * min(tried.values()))
+        )
 
     def _blur(self, factors: FactorModel, book: Book) -> float:
         """Return the relative error that lattices leave in the region, from a pilot sample."""
@@ -134,7 +139,7 @@ class SamplingPlan:
                 lambda shares: law_at(factors, book, levels, times, shares, self.span),
             )
 
-        return Replicates(law_of, book.work * self.fineness, self.with_unseen)
+        return Replicates(law_of, book.work_at(self.fineness), self.with_unseen)
 
     def with_unseen(self, law: LossLaw, points: int) -> LossLaw:
         """Return a sampled law with its rare side raised by what so many points may not reach."""
