@@ -47,7 +47,7 @@ class Replicates:
         cost: float,
         with_unseen: Callable[[LossLaw, int], LossLaw] = lambda law, points: law,
     ) -> None:
-        self._law_of, self.cost, self._with_unseen = law_of, cost, with_unseen
+        self.law_of, self.cost, self._with_unseen = law_of, cost, with_unseen
         self._laws: dict[int, list[LossLaw]] = {}
         self._pooled: dict[int, LossLaw] = {}
 
@@ -60,10 +60,6 @@ class Replicates:
         while 2 * sizes[-1] <= min(work / (REPLICATES * self.cost), _MOST_POINTS):
             sizes.append(2 * sizes[-1])
         return sizes
-
-    def pilot(self) -> LossLaw:
-        """Return a rough law, from at most half the work of the first size."""
-        return self._law_of(0, 0, min(REPLICATES * self.sizes()[0] // 2, _FIRST_POINTS))
 
     def laws(self, size: int) -> list[LossLaw]:
         """Return each replicate's law from its first `size` points."""
@@ -88,7 +84,7 @@ class Replicates:
         laws, shares = ([self._laws[known][replicate]], [known / size]) if known else ([], [])
         for start in range(known, size, _MOST_AT_ONCE):
             stop = min(start + _MOST_AT_ONCE, size)
-            laws.append(self._law_of(replicate, start, stop))
+            laws.append(self.law_of(replicate, start, stop))
             shares.append((stop - start) / size)
             advance(stop - start)
         return mixed(laws, shares)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -26,7 +26,7 @@ Dates = tuple[Floats, Floats] | None
 
 CHOOSING, CONFIRMING, VALUING = 1, 2, 3
 """Independent streams of points. The pilots take stream 0."""
-_MOST_HELD = 2**22
+_MOST_HELD, _PILOT_POINTS = 2**22, 256
 _BLUR, _MOST_CELLS = 4e-3, 2**15
 """Lattices are refined until they leave 0.4 of a 1% tolerance, or a point takes some ms."""
 
@@ -53,27 +53,38 @@ class SamplingPlan:
         late = None if dates is None else float(dates[0][np.cumsum(dates[1]) > 0.7][0])
         proxy = MomentProxy.of(factors, book, late)
         plan = cls(*proposal_for(proxy, region), dates, proxy)
-        most = max(_MOST_CELLS // sampled_cells(book.obligors), 1)
-        tried = {plan: plan._blur(factors, book)}
-        while plan.fineness < most and tried[plan] > _BLUR:
-            plan = replace(
-                plan, fineness=min(plan.fineness * (2 + 2 * (tried[plan] > 4 * _BLUR)), most)
-            )
-            tried[plan] = plan._blur(factors, book)
-        # An atom at the very threshold stays in doubt, however fine the lattice.
-        return next(
-            each for each, blur in tried.items() if blur <= max(_BLUR, 1.5 * min(tried.values()))
-        )
+        return plan._refined(factors, book)
 
-    def _blur(self, factors: FactorModel, book: Book) -> float:
-        """Return the relative error that lattices leave in the region, from a pilot sample."""
-        replicates, region = self.replicates(factors, book, 0), self.region
-        law = replicates.pilot()
-        starts = [region.low]
-        if region.level is not None:
-            noise = 0.1 * min(region.level, 1 - region.level)
-            starts = [law.quantile(region.level + side * noise) for side in (-1, 0, 1)]
-        return max(_relative_blur(law, region, x) for x in starts) if law.lattices else 0.0
+    def _refined(self, factors: FactorModel, book: Book) -> "SamplingPlan":
+        """Return the plan on the fewest cells at which a pilot shows little lattice error.
+
+        That is the blur which answers state and, as they do not state it, four times the change
+        that twice the cells make.
+        """
+        most, errors = max(_MOST_CELLS // sampled_cells(book.obligors), 1), dict[int, float]()
+
+        @cache
+        def pilot(fineness: int) -> LossLaw:
+            return replace(self, fineness=fineness).replicates(factors, book, 0).law_of(0, 0, count)
+
+        count = min(4 * self.replicates(factors, book, 0).sizes()[0], _PILOT_POINTS)
+        fineness, region = 1, self.region
+        while fineness <= most and min(errors.values(), default=np.inf) > _BLUR:
+            law, noise = pilot(fineness), 0.1 * min(region.level or 0, 1 - (region.level or 0))
+            starts = [region.low]
+            if region.level is not None:
+                starts = [law.quantile(region.level + side * noise) for side in (0, -1, 1)]
+            blurs, sizes = zip(*(_blur_and_size(law, region, x) for x in starts), strict=True)
+            change = 0.0
+            if law.lattices and fineness < most:
+                finer = pilot(2 * fineness)
+                start = region.low if region.level is None else finer.quantile(region.level)
+                change = abs(_blur_and_size(finer, region, start)[1] - sizes[0])
+            errors[fineness] = max(*blurs, 4 * change) / sizes[0] if sizes[0] > 0 else 0.0
+            fineness *= 2
+        # An atom at the very threshold stays in doubt, however fine the lattice.
+        enough = max(_BLUR, 1.5 * min(errors.values()))
+        return replace(self, fineness=min(key for key, x in errors.items() if x <= enough))
 
     def reflected(self, mirror: Floats, lead: int) -> "SamplingPlan":
         """Return the plan after the Householder reflection with the unit normal `mirror`."""
@@ -147,7 +158,8 @@ class SamplingPlan:
         return reweighted(law, 1 + share, self.region.upper) if share else law
 
 
-def _relative_blur(law: LossLaw, region: LossRegion, start: float) -> float:
+def _blur_and_size(law: LossLaw, region: LossRegion, start: float) -> tuple[float, float]:
+    """Return the stated lattice error of what is read in a region from `start`, and its size."""
     if region.high is None and region.level is not None:
         blur, size = law.blurred_distance(start), abs(start)
     elif region.high is None:
@@ -155,8 +167,8 @@ def _relative_blur(law: LossLaw, region: LossRegion, start: float) -> float:
     else:
         blur = law.blurred_excess(start) + law.blurred_excess(min(region.high, law.losses[-1]))
         size = law.excess(start) - law.excess(region.high)
-        size += abs(start) * law.tail(start) * (region.level is not None)
-    return blur / size if size > 0 else 0.0
+        size += 0.0 if region.level is None else abs(start) * (1 - region.level)
+    return blur, size
 
 
 def law_at(
