@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -26,9 +26,9 @@ Dates = tuple[Floats, Floats] | None
 
 CHOOSING, CONFIRMING, VALUING = 1, 2, 3
 """Independent streams of points. The pilots take stream 0."""
-_MOST_HELD = 2**22
-_BLUR, _MOST_CELLS = 2.5e-3, 2**15
-"""Lattices are refined until they leave a quarter of a 1% tolerance, or a point takes some ms."""
+_MOST_HELD, _PILOT_POINTS = 2**22, 256
+_BLUR, _MOST_CELLS = 4e-3, 2**15
+"""Lattices are refined until they leave 0.4 of a 1% tolerance, or a point takes some ms."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,22 +53,38 @@ class SamplingPlan:
         late = None if dates is None else float(dates[0][np.cumsum(dates[1]) > 0.7][0])
         proxy = MomentProxy.of(factors, book, late)
         plan = cls(*proposal_for(proxy, region), dates, proxy)
-        most = max(_MOST_CELLS // sampled_cells(book.obligors), 1)
-        while plan.fineness < most and (blur := plan._blur(factors, book)) > _BLUR:
-            # Blur falls with the square of a cell where the law is smooth, and more slowly if not.
-            times = 2 ** math.ceil(math.log(min(blur / _BLUR, 64), 4))
-            plan = replace(plan, fineness=min(plan.fineness * times, most))
-        return plan
+        return plan._refined(factors, book)
 
-    def _blur(self, factors: FactorModel, book: Book) -> float:
-        """Return the relative error that lattices leave in the region, from a pilot sample."""
-        replicates, region = self.replicates(factors, book, 0), self.region
-        law = replicates.pilot()
-        starts = [region.low]
-        if region.level is not None:
-            noise = 0.1 * min(region.level, 1 - region.level)
-            starts = [law.quantile(region.level + side * noise) for side in (-1, 0, 1)]
-        return max(_relative_blur(law, region, x) for x in starts) if law.lattices else 0.0
+    def _refined(self, factors: FactorModel, book: Book) -> "SamplingPlan":
+        """Return the plan on the fewest cells at which a pilot shows little lattice error.
+
+        That is the blur which answers state and, as they do not state it, four times the change
+        that twice the cells make.
+        """
+        most, errors = max(_MOST_CELLS // sampled_cells(book.obligors), 1), dict[int, float]()
+
+        @cache
+        def pilot(fineness: int) -> LossLaw:
+            return replace(self, fineness=fineness).replicates(factors, book, 0).law_of(0, 0, count)
+
+        count = min(4 * self.replicates(factors, book, 0).sizes()[0], _PILOT_POINTS)
+        fineness, region = 1, self.region
+        while fineness <= most and min(errors.values(), default=np.inf) > _BLUR:
+            law, noise = pilot(fineness), 0.1 * min(region.level or 0, 1 - (region.level or 0))
+            starts = [region.low]
+            if region.level is not None:
+                starts = [law.quantile(region.level + side * noise) for side in (0, -1, 1)]
+            blurs, sizes = zip(*(_blur_and_size(law, region, x) for x in starts), strict=True)
+            change = 0.0
+            if law.lattices and fineness < most:
+                finer = pilot(2 * fineness)
+                start = region.low if region.level is None else finer.quantile(region.level)
+                change = abs(_blur_and_size(finer, region, start)[1] - sizes[0])
+            errors[fineness] = max(*blurs, 4 * change) / sizes[0] if sizes[0] > 0 else 0.0
+            fineness *= 2
+        # An atom at the very threshold stays in doubt, however fine the lattice.
+        enough = max(_BLUR, 1.5 * min(errors.values()))
+        return replace(self, fineness=min(key for key, x in errors.items() if x <= enough))
 
     def reflected(self, mirror: Floats, lead: int) -> "SamplingPlan":
         """Return the plan after the Householder reflection with the unit normal `mirror`."""
@@ -134,7 +150,7 @@ class SamplingPlan:
                 lambda shares: law_at(factors, book, levels, times, shares, self.span),
             )
 
-        return Replicates(law_of, book.work * self.fineness, self.with_unseen)
+        return Replicates(law_of, book.work_at(self.fineness), self.with_unseen)
 
     def with_unseen(self, law: LossLaw, points: int) -> LossLaw:
         """Return a sampled law with its rare side raised by what so many points may not reach."""
@@ -142,7 +158,8 @@ class SamplingPlan:
         return reweighted(law, 1 + share, self.region.upper) if share else law
 
 
-def _relative_blur(law: LossLaw, region: LossRegion, start: float) -> float:
+def _blur_and_size(law: LossLaw, region: LossRegion, start: float) -> tuple[float, float]:
+    """Return the stated lattice error of what is read in a region from `start`, and its size."""
     if region.high is None and region.level is not None:
         blur, size = law.blurred_distance(start), abs(start)
     elif region.high is None:
@@ -150,8 +167,8 @@ def _relative_blur(law: LossLaw, region: LossRegion, start: float) -> float:
     else:
         blur = law.blurred_excess(start) + law.blurred_excess(min(region.high, law.losses[-1]))
         size = law.excess(start) - law.excess(region.high)
-        size += abs(start) * law.tail(start) * (region.level is not None)
-    return blur / size if size > 0 else 0.0
+        size += 0.0 if region.level is None else abs(start) * (1 - region.level)
+    return blur, size
 
 
 def law_at(
