@@ -52,7 +52,7 @@ WRITERS = {
     },
 }
 
-READ = "Read 4 obligors: total exposure 7, expected loss 1.2.\n"
+READ = "Read 4 obligors: total exposure 7, expected loss 1.2. That is 4 borrowers on 1 factor.\n"
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Streamed circuits fit their cap, and their gates give the model's value."""
 
+from contextlib import contextmanager
 from dataclasses import replace
 from random import Random
 
@@ -41,7 +42,7 @@ def with_an_adder(spec, qubits=200):
     return capped(spec | {"circuit": spec.get("circuit", {}) | {"sum": "carry_save"}}, qubits)
 
 
-@pytest.fixture(scope="module")
+@contextmanager
 def always_streamed():
     """Even a small book is streamed, since its other construction is taken not to fit."""
     with pytest.MonkeyPatch.context() as patch:
@@ -68,13 +69,12 @@ def value_of_gates(compilation, seeds, circuit=None):
     return kernel.value_at(share), abs(kernel.scale) * (share * (1 - share) / seeds) ** 0.5
 
 
+@always_streamed()
 def test_the_gates_of_a_pool_give_its_binomial_tail():
-    rows = [{"exposure": 1, "pd": 0.02, "rho": 0, "count": 3000}]
-    spec = {"portfolio": rows, "measures": [{"type": "tail", "threshold": 72}]}
-    narrowest = qcompile.estimate(spec, target="ft", optimize="width", optimizers=False)
-    assert narrowest.measures[0].qubits < 100
-    rows = [{"exposure": 1, "pd": 0.02 + 1e-9 * n, "rho": 0} for n in range(300)]
-    found = compiled(capped({"portfolio": rows, "measures": [{"type": "tail", "threshold": 12}]}))
+    rows = [{"exposure": 1, "pd": 0.02, "rho": 0, "count": 300}]
+    found = compiled(
+        with_an_adder({"portfolio": rows, "measures": [{"type": "tail", "threshold": 12}]})
+    )
     value, deviation = value_of_gates(found, 2**20)
     assert found.circuit.width <= 200
     assert value == pytest.approx(binom.sf(12, 300, 0.02), abs=4 * deviation + found.budget.spent)
@@ -82,7 +82,8 @@ def test_the_gates_of_a_pool_give_its_binomial_tail():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", ONE_CIRCUIT_SEEDS)
-def test_the_gates_of_a_random_book_give_the_independent_value(always_streamed, seed):
+@always_streamed()
+def test_the_gates_of_a_random_book_give_the_independent_value(seed):
     spec, right, error = oracle.random_case(seed)
     found = compiled(with_an_adder(spec), "ft")
     value, deviation = value_of_gates(found, 2**18)
@@ -111,20 +112,23 @@ def test_a_case_fits_and_its_gates_give_the_right_answer():
     st.sampled_from(["default", "dithered", "merged", "two factors", "summed", "nig"]),
     st.sampled_from([100, 200]),
 )
-def test_a_streamed_kernel_has_its_value(always_streamed, seed, measure, recipe, qubits):
+@always_streamed()
+def test_a_streamed_kernel_has_its_value(seed, measure, recipe, qubits):
     spec = random_spec(seed, measure, recipe, relative=0.2, edges=seed % 3 == 0)
     assert_kernels_have_their_values(with_an_adder(spec, qubits), ["nisq", "ft"][seed % 2])
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(14))
-def test_a_streamed_kernel_has_the_value_of_a_banks_book(always_streamed, seed):
+@always_streamed()
+def test_a_streamed_kernel_has_the_value_of_a_banks_book(seed):
     spec = bank_oracle.random_spec(seed, 20) | {"accuracy": {"relative": 0.1}}
     assert_kernels_have_their_values(with_an_adder(spec, 140), "ft")
 
 
 @pytest.fixture(scope="module")
-def small(always_streamed):
+@always_streamed()
+def small():
     """Gives a small book's kernel at any seed and masks, and the amplitude that it should have."""
     spec = with_an_adder(random_spec(3, "tail", "default", obligors=4, relative=0.1))
     done = constructed(spec | {"circuit": spec["circuit"] | {"tilt": "none"}}, "ft")

@@ -49,7 +49,9 @@ def test_a_spec_keeps_its_meaning(release):
             continue
         for was, is_now in zip(*([x, *x.get("parts", ())] for x in (old, new)), strict=True):
             assert was["name"] == is_now["name"]
-            assert was["interval"][0] <= is_now["value"] <= was["interval"][1]
+            # A part is sampled only until it meets its tolerance, so it may be the rougher one.
+            rough, fine = (was, is_now) if was is old else (is_now, was)
+            assert rough["interval"][0] <= fine["value"] <= rough["interval"][1]
 
 
 def test_a_json_result_is_read_whole(release):

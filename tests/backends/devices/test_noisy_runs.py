@@ -41,7 +41,9 @@ def test_the_senior_tranche_is_priced_through_the_noise_of_fez():
     assert price["value"] == pytest.approx(truth, abs=0.08)
     assert price["interval"][0] < truth < price["interval"][1]
     assert not price["reached"]
-    assert outcome.err.startswith("note: senior: fake_fez cannot reach the tolerance of 0.002")
+    assert outcome.err.splitlines()[1].startswith(
+        "note: senior: fake_fez cannot reach the tolerance of 0.002"
+    )
     assert "cannot reach" in outcome.json["warnings"][0]
     reach = max(abs(end - price["value"]) for end in price["interval"])
     assert sum(price["error_budget"].values()) == pytest.approx(reach)
