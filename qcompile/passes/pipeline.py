@@ -40,6 +40,7 @@ from qcompile.passes.portfolio.quantise import quantise
 from qcompile.passes.portfolio.round_angles import round_angles
 from qcompile.passes.portfolio.truncate_payoff import truncate_payoff
 from qcompile.passes.streaming.fit import best_fit
+from qcompile.passes.streaming.stream import can_stream
 from qcompile.passes.tilting.rotate_factors import rotate_factors
 from qcompile.passes.tilting.tilt import tilts
 from qcompile.progress import task
@@ -122,7 +123,8 @@ def _kernel_file(estimand: KernelMean, pins: Pins, goal: Goal) -> Compilation:
     if found.half_width > _ROUGH * min(abs(found.value - start.kernel.value_at(a)) for a in (0, 1)):
         start = start.warning(
             f"the outcome is too rare for the evaluator, which gives {found.value:.3g} only to "
-            f"within {found.half_width:.3g}. The iterates, and a tolerance in percent, rest on that."
+            f"within {found.half_width:.3g}. The iterates, and a tolerance in percent, rest on "
+            "that."
         )
     (done,) = _applied([round_kernel.round_angles], start)
     compiled, confidence = _of_kernel(done), estimand.file.confidence
@@ -155,12 +157,22 @@ def cheapest_construction(estimand: LossEstimand, pins: Pins, goal: Goal) -> Por
     check_pins(estimand.start, pins)
     start = PortfolioCandidate(*_start(estimand, pins, goal), estimand.start)
     shares = budget.SAMPLED_SHARES if estimand.reference.is_sampled else budget.SHARES
-    candidates, chooser = _applied(PORTFOLIO_PASSES, _budgeted(start, shares)), Chooser()
-    candidates += [_recorded("tilt", each) for each in tilts(chooser.ranked(candidates))]
-    best = _recorded("choose", chooser.chosen(candidates))
+    untilted, chooser = _applied(PORTFOLIO_PASSES, _budgeted(start, shares)), Chooser()
+    ranked = chooser.ranked(untilted)
+    tilted = _tilted(ranked)
+    best = _recorded("choose", chooser.chosen(untilted + tilted))
     if qubit_cap(best) is None or goal.aim == "simulation":
         return _finished(best, round_angles)
-    return best_fit(best, chooser.price(best), candidates, _finished)
+    # One that is too large for a qubit an obligor has no rank, and may still be streamed.
+    streamable = list(filter(can_stream, dict.fromkeys(ranked + untilted)))
+    if streamable and streamable[0] is not ranked[0]:
+        tilted = _tilted(streamable)
+    streamable += filter(can_stream, tilted)
+    return best_fit(best, chooser.price(best), streamable, _finished)
+
+
+def _tilted(ranked: list[PortfolioCandidate]) -> list[PortfolioCandidate]:
+    return [_recorded("tilt", each) for each in tilts(ranked)]
 
 
 def _finished(chosen: PortfolioCandidate, rounding: Pass[PortfolioCandidate]) -> PortfolioCandidate:

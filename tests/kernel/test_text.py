@@ -130,8 +130,9 @@ def assert_refused_or_sound(text):
     lower(kernel, LoweringOptions()).check()
 
 
-WORDS = ["", "-", "0", "1", "-1", "3", "64", "1e400", "nan", "0.5", "2x1", "x", "z", "v0", "++", ",", ":",
-         "[", "]", "(", ")", "=", "#", '"', "\n", "scope", "use", "end", "p", "bit", "uint", "é"]  # fmt: skip
+WORDS = ["", "-", "0", "1", "-1", "3", "64", "1e400", "nan", "0.5", "2x1", "x", "z", "v0", "++",
+         ",", ":", "[", "]", "(", ")", "=", "#", '"', "\n", "scope", "use", "end", "p", "bit",
+         "uint", "é"]  # fmt: skip
 
 
 @settings(max_examples=300)

@@ -54,11 +54,10 @@ class DateRegister(NodeRegister):
 
 @dataclass(frozen=True, eq=False)
 class CountRegister(RandomRegister):
-    """Counts the defaults among `size` identical obligors, each of which loses `loss` units."""
+    """Counts the defaults among identical obligors, each of which loses `loss` units."""
 
     given: Address
     loss: float
-    size: int
     angle_bits: int | None = None
 
 

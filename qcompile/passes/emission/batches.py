@@ -22,7 +22,7 @@ from qcompile.passes.emission.seeded_builder import (
     pages,
     word_bits,
 )
-from qcompile.passes.emission.seeded_factors import SeededFactors
+from qcompile.passes.emission.seeded_factors import SeededFactors, in_cheap_order
 
 _LEAST_BATCH = 16
 """In qubits: about two obligors. Rather than have less, an address is split into pages."""
@@ -65,7 +65,8 @@ def streamed_terms(builder: SeededBuilder, expectation: Expectation) -> Terms:
     """Emit the stages `factor` and `defaults`, which leave the loss in one register."""
     obligors, twist = expectation.obligors, expectation.twist
     cohorts = [
-        (x.tables[0].address, *_rows_of(builder, expectation, x)) for x in expectation.cohorts
+        (x.tables[0].address, *_rows_of(builder, expectation, x))
+        for x in in_cheap_order(expectation)
     ]
     units = np.abs(obligors.loss) * obligors.count
     loss_bits = int(units.sum()).bit_length()
@@ -120,7 +121,7 @@ def _stream(
     room: int,
     totals: tuple[_Total, _Total],
 ) -> None:
-    """Add a cohort's losses. Only one page is live on a path, so the most that they add is shared."""
+    """Add a cohort's losses. One page is live on a path, so the loss needs room for only one."""
     # A gain counts where it is not made, which is its word's carry being 0.
     is_gain = rows.losses < 0
     table = np.where(is_gain[:, None], CERTAIN - rows.table, rows.table)
@@ -139,7 +140,7 @@ def _stream(
 
 
 def _on_page(rows: _Rows, page: Page) -> _Rows:
-    """Return the rows that can add anything on a page, the smallest first, so the loss grows late."""
+    """Return the rows that can add anything on a page. The smallest come first, to add cheaply."""
     table = np.where(rows.losses[:, None] < 0, CERTAIN - page.table, page.table)
     own = rows._replace(table=table).where(np.flatnonzero(page.table.any(axis=1)))
     return own.where(np.lexsort((np.abs(own.losses), own.marked)))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from qcompile.ir.kernel.angles import bit_angles
 from qcompile.ir.kernel.operand import NOTHING, Operand
 from qcompile.ir.kernel.seeded import MOST_WORD_BITS
 from qcompile.ir.portfolio.expectation import Expectation
-from qcompile.ir.portfolio.registers import Address, Driver
+from qcompile.ir.portfolio.registers import Address, Cohort, Driver
 from qcompile.passes.emission.scenario import clamped
 from qcompile.passes.emission.seeded_builder import (
     FEWEST_LEAVES,
@@ -25,9 +26,25 @@ LONGEST_WHOLE_TERM = 32
 """For a longer table, a second addition costs less than the ANDs that halving its address saves."""
 _SHORTEST_RUN = 3
 """Keeping a factor for a while takes two draws, one of them to undo it."""
+_LOOK_AHEAD = 64
+"""Cohorts among which the next is picked. It keeps the search linear in their number."""
 
 Tables = dict[str, Ints]
 """A whole number for each value of some registers. They stand for the sum."""
+
+
+def in_cheap_order(expectation: Expectation) -> list[Cohort]:
+    """Return the cohorts so that each reads nearly the same factors as the one before."""
+    terms = {each.name: {name for name, _ in each.terms} for each in expectation.drivers}
+    reads = {
+        cohort: {name for own in cohort.tables[0].address for name in terms.get(own, [own])}
+        for cohort in expectation.cohorts
+    }
+    order, last = [], set[str]()
+    while reads:
+        order.append(min(islice(reads, _LOOK_AHEAD), key=lambda each: len(reads[each] ^ last)))
+        last = reads.pop(order[-1])
+    return order
 
 
 class SeededFactors:

@@ -74,10 +74,9 @@ class _Aggregator:
                 if entries > limits.TABLE_ENTRIES // 8:
                     break
                 kept[row] = False
-                size, name = int(self.rows.count[row]), f"count{len(registers)}"
-                counts = _binomial(size, pds, int(bits))
+                counts = _binomial(int(self.rows.count[row]), pds, int(bits))
                 given, loss = cohort.tables[0].address, float(self.rows.loss[row])
-                registers.append(CountRegister(name, counts, given, loss, size))
+                registers.append(CountRegister(f"count{len(registers)}", counts, given, loss))
         merged = replace(expectation.with_obligors(self.rows.where(kept)), counts=tuple(registers))
         reason = (
             f"{self.rows.count[~kept].sum():,} obligors become {len(registers):,} binomial counts "

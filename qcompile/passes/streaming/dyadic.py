@@ -62,7 +62,7 @@ def _separable(table: Ints) -> Ints:
 
 
 def with_dyadic_pds(expectation: Expectation, bits: int, most_alike: int) -> Expectation:
-    """Return the expectation with no count, and a table of short PDs for each obligor.
+    """Return the expectation with a table of short PDs for each obligor.
 
     An obligor with a typical loss gets `bits` bits, and a larger one more. Where over `most_alike`
     are identical, that many stand in for them.
@@ -94,13 +94,11 @@ def with_dyadic_pds(expectation: Expectation, bits: int, most_alike: int) -> Exp
     )
     if obligors.is_alone.all():
         obligors = replace(obligors, owner=None)
-    return replace(
-        expectation, obligors=obligors.merged(), cohorts=tuple(cohorts), counts=(), parents=None
-    )
+    return replace(expectation, obligors=obligors.merged(), cohorts=tuple(cohorts), parents=None)
 
 
 def _parts(expectation: Expectation) -> dict[Address, _Part]:
-    """Gather the obligors by address. A count is its obligors again, at its mean."""
+    """Gather the obligors by address."""
     obligors, tables = expectation.obligors.merged(), dict[int, tuple[Address, Floats]]()
     for cohort in expectation.cohorts:
         (table,) = cohort.tables
@@ -112,12 +110,6 @@ def _parts(expectation: Expectation) -> dict[Address, _Part]:
     for kind, depth in zip(obligors.kind.tolist(), obligors.depth.tolist(), strict=True):
         address, pds = tables[kind]
         chances.append((address or chances[-1][0], chances[-1][1] * pds) if depth else tables[kind])
-    counts = expectation.counts
-    for count in counts:
-        mean = count.probabilities @ np.arange(2**count.bits)
-        chances.append((count.given, np.minimum(mean / count.size, 1)))
-    loss, sizes = np.array([x.loss for x in counts]), np.array([x.size for x in counts], dtype=int)
-    obligors = obligors.joined(Obligors(loss, sizes, 0 * sizes))
     # An outcome table whose first threshold reads no register takes the address of a later one.
     lasts = np.repeat(obligors.starts + obligors.lengths - 1, obligors.lengths)
     places: dict[Address, list[int]] = {}

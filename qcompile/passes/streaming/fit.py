@@ -19,7 +19,7 @@ from qcompile.passes.portfolio.choose import (
     reserved_qubits,
 )
 from qcompile.passes.portfolio.round_angles import round_angles
-from qcompile.passes.streaming.stream import can_stream, nominally_streamed, stream_obligors
+from qcompile.passes.streaming.stream import nominally_streamed, stream_obligors
 
 Rounding = Callable[[PortfolioCandidate], Iterator[PortfolioCandidate]]
 Finisher = Callable[[PortfolioCandidate, Rounding], PortfolioCandidate]
@@ -45,7 +45,7 @@ def best_fit(
     candidates: Sequence[PortfolioCandidate],
     finished: Finisher,
 ) -> PortfolioCandidate:
-    """Return the better of the `plain` construction and the best streamed one, `finished`.
+    """Return the better of the `plain` construction and the best of `candidates` streamed.
 
     They are priced before rounding, so the second is finished too unless it is far behind.
     """
@@ -66,8 +66,7 @@ def best_fit(
 
 def _hopeful(candidates: Sequence[PortfolioCandidate]) -> list[PortfolioCandidate]:
     """Return those worth streaming. Depth is no aim of theirs, as batches share their qubits."""
-    own = [each for each in candidates if can_stream(each)]
-    own = [each for each in own if each.budget.spare >= 0] or own
+    own = [each for each in candidates if each.budget.spare >= 0] or candidates
     fewest = min(map(iterates_of, own), default=0.0)
     return [
         replace(each, goal=replace(each.goal, aim="t-count"))

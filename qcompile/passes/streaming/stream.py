@@ -31,6 +31,7 @@ def can_stream(candidate: PortfolioCandidate) -> bool:
     expectation = candidate.expectation
     return (
         expectation.sum == "carry_save"
+        and not expectation.counts
         and not isinstance(expectation.payoff, Linear)
         and all(draw.gates is None for draw in expectation.draws)
         and all(len(cohort.tables) == 1 for cohort in expectation.cohorts)

@@ -91,7 +91,7 @@ class Subportfolio:
         """Return the cohort and the count registers that draw the twisted defaults."""
         angles = np.arcsin(np.sqrt(np.minimum(twisted_pds(self.pds, self.losses, thetas)[0], 1))).T
         registers = [
-            CountRegister(register.name, pmf, self.address, register.loss, register.size)
+            CountRegister(register.name, pmf, self.address, register.loss)
             for register, (pmf, _) in zip(self.registers, self._counts(thetas), strict=True)
         ]
         return [Cohort(self.rows, (PdTable(self.address, angles),))] * bool(
