@@ -41,7 +41,7 @@ CVA_SHARES = {"discretisation": SHARES["factor"], "angles": SHARES["angles"]}
 """A CVA's price nodes are its factor's."""
 KERNEL_SHARES = {"angles": SHARES["angles"]}
 """All else about a kernel file is as its author left it."""
-STREAMING_SHARES = {"probabilities": 0.15, "seed": 0.03}
+STREAMING_SHARES = {"probabilities": 0.12, "seed": 0.03}
 """In place of `angles`. A bit less of each probability saves a tenth of the gates. Halving the
 seed's error takes only two qubits."""
 SEED_SHARE_OF_ALPHA = 0.02

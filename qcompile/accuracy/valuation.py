@@ -21,6 +21,10 @@ _OPTIMISM = 1.7
 includes one, so this allows the true shift to be 0.7 of a half-width below its estimate. It is a
 margin against giving up on an acceptable change because of noise.
 """
+_FINE_ENOUGH = 0.08
+"""Of the tolerance. A half-width is charged, and this much costs an eighth more iterates. So a
+wider one is worth the points that are left, even where the error is already within its allowance.
+"""
 _CONVERGENCE_RATE = 0.6
 """A half-width is assumed to fall as this power of the points: a little faster than Monte Carlo's
 0.5, and well short of the 1 that quasi-Monte Carlo nears on a smooth payoff.
@@ -159,7 +163,10 @@ def difference(
             found.size - _OPTIMISM * found.half_width,
             found.half_width * (size / sizes[-1]) ** _CONVERGENCE_RATE,
         )
-        if found.size <= allowed or max(at_best[0], 0) + at_best[1] > allowed:
+        if found.size <= allowed:
+            if found.half_width <= _FINE_ENOUGH * tolerance:
+                break
+        elif max(at_best[0], 0) + at_best[1] > allowed:
             break
     return found
 

@@ -103,6 +103,11 @@ class PortfolioCandidate(Candidate):
         return self.pins.may_tilt and not self.goal.is_first_edition
 
     @property
+    def qubit_cap(self) -> int | None:
+        """The least width is what comes nearest to a cap of none at all."""
+        return 0 if self.goal.aim == "width" else self.pins.max_qubits
+
+    @property
     def amplitude(self) -> float:
         return self.estimand.amplitude(self.expectation, self.valuation)
 

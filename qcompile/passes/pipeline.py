@@ -28,7 +28,7 @@ from qcompile.passes.factors.tabulate_pds import tabulate_pds
 from qcompile.passes.goal import Goal
 from qcompile.passes.portfolio.aggregate_binomials import aggregate_binomials
 from qcompile.passes.portfolio.bucket_obligors import bucket_obligors
-from qcompile.passes.portfolio.choose import Chooser, qubit_cap
+from qcompile.passes.portfolio.choose import Chooser
 from qcompile.passes.portfolio.condition_thresholds import condition_thresholds
 from qcompile.passes.portfolio.decouple_thresholds import decouple_thresholds
 from qcompile.passes.portfolio.holdout_check import holdout_check
@@ -161,7 +161,7 @@ def cheapest_construction(estimand: LossEstimand, pins: Pins, goal: Goal) -> Por
     ranked = chooser.ranked(untilted)
     tilted = _tilted(ranked)
     best = _recorded("choose", chooser.chosen(untilted + tilted))
-    if qubit_cap(best) is None or goal.aim == "simulation":
+    if best.qubit_cap is None or goal.aim == "simulation":
         return _finished(best, round_angles)
     # One that is too large for a qubit an obligor has no rank, and may still be streamed.
     streamable = list(filter(can_stream, dict.fromkeys(ranked + untilted)))

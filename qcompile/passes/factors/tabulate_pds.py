@@ -11,6 +11,7 @@ from qcompile.passes.acceptance import coarsest
 from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.factors.combine import Combined, Combiner
 from qcompile.passes.factors.tables import Source, angle_tables
+from qcompile.passes.streaming.dyadic import with_separable_terms
 
 _UNUSED = 1e-9
 _FEW_JOINT_BITS, _MOST_JOINT_BITS = 9, 12
@@ -53,9 +54,10 @@ def _summed(candidate: PortfolioCandidate) -> PortfolioCandidate:
 
     def change_at(bits: int) -> PortfolioCandidate:
         reason = f"Each combined factor is added up into {bits} qubits, which the angles read."
-        return candidate.changed(
-            "encoding", _with_tables(candidate, combiner.drivers(bits), None), reason
-        )
+        tabled = _with_tables(candidate, combiner.drivers(bits), None)
+        if candidate.qubit_cap is not None:
+            tabled = with_separable_terms(tabled)
+        return candidate.changed("encoding", tabled, reason)
 
     chosen = coarsest(
         candidate, _DRIVER_BITS[2:] if candidate.valuation.is_sampled else _DRIVER_BITS, change_at

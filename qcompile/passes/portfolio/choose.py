@@ -100,17 +100,13 @@ class Chooser:
 
 
 def rank(candidate: PortfolioCandidate, price: Price) -> tuple[float, ...]:
-    """Return what orders constructions: meeting the tolerance, fitting, and then the whole cost."""
-    cap, budget = qubit_cap(candidate), candidate.budget
+    """Return what orders constructions: fitting a cap, the tolerance, the width, the whole cost."""
+    cap, budget = candidate.qubit_cap, candidate.budget
     over = 0 if cap is None else max(price.qubits - cap, 0)
     is_tight = cap is not None and not over and price.qubits > cap - reserved_qubits(candidate)
     work = price.work * iterates_of(candidate) * (_WITHOUT_PHASE_ESTIMATION if is_tight else 1)
-    return budget.spent > budget.tolerance, budget.spare < 0, over, steady(work)
-
-
-def qubit_cap(candidate: PortfolioCandidate) -> int | None:
-    """The least width is what comes nearest to a cap of none at all."""
-    return 0 if candidate.goal.aim == "width" else candidate.pins.max_qubits
+    misses = budget.spent > budget.tolerance, budget.spare < 0
+    return bool(cap and over), *misses, over, steady(work)
 
 
 def reserved_qubits(candidate: PortfolioCandidate) -> int:

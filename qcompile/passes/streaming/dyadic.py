@@ -32,10 +32,7 @@ class _Part(NamedTuple):
 
 
 def with_dyadic_factors(expectation: Expectation, bits: int) -> Expectation:
-    """Return the expectation with the chance of each bit of a factor rounded to so many bits.
-
-    The long tables of its drivers are made quick to read too.
-    """
+    """Return the expectation with the chance of each bit of a factor rounded to so many bits."""
     draws, minor = [], expectation.axes[1:] if expectation.drivers else []
     for draw in expectation.draws:
         rounded, steps = np.ones((1, 1)), 2.0 ** (bits - _FEWER_MINOR_BITS * (draw in minor))
@@ -43,11 +40,16 @@ def with_dyadic_factors(expectation: Expectation, bits: int) -> Expectation:
             ones = np.rint(np.sin(level) ** 2 * steps) / steps
             rounded = np.stack([rounded * (1 - ones), rounded * ones], axis=2).reshape(1, -1)
         draws.append(replace(draw, probabilities=rounded, angle_bits=None))
+    return replace(expectation, draws=tuple(draws))
+
+
+def with_separable_terms(expectation: Expectation) -> Expectation:
+    """Return the expectation with the long tables of its drivers quick to read when streamed."""
     drivers = (
         replace(each, terms=tuple((name, _separable(table)) for name, table in each.terms))
         for each in expectation.drivers
     )
-    return replace(expectation, draws=tuple(draws), drivers=tuple(drivers))
+    return replace(expectation, drivers=tuple(drivers))
 
 
 def _separable(table: Ints) -> Ints:

@@ -1,11 +1,15 @@
 """The choice under a cap on qubits: between a qubit for each obligor, and streaming."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from qcompile.errors import InputError
+from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.lowering.lower import lower
 from qcompile.passes.candidate import PortfolioCandidate
 from qcompile.passes.emission.emit import kernel_of
@@ -14,19 +18,18 @@ from qcompile.passes.portfolio.choose import (
     Price,
     iterates_of,
     price_of,
-    qubit_cap,
     rank,
     reserved_qubits,
 )
 from qcompile.passes.portfolio.round_angles import round_angles
 from qcompile.passes.streaming.stream import nominally_streamed, stream_obligors
+from qcompile.passes.ties import steady
 
 Rounding = Callable[[PortfolioCandidate], Iterator[PortfolioCandidate]]
 Finisher = Callable[[PortfolioCandidate, Rounding], PortfolioCandidate]
 
-_HOPELESS = 2.5
-"""Streamed constructions differ by less than this factor in an iterate's gates, so one that needs
-so many times the iterates of another is not priced."""
+_HOPELESS, _MOST_PRICED = 1.5, 2
+"""`_rough_ands` is about this far off. Only so many of the best within that are lowered."""
 _FAR_BEHIND = 2.0
 """Rounding takes off less than this factor of a construction's nominal cost."""
 _MOST_RESIZINGS = 4
@@ -50,7 +53,7 @@ def best_fit(
     They are priced before rounding, so the second is finished too unless it is far behind.
     """
     offers, hopeful = [_Ranked(rank(plain, price), plain, round_angles)], _hopeful(candidates)
-    if len(hopeful) == 1 and price.qubits > (qubit_cap(plain) or 0):
+    if len(hopeful) == 1 and price.qubits > (plain.qubit_cap or 0):
         offers.append(_Ranked((0.0,), hopeful[0], stream_obligors))
     else:
         offers += sorted(_priced(hopeful), key=lambda each: each.rank)[:1]
@@ -67,19 +70,35 @@ def best_fit(
 def _hopeful(candidates: Sequence[PortfolioCandidate]) -> list[PortfolioCandidate]:
     """Return those worth streaming. Depth is no aim of theirs, as batches share their qubits."""
     own = [each for each in candidates if each.budget.spare >= 0] or candidates
-    fewest = min(map(iterates_of, own), default=0.0)
+    costs = {each: iterates_of(each) * _rough_ands(each.expectation) for each in own}
+    own = sorted(own, key=lambda each: steady(costs[each]))[:_MOST_PRICED]
     return [
         replace(each, goal=replace(each.goal, aim="t-count"))
         if each.goal.aim == "t-depth"
         else each
         for each in own
-        if iterates_of(each) <= _HOPELESS * fewest
+        if costs[each] <= _HOPELESS * costs[own[0]]
     ]
+
+
+def _rough_ands(expectation: Expectation) -> float:
+    """Return about the ANDs of a streamed A, from the sizes of its tables alone.
+
+    A comparison takes ten or so with its share of the sums, on each page of 64 leaves. A term of a
+    driver takes thirty, and a payoff's table one an entry.
+    """
+    rows, ands = expectation.obligors, 100.0
+    compared = np.bincount(rows.kind, np.minimum(rows.count, 16), rows.kind.max(initial=0) + 1)
+    for cohort in expectation.cohorts:
+        size, own = cohort.tables[0].angles.shape[1], cohort.classes[cohort.classes < len(compared)]
+        ands += size + 10 * compared[own].sum() * math.ceil(size / 64)
+    table = expectation.largest_units if expectation.has_payoff_table else 0.0
+    return ands + table + 30 * sum(len(driver.terms) for driver in expectation.drivers)
 
 
 def _priced(hopeful: list[PortfolioCandidate]) -> Iterator[_Ranked]:
     for each in hopeful:
-        options, cap = each.goal.lowering, qubit_cap(each) or 0
+        options, cap = each.goal.lowering, each.qubit_cap or 0
         with suppress(InputError):
             price = price_of(
                 lower(kernel_of(nominally_streamed(each), options), options), each.goal
@@ -95,7 +114,7 @@ def _resized(done: PortfolioCandidate) -> tuple[PortfolioCandidate, Price]:
 
     Room is left for phase estimation, unless only the circuit alone fits.
     """
-    streaming, cap = done.expectation.streaming, qubit_cap(done) or 0
+    streaming, cap = done.expectation.streaming, done.qubit_cap or 0
     if streaming is None or not cap:
         return done, price_of(emitted(done).widest_circuit, done.goal)
     for target in dict.fromkeys([cap - reserved_qubits(done), cap]):

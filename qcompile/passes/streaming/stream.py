@@ -12,15 +12,17 @@ from qcompile.ir.portfolio.expectation import Expectation, Streaming
 from qcompile.ir.portfolio.payoffs import Linear
 from qcompile.passes.acceptance import coarsest
 from qcompile.passes.candidate import PortfolioCandidate
-from qcompile.passes.portfolio.choose import qubit_cap, reserved_qubits
+from qcompile.passes.portfolio.choose import reserved_qubits
 from qcompile.passes.streaming.dyadic import with_dyadic_factors, with_dyadic_pds
 
 _FACTOR_BITS = range(10, MOST_WORD_BITS + 1, 2)
 _PD_BITS = range(3, 31)
 _NOMINAL_FACTOR_BITS, _NOMINAL_PD_BITS = 12, 5
 """About what the measurements choose, and so good enough to compare constructions by."""
-_FACTOR_PART, _PD_PART, _PAYOFF_PART = 0.35, 0.55, 0.1
-"""Of the allowance for probabilities. Nearly all the gates are the obligors'."""
+_FACTOR_PART, _PD_PART, _PAYOFF_PART = 0.45, 0.42, 0.13
+"""Of the allowance for probabilities. A bit of the payoff's costs the least."""
+_ROOM_USED, _LEAST_ROOM = 0.8, 0.125
+"""The rest of what is spare is for the holdout check. The least share costs three more bits."""
 _FEWEST_SEED_BITS = 8
 _MOST_EXTRA_SEED_BITS = 8
 """To keep a quantile from the next possible loss. More would not pay for their qubits."""
@@ -78,8 +80,11 @@ def stream_obligors(candidate: PortfolioCandidate) -> Iterator[PortfolioCandidat
 
 
 def _allowed(candidate: PortfolioCandidate) -> PortfolioCandidate:
+    """Add the allowances of streaming, cut down where earlier errors have left little."""
     budget = candidate.budget
-    allowances = {**budget.allowances, **budget.divided(STREAMING_SHARES).allowances}
+    room = _ROOM_USED * budget.spare / (sum(STREAMING_SHARES.values()) * budget.tolerance)
+    shares = {x: share * min(max(room, _LEAST_ROOM), 1) for x, share in STREAMING_SHARES.items()}
+    allowances = {**budget.allowances, **budget.divided(shares).allowances}
     return replace(candidate, budget=replace(budget, allowances=allowances))
 
 
@@ -110,7 +115,7 @@ def _streaming(candidate: PortfolioCandidate) -> Streaming:
         seed_bits=seed_bits,
         error=error(seed_bits),
         masks=candidate.goal.seed,
-        qubits=max((qubit_cap(candidate) or 0) - reserved_qubits(candidate), 0),
+        qubits=max((candidate.qubit_cap or 0) - reserved_qubits(candidate), 0),
         payoff_bits=min(max(payoff_bits, 1), MOST_WORD_BITS),
     )
 
