@@ -1,6 +1,6 @@
 """The README's first table: a whole answer on a surface code, beside the best classical method.
 
-`--max-qubits 200` gives the same rows under that cap, and `-k "not corporate"` the quick ones.
+The README has it under `--max-qubits 200`. `-k "not corporate"` gives the quick rows.
 """
 
 import math
@@ -16,7 +16,7 @@ from tests.cases import case
 ROWS = {
     "corporate": (5000, "var", "The 99.9% VaR of `corporate`: 5,000 obligors on {factors} factors"),
     "glasserman": (1000, "tail", "A tail of `glasserman`: 1,000 obligors on {factors} factors"),
-    "rated": (2**20, "var", "The 99.9% VaR of a million loans, {idle}% of which get no qubit"),
+    "rated": (2**20, "var", "The 99.9% VaR of a million loans, {idle}% of which round to no loss"),
     "australian-banks": (None, "var", "The 99.9% VaR of 10,000 bank credits, in only 18 rows"),
     "family-125": (None, "tail", "A tail of 125 obligors"),
 }
@@ -42,7 +42,9 @@ def test_a_whole_answer_beside_the_best_rival(benchmark, make_book, table_row, r
     times = {x.name: math.exp(x.log_seconds(math.log(cost.tolerance))) for x in rivals}
     best, runtime = min(times, key=times.get), cost.surface_code.runtime_s
     benchmark.extra_info |= {"t_count": cost.total.t_count, "qubits": cost.qubits, **times}
-    idle = math.floor(100 * (1 - cost.qubits / estimate.book.obligors))
+    idle = math.floor(
+        100 * cost.diagnostics.get("obligors_rounded_to_no_loss", 0) / estimate.book.obligors
+    )
     cells = {
         "Question": question.format(factors=len(problem.model.factors), idle=idle),
         "Logical qubits": f"{cost.qubits:,}",
