@@ -86,6 +86,7 @@ def test_a_kernel_written_by_hand_gives_its_closed_form_in_qiskit_and_on_aer():
     assert exact.exact and exact.value == pytest.approx(BOTH_DEFAULT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["nisq", "ft"])
 def test_a_wide_kernel_written_by_hand_covers_its_closed_form_and_verifies(target):
     run = qcompile.run("pool.kernel", backend="emulator", target=target)

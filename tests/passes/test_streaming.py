@@ -105,6 +105,7 @@ def test_a_case_fits_and_its_gates_give_the_right_answer():
     assert qcompile.verify(case("family-125"), target="ft", max_qubits=200).passed
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.integers(0, 10**6),

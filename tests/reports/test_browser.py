@@ -61,6 +61,7 @@ def site(tmp_path_factory):
     return qcompile.dashboard(folder, folder).index
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nisq", "run", "cva", "odd", "infeasible", "certain", "site"])
 def test_a_page_asks_for_nothing_logs_nothing_and_fits_a_phone_and_a_desktop(
     browser, report, site, name

@@ -153,6 +153,7 @@ def test_a_broken_tolerance_is_warned_of_before_any_chart(tmp_path):
     assert "Pinned in the spec: factor qubits" in text
 
 
+@pytest.mark.slow
 def test_a_device_s_routed_counts_and_its_limit_are_shown(report, tmp_path):
     result = report("infeasible")[0]
     routed = DeviceCounts(4321, 99, {"cz": 4321}, 3e-3, 0.5)
