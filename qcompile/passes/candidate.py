@@ -1,8 +1,9 @@
 """What passes hand on: one construction of a circuit, its value, and its errors so far."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from qcompile.accuracy.budget import ErrorBudget
 from qcompile.accuracy.estimand import CvaMean, Estimand
@@ -56,6 +57,10 @@ class Candidate(ABC):
 
     def warning(self, text: str) -> Self:
         return replace(self, trace=replace(self.trace, warnings=(*self.trace.warnings, text)))
+
+
+Own = TypeVar("Own", bound=Candidate)
+Pass = Callable[[Own], Iterator[Own]]
 
 
 @dataclass(frozen=True, eq=False)

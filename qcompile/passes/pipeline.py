@@ -1,9 +1,9 @@
 """The order of the passes, for each kind of estimand."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import singledispatch
-from typing import Any, TypeVar
+from typing import Any
 
 from qcompile.accuracy import budget
 from qcompile.accuracy.budget import ErrorBudget
@@ -15,7 +15,13 @@ from qcompile.ir.kernel.builder import constant
 from qcompile.ir.problem import Pins
 from qcompile.measures.plan import Plan
 from qcompile.passes import round_kernel
-from qcompile.passes.candidate import Candidate, CvaCandidate, KernelCandidate, PortfolioCandidate
+from qcompile.passes.candidate import (
+    CvaCandidate,
+    KernelCandidate,
+    Own,
+    Pass,
+    PortfolioCandidate,
+)
 from qcompile.passes.compilation import Compilation
 from qcompile.passes.cva.cva_quadrature import cva_quadrature
 from qcompile.passes.cva.grid import grid
@@ -44,9 +50,6 @@ from qcompile.passes.streaming.stream import can_stream
 from qcompile.passes.tilting.rotate_factors import rotate_factors
 from qcompile.passes.tilting.tilt import tilts
 from qcompile.progress import task
-
-Own = TypeVar("Own", bound=Candidate)
-Pass = Callable[[Own], Iterator[Own]]
 
 _ROUGH = 0.5
 """An amplitude known only to within this share of itself leaves the iterates a third in doubt."""

@@ -1,6 +1,6 @@
 """Probabilities as the half-angles of the rotations that load them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -25,13 +25,17 @@ def bit_angles(probabilities: Floats) -> Iterator[Floats]:
         yield np.arctan2(np.sqrt(halves[..., 1]), np.sqrt(halves[..., 0]))
 
 
+def with_bit_chances(probabilities: Floats, chances: Callable[[Floats], Floats]) -> Floats:
+    """Return the distributions in which each bit is 1 with the `chances` of its half-angles."""
+    loaded = np.ones((len(probabilities), 1))
+    for ones in map(chances, bit_angles(probabilities)):
+        loaded = np.stack([loaded * (1 - ones), loaded * ones], axis=2).reshape(len(ones), -1)
+    return loaded
+
+
 def rounded_distribution(probabilities: Floats, bits: int) -> Floats:
     """Return the distributions that are loaded once each of their angles is rounded."""
-    rounded = np.ones((len(probabilities), 1))
-    for level in bit_angles(probabilities):
-        ones = np.sin(rounded_angles(level, bits)) ** 2
-        rounded = np.stack([rounded * (1 - ones), rounded * ones], axis=2).reshape(len(ones), -1)
-    return rounded
+    return with_bit_chances(probabilities, lambda level: np.sin(rounded_angles(level, bits)) ** 2)
 
 
 def rounding_error(angles: Floats, bits: int) -> Floats:

@@ -1,6 +1,7 @@
 """Rewrites an expectation's tables as the short binary fractions that a streamed circuit reads."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from qcompile import limits
 from qcompile.errors import InputError
 from qcompile.ir.arrays import Floats, Ints, ranks_within
-from qcompile.ir.kernel.angles import angle_of, bit_angles
+from qcompile.ir.kernel.angles import angle_of, with_bit_chances
 from qcompile.ir.kernel.seeded import MOST_WORD_BITS
 from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.ir.portfolio.obligors import Obligors
@@ -35,12 +36,14 @@ def with_dyadic_factors(expectation: Expectation, bits: int) -> Expectation:
     """Return the expectation with the chance of each bit of a factor rounded to so many bits."""
     draws, minor = [], expectation.axes[1:] if expectation.drivers else []
     for draw in expectation.draws:
-        rounded, steps = np.ones((1, 1)), 2.0 ** (bits - _FEWER_MINOR_BITS * (draw in minor))
-        for level in bit_angles(draw.probabilities):
-            ones = np.rint(np.sin(level) ** 2 * steps) / steps
-            rounded = np.stack([rounded * (1 - ones), rounded * ones], axis=2).reshape(1, -1)
+        own = partial(_dyadic_chances, bits - _FEWER_MINOR_BITS * (draw in minor))
+        rounded = with_bit_chances(draw.probabilities, own)
         draws.append(replace(draw, probabilities=rounded, angle_bits=None))
     return replace(expectation, draws=tuple(draws))
+
+
+def _dyadic_chances(bits: int, angles: Floats) -> Floats:
+    return np.asarray(np.rint(np.sin(angles) ** 2 * 2.0**bits) / 2.0**bits)
 
 
 def with_separable_terms(expectation: Expectation) -> Expectation:

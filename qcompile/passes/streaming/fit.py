@@ -11,7 +11,7 @@ import numpy as np
 from qcompile.errors import InputError
 from qcompile.ir.portfolio.expectation import Expectation
 from qcompile.lowering.lower import lower
-from qcompile.passes.candidate import PortfolioCandidate
+from qcompile.passes.candidate import Pass, PortfolioCandidate
 from qcompile.passes.emission.emit import kernel_of
 from qcompile.passes.emission.emitted import emitted
 from qcompile.passes.portfolio.choose import (
@@ -25,8 +25,7 @@ from qcompile.passes.portfolio.round_angles import round_angles
 from qcompile.passes.streaming.stream import nominally_streamed, stream_obligors
 from qcompile.passes.ties import steady
 
-Rounding = Callable[[PortfolioCandidate], Iterator[PortfolioCandidate]]
-Finisher = Callable[[PortfolioCandidate, Rounding], PortfolioCandidate]
+Finisher = Callable[[PortfolioCandidate, Pass[PortfolioCandidate]], PortfolioCandidate]
 
 _HOPELESS, _MOST_PRICED = 1.5, 2
 """`_rough_ands` is about this far off. Only so many of the best within that are lowered."""
@@ -39,7 +38,7 @@ _MOST_RESIZINGS = 4
 class _Ranked(NamedTuple):
     rank: tuple[float, ...]
     candidate: PortfolioCandidate
-    rounding: Rounding
+    rounding: Pass[PortfolioCandidate]
 
 
 def best_fit(
